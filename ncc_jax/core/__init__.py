@@ -1,0 +1,1 @@
+"""Pure JAX on arrays: no files, clocks, Flax or OR-Tools."""
