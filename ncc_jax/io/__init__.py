@@ -1,0 +1,1 @@
+"""Files in and out. Importing this package loads none of its modules."""
