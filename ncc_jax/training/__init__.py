@@ -1,0 +1,1 @@
+"""Instances to learn from, their labels, and the training loop."""
