@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 UNASSIGNED = -1
-UNREACHABLE = 1e4  # Stands for an infinite distance; all others are at most about 1.
+UNREACHABLE = 1e9  # Stands for an infinite distance; all others are at most about 1.
 
 
 @jax.tree_util.register_dataclass

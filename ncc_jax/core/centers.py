@@ -1,0 +1,136 @@
+"""The center update, for both objectives."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ncc_jax.core.kernel import HUGE, LANES, add, least, look, native, read, repeat, when, write
+from ncc_jax.core.metric import costs_to, over_axes, squared_to
+from ncc_jax.core.problem import UNASSIGNED, Problem
+
+
+class Clusters(NamedTuple):
+    """What follows from labels. An empty cluster keeps its old center and costs nothing."""
+
+    centers: Array  # (K, d)
+    medoids: Array  # (K,) the row of the point that is the center, or UNASSIGNED
+    costs: Array  # (K,)
+    loads: Array  # (K,) int32
+    sizes: Array  # (K,) int32
+
+
+def measure(problem: Problem, labels: Array, centers: Array) -> Clusters:
+    """Moves each free center to the best place for its points, skipping UNASSIGNED ones.
+
+    Args:
+        labels: (N,)
+        centers: (K, d) the centers so far, with the fixed ones in place.
+    """
+    return (_medoids if problem.median else _centroids)(problem, labels, centers)
+
+
+update_centers = native(measure)
+
+
+class _Sums(NamedTuple):
+    offsets: Array  # (K, d) from the old center, which float32 sums better than coordinates
+    pull: Array  # (K,) cost weights
+    costs: Array  # (K,) at the old center
+    loads: Array
+    sizes: Array
+
+
+def _centroids(problem: Problem, labels: Array, centers: Array) -> Clusters:
+    size, d = centers.shape
+
+    def count(row: Array, sums: _Sums) -> _Sums:
+        cluster = look(labels, row)
+        center = look(centers, cluster)
+        member = cluster != UNASSIGNED
+        pull = look(problem.cost_weights, row) * member
+        return _Sums(
+            add(sums.offsets, cluster, pull * (look(problem.points, row) - center)),
+            add(sums.pull, cluster, pull),
+            add(sums.costs, cluster, costs_to(problem, row, center) * member),
+            add(sums.loads, cluster, look(problem.weights, row) * member),
+            add(sums.sizes, cluster, member),
+        )
+
+    floats, counts = jnp.zeros(size, jnp.float32), jnp.zeros(size, jnp.int32)
+    sums = repeat(problem.n, count, _Sums(jnp.zeros_like(centers), floats, floats, counts, counts))
+    moves = (lax.iota(jnp.int32, size) >= problem.n_fixed) & (sums.sizes > 0)
+    shift = jnp.where(moves[:, None], sums.offsets / sums.pull[:, None], 0)
+    saved = sums.pull * over_axes(d, lambda axis: look(shift.T, axis) ** 2)
+    costs = jnp.maximum(sums.costs - saved, 0)
+    return Clusters(centers + shift, counts + UNASSIGNED, costs, sums.loads, sums.sizes)
+
+
+class _Shortlist(NamedTuple):
+    rows: Array  # (K * LANES,)
+    squared: Array  # (K * LANES,) to the old center; HUGE in an empty slot
+    loads: Array
+    sizes: Array
+
+
+def _medoids(problem: Problem, labels: Array, centers: Array) -> Clusters:
+    """Tries LANES members of each cluster: all of a small one, else some near its old center."""
+    size, d = centers.shape
+
+    def nominate(row: Array, state: _Shortlist) -> _Shortlist:
+        # Members are dealt to the slots in turn, and each slot keeps its nearest.
+        cluster = look(labels, row)
+        member = cluster != UNASSIGNED
+        turn = read(state.sizes, cluster)
+        slot = cluster * LANES + (turn & (LANES - 1))
+        squared = squared_to(problem, look(problem.points, row), look(centers, cluster))
+        held = read(state.squared, slot)
+        nearer = member & (squared < held)
+        return _Shortlist(
+            write(state.rows, slot, jnp.where(nearer, row, read(state.rows, slot))),
+            write(state.squared, slot, jnp.where(nearer, squared, held)),
+            add(state.loads, cluster, look(problem.weights, row) * member),
+            write(state.sizes, cluster, turn + member),
+        )
+
+    counts = jnp.zeros(size, jnp.int32)
+    slots = jnp.zeros(size * LANES, jnp.int32)
+    start = _Shortlist(slots, jnp.full(size * LANES, HUGE, jnp.float32), counts, counts)
+    shortlist = repeat(problem.n, nominate, start)
+    rows, squared = shortlist.rows.reshape(size, LANES), shortlist.squared.reshape(size, LANES)
+
+    def locate(cluster: Array, places: Array) -> Array:
+        listed = problem.points.at[look(rows, cluster)].get(mode="clip").T
+        fixed = look(centers, cluster)[:, None]
+        return write(places, cluster, jnp.where(cluster < problem.n_fixed, fixed, listed))
+
+    places = repeat(problem.k, locate, jnp.zeros((size, d, LANES), jnp.float32))
+
+    def total(row: Array, totals: Array) -> Array:
+        cluster = look(labels, row)
+        costs = costs_to(problem, row, look(places, cluster))
+        return add(totals, cluster, costs * (cluster != UNASSIGNED))
+
+    totals = repeat(problem.n, total, jnp.zeros((size, LANES), jnp.float32))
+
+    def elect(cluster: Array, found: Clusters) -> Clusters:
+        gaps = look(squared, cluster)
+        free = cluster >= problem.n_fixed
+        sums = jnp.where(gaps < HUGE, look(totals, cluster), HUGE)
+        lane, _ = least(jnp.where(free, sums, gaps))
+        # A fixed center in a matrix is a point, and stays in its cluster like any medoid.
+        is_point = free | (problem.distances is not None)
+        row = jnp.where(is_point, look(look(rows, cluster), lane), UNASSIGNED)
+        return when(
+            look(shortlist.sizes, cluster) > 0,
+            lambda found: found._replace(
+                centers=write(found.centers, cluster, look(look(places, cluster).T, lane)),
+                medoids=write(found.medoids, cluster, row),
+                costs=write(found.costs, cluster, look(sums, lane)),
+            ),
+            found,
+        )
+
+    costs = jnp.zeros(size, jnp.float32)
+    unmoved = Clusters(centers, counts + UNASSIGNED, costs, shortlist.loads, shortlist.sizes)
+    return repeat(problem.k, elect, unmoved)

@@ -1,0 +1,122 @@
+"""Building blocks for sequential code that runs at native speed on a CPU.
+
+XLA runs a loop as a series of small dispatched operations, at about a microsecond a step. A call
+marked `xla_cpu_small_call` becomes one native function instead, nested loops and branches
+included, at about ten nanoseconds a step. Other backends ignore the mark. Inside such a kernel:
+
+- Use scalars and vectors of `LANES`. Sorts, scatters, matrix products, `jax.random` and
+  reductions over more than 32 values call into the runtime, and do not compile there.
+- `read` from arrays that the loop writes, and let each write depend on the reads before it.
+  Otherwise XLA copies the whole array in every step, which tests/core/test_kernel.py looks for.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import sequential_vmap
+from jax.experimental.xla_metadata import set_xla_metadata
+
+LANES = 16  # Clusters compared at once: two AVX2 registers.
+HUGE = 1e30  # Finite, so that differences and packed keys stay ordered.
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_State = TypeVar("_State")
+Index = Array | int
+
+
+def _one_call(function: _Function) -> _Function:
+    jitted = jax.jit(function)
+
+    def call(*arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten(jitted(*arguments))
+        # The mark lands on the operation that made a value, so it needs a result that is new.
+        given = jax.tree.leaves(arguments)
+        new = next(i for i, leaf in enumerate(leaves) if not any(leaf is old for old in given))
+        leaves[new] = set_xla_metadata(leaves[new], xla_cpu_small_call="true", inlineable="false")
+        return tree.unflatten(leaves)
+
+    return cast(_Function, call)
+
+
+def native(function: _Function) -> _Function:
+    """Compiles a function of positional array arguments to one kernel; `jax.vmap` loops over it."""
+    # XLA aborts on a kernel that leaves an argument unused. The outer call uses them all, by
+    # handing them to the inner one.
+    return cast(_Function, jax.jit(sequential_vmap(_one_call(_one_call(function)))))
+
+
+def look(array: Array, index: Index) -> Array:
+    """Returns `array[index]` of an array that the loop does not write. The index is clamped."""
+    return lax.dynamic_index_in_dim(array, index, 0, keepdims=False, allow_negative_indices=False)
+
+
+@_one_call
+def read(array: Array, index: Index) -> Array:
+    """Returns `array[index]` at once: as a call of its own, it is not fused past a later write."""
+    return look(array, index)
+
+
+def write(array: Array, index: Index, value: Any) -> Array:
+    """Returns `array` with `array[index] = value`, in place."""
+    value = lax.convert_element_type(value, array.dtype)
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def add(array: Array, index: Index, value: Any) -> Array:
+    """Returns `array` with `array[index] += value`, in place."""
+    return write(array, index, read(array, index) + value)
+
+
+def when(condition: Array, change: Callable[[_State], _State], state: _State) -> _State:
+    """Returns `change(state)` if `condition` holds, and `state` otherwise."""
+    return lax.cond(condition, change, lambda same: same, state)
+
+
+def repeat(count: Index, step: Callable[[Array, _State], _State], state: _State) -> _State:
+    """Runs `state = step(i, state)` for i from 0 to `count` - 1."""
+    return lax.fori_loop(jnp.int32(0), jnp.asarray(count, jnp.int32), step, state)
+
+
+def lanes() -> Array:
+    """Returns 0 to `LANES` - 1."""
+    return lax.iota(jnp.int32, LANES)
+
+
+def lane_keys(values: Array) -> Array:
+    """Packs (LANES,) floats with their lanes into integers of the same order, but for near ties."""
+    bits = lax.bitcast_convert_type(values, jnp.int32)
+    return ((bits ^ ((bits >> 31) & 0x7FFFFFFF)) & -LANES) | lanes()
+
+
+def unpack(key: Array) -> tuple[Array, Array]:
+    """Returns the lane, and the value to 19 bits, in one of `lane_keys`."""
+    bits = key & -LANES
+    return key & (LANES - 1), lax.bitcast_convert_type(
+        bits ^ ((bits >> 31) & (0x7FFFFFFF & -LANES)), jnp.float32
+    )
+
+
+def least(values: Array) -> tuple[Array, Array]:
+    """Returns the lane and value of the least of (LANES,) floats, in one vector reduction."""
+    return unpack(lane_keys(values).min())
+
+
+def mix(seed: Array, index: Index) -> Array:
+    """Returns the `index`-th of the random uint32 that `seed` stands for."""
+    bits = seed + (jnp.asarray(index).astype(jnp.uint32) + 1) * jnp.uint32(0x9E3779B9)
+    bits = (bits ^ (bits >> 16)) * jnp.uint32(0x85EBCA6B)  # MurmurHash3's finalizer
+    bits = (bits ^ (bits >> 13)) * jnp.uint32(0xC2B2AE35)
+    return bits ^ (bits >> 16)
+
+
+def uniform(seed: Array, index: Index) -> Array:
+    """Returns the `index`-th random number of `seed`, strictly between 0 and 1."""
+    return ((mix(seed, index) >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
+
+
+def below(seed: Array, index: Index, bound: Index) -> Array:
+    """Returns the `index`-th random number of `seed` as an integer from 0 to `bound` - 1."""
+    return lax.rem((mix(seed, index) >> 1).astype(jnp.int32), jnp.int32(bound))

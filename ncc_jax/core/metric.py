@@ -1,0 +1,137 @@
+"""Distances on a plane, the globe or a matrix, and the nearest few of many."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ncc_jax.core.kernel import (
+    HUGE,
+    LANES,
+    lane_keys,
+    lanes,
+    look,
+    native,
+    read,
+    repeat,
+    unpack,
+    write,
+)
+from ncc_jax.core.problem import Candidates, Problem
+
+FAR = 1e4  # The squared distance that stands for an unreachable or missing candidate.
+_UNROLLED_DIMENSIONS = 4
+
+
+def over_axes(d: int, term: Callable[[Array | int], Array]) -> Array:
+    """Sums `term(axis)` over `d` axes, in a form that a kernel can hold."""
+    if d <= _UNROLLED_DIMENSIONS:
+        return sum((term(axis) for axis in range(1, d)), term(0))
+    return lax.fori_loop(1, d, lambda axis, total: total + term(axis), term(0), unroll=8)
+
+
+def squared_to(problem: Problem, point: Array, targets: Array) -> Array:
+    """Returns the squared distances from a (d,) point to (d, ...) targets."""
+    if problem.distances is not None:
+        pair = point[0].astype(jnp.int32), targets[0].astype(jnp.int32)
+        return problem.distances.at[pair].get(mode="clip", wrap_negative_indices=False) ** 2
+    d = len(point)
+    straight = over_axes(d, lambda axis: (look(targets, axis) - look(point, axis)) ** 2)
+    if d != 3:
+        return straight
+    # From a chord to its arc: the series of asin(s)**2 in s**2, with a last term for its tail.
+    s2 = straight * problem.curvature
+    return straight * (1 + s2 * (1 / 3 + s2 * (8 / 45 + s2 * (4 / 35 + s2 * s2 * 0.35))))
+
+
+def costs_to(problem: Problem, row: Array, targets: Array) -> Array:
+    """Returns the objective's terms for the point at `row` and (d, ...) centers."""
+    squared = squared_to(problem, look(problem.points, row), targets)
+    return look(problem.cost_weights, row) * (jnp.sqrt(squared) if problem.median else squared)
+
+
+def in_blocks(positions: Array) -> Array:
+    """Lays (M, d) positions out as (M / LANES, d, LANES), for `squared_to` to take a block."""
+    return positions.reshape(-1, LANES, positions.shape[1]).transpose(0, 2, 1)
+
+
+def block_count(count: Array) -> Array:
+    """Returns how many blocks hold `count` positions."""
+    return lax.div(count + (LANES - 1), jnp.int32(LANES))
+
+
+class Ranking(NamedTuple):
+    """The nearest targets so far, nearest first."""
+
+    indices: Array  # (count,)
+    squared: Array  # (count,), HUGE where there is none yet
+
+
+def rank_nearest(
+    problem: Problem, point: Array, blocks: Array, used: Array, size: int, count: Array | int
+) -> Ranking:
+    """Returns the `count` <= `size` nearest to a (d,) point among the first `used` in `blocks`."""
+
+    def insert(ranking: Ranking, index: Array, squared: Array, filled: Array) -> Ranking:
+        def make_way(state: tuple[Array, Ranking]) -> tuple[Array, Ranking]:
+            slot, held = state
+            moved = (write(array, slot, read(array, slot - 1)) for array in held)
+            return slot - 1, Ranking(*moved)
+
+        slot, ranking = lax.while_loop(
+            lambda state: (state[0] > 0) & (look(state[1].squared, state[0] - 1) > squared),
+            make_way,
+            (jnp.minimum(filled, count - 1), ranking),
+        )
+        return Ranking(write(ranking.indices, slot, index), write(ranking.squared, slot, squared))
+
+    def scan_block(block: Array, state: tuple[Ranking, Array]) -> tuple[Ranking, Array]:
+        squared = squared_to(problem, point, look(blocks, block))
+        keys = lane_keys(jnp.where(block * LANES + lanes() < used, squared, 2 * HUGE))
+
+        def take(state: tuple[Ranking, Array, Array]) -> tuple[Ranking, Array, Array]:
+            ranking, filled, key = state
+            lane, value = unpack(key)
+            ranking = insert(ranking, block * LANES + lane, value, filled)
+            return ranking, filled + 1, jnp.where(keys > key, keys, 0x7F000000).min()
+
+        return lax.while_loop(
+            lambda state: unpack(state[2])[1] < look(state[0].squared, count - 1),
+            take,
+            (*state, keys.min()),
+        )[:2]
+
+    empty = Ranking(jnp.zeros(size, jnp.int32), jnp.full(size, HUGE, jnp.float32))
+    return repeat(block_count(used), scan_block, (empty, jnp.int32(0)))[0]
+
+
+@functools.cache
+def _ranker(count: int) -> Callable[[Problem, Array, Array], Ranking]:
+    @native
+    def rank_all(problem: Problem, blocks: Array, used: Array) -> Ranking:
+        def rank_row(row: Array, table: Ranking) -> Ranking:
+            found = rank_nearest(problem, look(problem.points, row), blocks, used, count, count)
+            return Ranking(*(write(all_, row, one) for all_, one in zip(table, found, strict=True)))
+
+        shape = len(problem.points), count
+        empty = Ranking(jnp.zeros(shape, jnp.int32), jnp.full(shape, HUGE, jnp.float32))
+        return repeat(problem.n, rank_row, empty)
+
+    return rank_all
+
+
+def nearest(problem: Problem, centers: Array, count: int) -> Candidates:
+    """Returns the `count` nearest of (K, d) centers to each point."""
+    clusters, squared = _ranker(count)(problem, in_blocks(centers), problem.k)
+    return Candidates(centers, clusters, jnp.minimum(squared, FAR), squared < HUGE)
+
+
+def neighbours(problem: Problem, count: int) -> tuple[Array, Array, Array]:
+    """Returns the indices, squared distances and mask, all (N, count), of each point's neighbours.
+
+    The nearest is left out: it is the point itself, or one on the same spot.
+    """
+    indices, squared = _ranker(count + 1)(problem, in_blocks(problem.points), problem.n)
+    return indices[:, 1:], jnp.minimum(squared[:, 1:], FAR), squared[:, 1:] < HUGE

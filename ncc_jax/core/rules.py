@@ -1,0 +1,25 @@
+"""The two scorers that need neither a network nor prices."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ncc_jax.core.problem import Candidates, Problem, Score
+
+
+def no_scorer(problem: Problem) -> Score:
+    """Rates all pairs alike, which leaves the priority weight / distance."""
+    return lambda candidates: jnp.zeros_like(candidates.squared)
+
+
+def distance_scorer(problem: Problem) -> Score:
+    """Rates a point's centers by a softmax of -squared distance / its mean to a nearest center."""
+
+    def score(candidates: Candidates) -> Array:
+        nearest = jnp.where(candidates.mask[:, 0], candidates.squared[:, 0], 0)
+        temperature = nearest.sum() / problem.n + 1e-20
+        return jax.nn.log_softmax(
+            jnp.where(candidates.mask, -candidates.squared / temperature, -1e30)
+        )
+
+    return score
