@@ -1,0 +1,131 @@
+"""The points of a table: their coordinates and weights, checked row by row."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from ncc_jax.errors import InputError
+from ncc_jax.io import columns, values
+from ncc_jax.io.columns import Axes
+from ncc_jax.io.table import Table, as_text, quoted
+from ncc_jax.validate import MAX_MAGNITUDE
+
+
+@dataclasses.dataclass
+class Points:
+    """Some rows of a table, read as points.
+
+    Attributes:
+        table: all rows of the file.
+        axes: the coordinate columns, if there are any.
+        amounts: the column taken for each of "weight", "cost_weights" and so on.
+        name_column: the column that tells rows apart, if there is one.
+        values: the numbers in each column that was read, for all rows; NaN where blank.
+        kept: (n,) the row of each point.
+    """
+
+    table: Table
+    axes: Axes | None
+    amounts: dict[str, int]
+    name_column: int | None
+    values: dict[int, np.ndarray]
+    kept: np.ndarray
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        """(n, d) the coordinates, or None without columns for them."""
+        if self.axes is None:
+            return None
+        return np.column_stack([self.values[column][self.kept] for column in self.axes.columns])
+
+    def amount(self, option: str) -> np.ndarray | None:
+        """Returns the (n,) numbers of the column that was named with `option`, if one was."""
+        return self.values[self.amounts[option]][self.kept] if option in self.amounts else None
+
+    def name(self, row: int) -> str:
+        """Returns a row's name, which may be empty."""
+        if self.name_column is None:
+            return ""
+        return as_text(self.table.rows[row][self.name_column]).strip()
+
+    def label(self, row: int) -> str:
+        """Calls a row what its owner would: row 14 ("Harbour depot")."""
+        name = self.name(row)
+        return f"{self.table.unit} {self.table.numbers[row]}" + f" ({quoted(name)})" * bool(name)
+
+    def drop_incomplete(self, allowed: bool, advice: str = "") -> None:
+        """Leaves out the rows with a blank in a column that is used, or refuses them."""
+        blank = {column: np.isnan(numbers[self.kept]) for column, numbers in self.values.items()}
+        if not any(gaps.any() for gaps in blank.values()):
+            return
+        incomplete = np.any(list(blank.values()), axis=0)
+        rows, table = self.kept[incomplete], self.table
+        where = columns.listed(table, [column for column in blank if blank[column].any()])
+        fact = (
+            f"{table.path}: {len(rows):,} of {len(self.kept):,} {table.unit}s "
+            f"{'has' if len(rows) == 1 else 'have'} no value in {where}: "
+            f"{', '.join(map(self.label, rows[:5]))}{' and more' * (len(rows) > 5)}."
+        )
+        if incomplete.all():
+            formulas = " A workbook's formulas have values only once a spreadsheet has saved them."
+            raise InputError(fact + formulas * (table.typed is None and table.document is None))
+        if not allowed:
+            raise InputError(fact + advice)
+        table.notes.append(f"{fact} Such {table.unit}s are left out of the solve.")
+        self.kept = self.kept[~incomplete]
+
+
+def read_points(
+    table: Table,
+    axes: Axes | None,
+    amounts: Mapping[str, str | None],
+    name: str | None = None,
+    decimal: str | None = None,
+) -> Points:
+    """Reads the coordinates, and for each option in `amounts` the column that it names."""
+    taken = {key: columns.find(table, to, key) for key, to in amounts.items() if to is not None}
+    compass = dict.fromkeys([*(axes.columns if axes else ()), *taken.values()], "")
+    if axes is not None and axes.globe:
+        compass.update(zip(axes.columns, ("NS", "EW"), strict=True))
+    numbers = values.read_columns(table, compass, decimal)
+    for column in numbers:
+        _refuse(table, column, np.abs(numbers[column]) > MAX_MAGNITUDE, "is too large")
+    for column in taken.values():
+        _refuse(table, column, numbers[column] < 0, "is negative, and must be zero or more")
+    if axes is not None and axes.globe:
+        _check_degrees(table, *axes.columns, numbers)
+    named = columns.find(table, name, "name") if name else columns.name_column(table, list(numbers))
+    return Points(table, axes, taken, named, numbers, np.arange(len(table.rows)))
+
+
+def look_like_degrees(positions: np.ndarray) -> bool:
+    """Says whether (n, 2) plane coordinates could well be longitudes and latitudes."""
+    if positions.shape[1] != 2 or (np.abs(positions) > (180, 90)).any():
+        return False
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    span, from_origin = (high - low).max(), np.maximum(low, -high).max()
+    # Made-up coordinates are whole numbers, or start near zero.
+    return bool((positions % 1).any() and (from_origin > max(span / 4, 1) or span > 180))
+
+
+def _refuse(table: Table, column: int, bad: np.ndarray, fault: str) -> None:
+    if bad.any():
+        row = int(bad.argmax())
+        raise InputError(f"{table.place(row, column)}: {quoted(table.rows[row][column])} {fault}.")
+
+
+def _check_degrees(table: Table, lat: int, lon: int, numbers: dict[int, np.ndarray]) -> None:
+    north, east = np.abs(numbers[lat]), np.abs(numbers[lon])
+    lat_name, lon_name = table.title(lat), table.title(lon)
+    fault = "is not a latitude, which lies within ±90"
+    if ((north > 360) | (east > 360)).sum() > np.isfinite(north).sum() / 2:
+        fault = (
+            "is not in degrees. If the columns hold metres or another plane unit, "
+            f"pass x={lon_name!r} and y={lat_name!r}"
+        )
+        _refuse(table, lon, east > 360, fault)
+    elif not ((east > 90) | (north > 360)).any():
+        fault += f". If the columns are swapped, pass lat={lon_name!r} and lon={lat_name!r}"
+    _refuse(table, lat, north > 90, fault)
+    _refuse(table, lon, east > 360, "is not a longitude, which lies within ±360")
