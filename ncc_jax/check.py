@@ -6,6 +6,8 @@ from ncc_jax import geometry
 from ncc_jax.instance import TOLERANCE, Instance
 from ncc_jax.solution import Solution
 
+_WEIGHTLESS_ROUNDS = 100
+
 
 def within_limits(loads: np.ndarray, least: np.ndarray | float, most: np.ndarray | float) -> bool:
     """Says whether all loads keep their limits, up to the documented tolerance."""
@@ -23,3 +25,19 @@ def checked(instance: Instance, labels: np.ndarray, k: int) -> Solution | None:
     centers, medoids = geometry.best_centers(instance, labels, k)
     cost = float(geometry.costs(instance, np.arange(instance.n), centers[labels]).sum())
     return Solution(labels, centers, loads, cost, medoids=medoids) if np.isfinite(cost) else None
+
+
+def with_weightless_nearest(instance: Instance, solution: Solution) -> Solution:
+    """Moves the points that weigh nothing to their nearest centers, until those are at rest."""
+    rows = np.flatnonzero(instance.weights == 0)
+    points = instance.points[rows]
+    for _ in range(_WEIGHTLESS_ROUNDS if len(rows) else 0):
+        labels, centers = solution.labels.copy(), solution.centers
+        nearest = geometry.nearest_centers(instance, points, centers)
+        now, best = (geometry.distances(instance, points, centers[c]) for c in (labels[rows], nearest))
+        closer = best < now * (1 - 1e-12)
+        labels[rows[closer]] = nearest[closer]
+        if not closer.any() or (moved := checked(instance, labels, solution.k)) is None:
+            break
+        solution = moved
+    return solution

@@ -6,7 +6,7 @@ from ncc_jax.instance import Instance
 
 EARTH_RADIUS = 6371.0088  # The mean radius in kilometres.
 _PAIRS_AT_ONCE = 1 << 21
-_EXACT_MEDOID_PAIRS = 100_000_000
+_EXACT_MEDOID_PAIRS = 30_000_000
 
 
 def cartesian(instance: Instance, positions: np.ndarray) -> np.ndarray:

@@ -12,37 +12,49 @@ _SLIP = TOLERANCE / 2  # Half of the tolerance goes to limits; the rest covers r
 
 
 class Units(NamedTuple):
-    """Loads that keep these limits keep the user's too."""
+    """Whole numbers that stand for an instance's weights and limits."""
 
     weights: np.ndarray  # (n,) int64
     least: np.ndarray  # (k,) int64
     most: np.ndarray  # (k,) int64
-    exact: bool  # whether the reverse holds as well, so that a perfect fit is accepted
 
 
 def whole_units(
     weights: np.ndarray, least: np.ndarray, most: np.ndarray, top: int = _MOST
 ) -> Units:
-    """Counts in the weights' common unit if they have one, else rounds to the safe side.
+    """Counts in the weights' common unit if they have one, else in `top` parts of their total.
 
     >>> whole_units(np.array([0.1, 0.2, 0.3]), np.zeros(2), np.full(2, 0.3))
-    Units(weights=array([1, 2, 3]), least=array([0, 0]), most=array([3, 3]), exact=True)
+    Units(weights=array([1, 2, 3]), least=array([0, 0]), most=array([3, 3]))
     """
     total = weights.sum()
     if total == 0:
-        return Units(*(a.astype(np.int64) for a in (weights, least > 0, most > 0)), exact=True)
-    least, most = np.minimum(least, 1.5 * total), np.minimum(most, 1.5 * total)
-    unit = _common_unit(weights, top)
-    if unit is not None:
-        counts, lower = np.rint(weights / unit), least / unit * (1 - _SLIP)
+        return Units(*(values.astype(np.int64) for values in (weights, least > 0, most > 0)))
+    common = _common_unit(weights, top)
+    unit = common or total / (top - len(weights))
+    lower = np.minimum(least, 2 * total) / unit * (1 - _SLIP)
+    upper = np.minimum(most, 2 * total) / unit * (1 + _SLIP)
+    if common:
+        counts = np.rint(weights / unit)
     else:
-        scaled = weights / total * (top - len(weights))
-        counts = np.ceil(scaled)
-        lower = _rounded_up(scaled, counts, least / total * (top - len(weights)))
-    upper = most / unit if unit else most / total * (top - len(weights))
-    upper = np.minimum(np.floor(upper * (1 + _SLIP)), counts.sum())
+        counts, lower, upper = _rounded(weights / unit, lower, upper)
     lower = np.minimum(np.ceil(lower), counts.sum() + 1)
-    return Units(*(a.astype(np.int64) for a in (counts, lower, upper)), exact=unit is not None)
+    upper = np.minimum(np.floor(upper), counts.sum())
+    return Units(*(values.astype(np.int64) for values in (counts, lower, upper)))
+
+
+def _rounded(
+    weights: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rounds weights up, and moves the limits to the safe side."""
+    counts = np.ceil(weights)
+    if min(upper.sum() - weights.sum(), weights.sum() - lower.sum()) <= len(weights):
+        # Only a near-perfect fit will do, and the safe side would rule it out.
+        return counts, lower, _rounded_up(weights, counts, upper) + 1e-3
+    # A point that just fits a cluster alone still does.
+    snug = np.sort(upper)[np.minimum(np.searchsorted(np.sort(upper), weights), len(upper) - 1)]
+    counts = np.where(weights <= snug, np.minimum(counts, np.floor(snug)), counts)
+    return counts, _rounded_up(weights, counts, lower), upper
 
 
 def _common_unit(weights: np.ndarray, top: int) -> float | None:

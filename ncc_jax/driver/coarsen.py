@@ -1,0 +1,60 @@
+"""Merges neighbouring points, so that a large instance is constructed at a moderate size."""
+
+import dataclasses
+
+import numpy as np
+
+from ncc_jax.core.problem import Problem
+from ncc_jax.prepare import padded, padded_size
+
+_SMALLEST = 4096
+_GROUPS_PER_CLUSTER = 16
+
+
+def coarsened(problem: Problem) -> tuple[Problem, np.ndarray]:
+    """Returns a problem over groups of points, and the (n,) group of each point.
+
+    A group has its points' weight, so labels that fit the groups fit the points.
+    """
+    n, k = int(problem.n), int(problem.k)
+    wanted = padded_size(_GROUPS_PER_CLUSTER * k, _SMALLEST)
+    if n <= wanted or problem.distances is not None:
+        return problem, np.arange(n)
+    points, weights, pull = (
+        np.asarray(values)[:n] for values in (problem.points, problem.weights, problem.cost_weights)
+    )
+    groups = _groups(points, weights, wanted)
+    count = groups.max() + 1
+    if count < k:
+        return problem, np.arange(n)
+    pulls = np.bincount(groups, pull)
+    middles = np.column_stack([np.bincount(groups, pull * axis) / pulls for axis in points.T])
+    coarse = dataclasses.replace(
+        problem,
+        points=middles.astype(np.float32),
+        weights=np.bincount(groups, weights).astype(np.int32),
+        cost_weights=(pulls / pulls.mean()).astype(np.float32),
+        n=np.int32(count),
+    )
+    return padded(coarse, padded_size(count, wanted), len(problem.capacity)), groups
+
+
+def _groups(points: np.ndarray, weights: np.ndarray, wanted: int) -> np.ndarray:
+    """Takes the leaves of a k-d tree, and cuts the heavy ones: about `wanted` groups at most."""
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(points, leafsize=-(-len(points) // (wanted // 2)))
+    starts, nodes = np.zeros(len(points), bool), [tree.tree]
+    while nodes:
+        node = nodes.pop()
+        if node.lesser is None:
+            starts[node.start_idx] = True
+        else:
+            nodes += [node.lesser, node.greater]
+    ordered = weights[tree.indices].astype(np.int64)
+    heaviest = 3 * ordered.sum() // wanted + 1
+    starts[1:] |= np.diff(ordered.cumsum() // heaviest) > 0
+    starts[1:] |= ordered[:-1] > heaviest  # A heavy point stays alone.
+    groups = np.empty(len(points), np.int64)
+    groups[tree.indices] = starts.cumsum() - 1
+    return groups

@@ -1,0 +1,106 @@
+"""Calls the compiled search from the host, on a whole problem or on two parts side by side."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ncc_jax.core.problem import UNASSIGNED, Problem
+from ncc_jax.core.search import Effort, search
+from ncc_jax.prepare import fitted, padded, padded_size
+from ncc_jax.driver.workers import side_by_side
+
+KN=dict(stiff=8,ramps=4,ramp=1.6,memory=.5,rest=1e-3,sweeps=25,hope=4,fine=1,flat=.05,hope2=2,margin=.005,growth=2.5,tour=2,far=.3,skew=1.5,rmin=4,rmax=16,near=8,own=.2,passes=10,inherit=1)
+
+
+class Draft(NamedTuple):
+    """Clusters under search, without padding and in the core's units."""
+
+    labels: np.ndarray  # (n,)
+    centers: np.ndarray  # (k, d)
+    prices: np.ndarray  # (k,)
+    cost: float = np.inf
+    faults: int = 0  # clusters that break a limit or use an unreachable pair
+
+
+def effort(
+    steps: float, settles: int = 0, heat: tuple[float, float] = (0, 0), until_feasible: bool = False
+) -> Effort:
+    """Returns an `Effort` in the types that the search is compiled for."""
+    steps = np.int32(np.clip(steps, 1, 1e9))
+    return Effort(steps, np.int32(settles), np.array(heat, np.float32), np.bool_(until_feasible), {k:np.float32(v) for k,v in KN.items()})
+
+
+def step_cost(problem: Problem) -> float:
+    """Returns about how long a step takes, next to one on a plane."""
+    return max(1.0, problem.points.shape[1] / 6)
+
+
+class Searcher:
+    """Holds one problem on the device for many calls."""
+
+    def __init__(self, problem: Problem, labels: np.ndarray) -> None:
+        """Stores the points cluster by cluster, by (n,) `labels`, so that regions are read fast."""
+        self.n, self.k = int(problem.n), int(problem.k)
+        self._order = np.argsort(labels, kind="stable")
+        by_point = ("points", "weights", "cost_weights")
+        ordered = {name: getattr(problem, name)[self._order] for name in by_point}
+        # The search loops over real points alone, so generous padding costs little.
+        sizes = padded_size(self.n, 1024, 4), padded_size(self.k, 64, 4)
+        self._host = padded(dataclasses.replace(problem, depot=None, **ordered), *sizes)
+        self._device = jax.device_put(self._host)
+
+    def whole(self, drafts: list[Draft], effort: Effort, rng: np.random.Generator) -> list[Draft]:
+        """Searches on from each of `drafts`, side by side."""
+        every = np.arange(self.k)
+        return self._search([(draft, every) for draft in drafts], effort, rng)
+
+    def halves(self, draft: Draft, effort: Effort, rng: np.random.Generator) -> Draft:
+        """Cuts the clusters in two at random, and searches the halves side by side."""
+        halves = self._halved(draft.centers, rng)
+        found = self._search([(draft, half) for half in halves], effort, rng)
+        labels, centers, prices = (values.copy() for values in draft[:3])
+        for half, part in zip(halves, found, strict=True):
+            labels = np.where(part.labels == UNASSIGNED, labels, half[part.labels])
+            centers[half], prices[half] = part.centers, part.prices
+        return Draft(labels, centers, prices, *(sum(p[i] for p in found) for i in (3, 4)))
+
+    def _halved(self, centers: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        one, other = centers[rng.choice(self.k, 2, replace=False)]
+        if self._host.distances is None:
+            side = centers @ (one - other)
+        else:
+            rows = self._host.distances[centers[:, 0].astype(int)]
+            side = rows[:, int(one[0])] - rows[:, int(other[0])]
+        # A cut that is always through the middle would always part the clusters there.
+        cut = int(self.k * rng.uniform(0.4, 0.6))
+        return [np.sort(half) for half in np.split(np.argsort(side, kind="stable"), [cut])]
+
+    def _search(
+        self, jobs: list[tuple[Draft, np.ndarray]], effort: Effort, rng: np.random.Generator
+    ) -> list[Draft]:
+        """Searches the ascending clusters of each job; a result numbers those from zero."""
+        host, seeds = self._host, rng.integers(2**32, size=len(jobs), dtype=np.uint32)
+        points, clusters = len(host.weights), len(host.capacity)
+
+        def run(job: int) -> Draft:
+            draft, ids = jobs[job]
+            part = dataclasses.replace(
+                self._device,
+                capacity=fitted(host.capacity[ids], clusters),
+                min_load=fitted(host.min_load[ids], clusters),
+                k=np.int32(len(ids)),
+                n_fixed=np.int32(np.searchsorted(ids, host.n_fixed)),
+            )
+            renumbered = np.full(self.k, UNASSIGNED, np.int32)
+            renumbered[ids] = np.arange(len(ids))
+            labels = fitted(renumbered[draft.labels[self._order]], points)
+            centers, prices = (fitted(v[ids], clusters) for v in (draft.centers, draft.prices))
+            layout, faults = jax.device_get(search(part, labels, centers, prices, effort, seeds[job]))[:2]
+            labels = np.empty(self.n, np.int32)
+            labels[self._order] = layout.labels[: self.n]
+            centers, prices = layout.clusters.centers[: len(ids)], layout.prices[: len(ids)]
+            return Draft(labels, centers, prices, layout.clusters.costs.sum(dtype=float), faults)
+
+        return side_by_side(run, range(len(jobs)))

@@ -1,0 +1,67 @@
+"""The clock of one solve: its deadline, the caller's wish to stop, and the progress bar."""
+
+import math
+import sys
+import threading
+import time
+from typing import Any
+
+
+class Watch:
+    """Started when it is made."""
+
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        stop: threading.Event | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.time_limit = time_limit
+        self.stop = stop
+        self._start = time.perf_counter()
+        self._reserved = 0.0
+        self._shown = progress and sys.stderr is not None and sys.stderr.isatty()
+        self._bar: Any = None
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the start."""
+        return time.perf_counter() - self._start
+
+    @property
+    def left(self) -> float:
+        """Seconds that the search may still take."""
+        if self.time_limit is None:
+            return math.inf
+        return self.time_limit - self._reserved - self.elapsed
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the caller has asked for the best solution so far."""
+        return self.stop is not None and self.stop.is_set()
+
+    @property
+    def expired(self) -> bool:
+        """Whether optional work should be skipped."""
+        return self.stopped or self.left <= 0
+
+    def reserve(self, seconds: float) -> None:
+        """Keeps the last `seconds` of the time limit for work after the search."""
+        self._reserved = seconds
+
+    def report(self, stage: str, share: float) -> None:
+        """Shows that `share` of `stage` is done, once the run has taken a second."""
+        if not self._shown or self.elapsed < 1:
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+            self._bar = tqdm(desc=stage, total=1.0, bar_format=layout, leave=False)
+        self._bar.n = min(max(share, 0.0), 1.0)
+        self._bar.set_description_str(stage)
+
+    def close(self) -> None:
+        """Clears the progress bar."""
+        if self._bar is not None:
+            self._bar.close()
