@@ -31,7 +31,9 @@ def read_table(path: str, content: str) -> Table:
     taken = {name.casefold() for name in names}
     axes = ("longitude", "latitude") if in_degrees(document) else ("x", "y")
     header = [*names, *(f"geometry_{axis}" if axis in taken else axis for axis in axes)]
-    return Table(path, rows, list(range(1, len(rows) + 1)), header, document=document)
+    return Table(
+        path, rows, list(range(1, len(rows) + 1)), header, document=document, unit="feature"
+    )
 
 
 def in_degrees(document: dict[str, Any]) -> bool:

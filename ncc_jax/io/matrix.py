@@ -11,7 +11,7 @@ import numpy as np
 from ncc_jax import validate
 from ncc_jax.errors import InputError
 from ncc_jax.io import formats, numbers, values
-from ncc_jax.io.table import Row, Table, as_text, filled, quoted, with_header
+from ncc_jax.io.table import Row, Table, as_key, as_text, filled, quoted, with_header
 from ncc_jax.io.text import FilePath, Text
 
 _UNREACHABLE = {"inf", "+inf", "infinity", "∞"}
@@ -50,7 +50,7 @@ def read_matrix(
         return _square(path, matrix, n)
     orders = [_order(str(path), labels, points) for labels in (down or across, across or down)]
     if orders[0] is None or orders[1] is None:
-        if across and down and list(map(_key, across)) != list(map(_key, down)):
+        if across and down and list(map(as_key, across)) != list(map(as_key, down)):
             raise InputError(
                 f"{path}: the labels across and down differ, and match no column of {points.path}."
             )
@@ -93,11 +93,11 @@ def _is_pair_list(rows: list[Row]) -> bool:
     """Tells origin, destination and distance from a square of three by its repeated origins."""
     if len(rows) < 4 or any(len(filled(row[3:])) or len(row) < 3 for row in rows):
         return False
-    return len(rows) > 4 or len({_key(row[0]) for row in rows[1:]}) < 3 <= len(filled(rows[0]))
+    return len(rows) > 4 or len({as_key(row[0]) for row in rows[1:]}) < 3 <= len(filled(rows[0]))
 
 
 def _is_distance(cell: Any) -> bool:
-    return numbers.is_number(cell) or _key(cell) in _UNREACHABLE or numbers.is_missing(cell)
+    return numbers.is_number(cell) or as_key(cell) in _UNREACHABLE or numbers.is_missing(cell)
 
 
 def _split(grid: Table, n: int) -> tuple[Row, Row, list[Row]]:
@@ -128,7 +128,9 @@ def _values(grid: Table, body: list[Row], decimal: str | None) -> np.ndarray:
     row_numbers = grid.numbers[-len(body) :]
     mark = decimal or numbers.proved_mark(cell for row in body for cell in row)
     if mark is None:  # Nothing has a mark, or all are like 1,234: let one column's rules decide.
-        cells: list[Row] = [(cell,) for row in body for cell in row if numbers.has_mark(cell)][:1]
+        cells: Sequence[Row] = [(cell,) for row in body for cell in row if numbers.has_mark(cell)][
+            :1
+        ]
         example = Table(
             grid.path, [*cells, ("1",)], row_numbers[:1], ["distances"], typed=grid.typed
         )
@@ -147,7 +149,7 @@ def _distance(place: str, cell: Any, mark: str) -> float:
     try:
         distance = numbers.value(cell, mark)
     except ValueError:
-        distance = math.inf if _key(cell) in _UNREACHABLE else math.nan
+        distance = math.inf if as_key(cell) in _UNREACHABLE else math.nan
     if not distance >= 0:
         raise InputError(
             f"{place}: {quoted(cell)} is not a distance. "
@@ -157,7 +159,7 @@ def _distance(place: str, cell: Any, mark: str) -> float:
 
 
 def _from_pairs(pairs: Table, points: Table, decimal: str | None) -> np.ndarray:
-    origins, targets = ([_key(cell) for cell in pairs.column(end)] for end in (0, 1))
+    origins, targets = ([as_key(cell) for cell in pairs.column(end)] for end in (0, 1))
     labels = list(dict.fromkeys(origins + targets))
     validate.at_most(f"points in {pairs.path}", len(labels), validate.MAX_MATRIX_POINTS)
     order = _order(pairs.path, labels, points)
@@ -188,11 +190,11 @@ def _from_pairs(pairs: Table, points: Table, decimal: str | None) -> np.ndarray:
 
 def _order(path: str, labels: Sequence[Any], points: Table) -> np.ndarray | None:
     """Returns each point's place among `labels`, or None where no column holds them."""
-    index = {_key(label): position for position, label in enumerate(labels)}
+    index = {as_key(label): position for position, label in enumerate(labels)}
     if len(index) < len(labels):
-        twice = next(label for i, label in enumerate(labels) if index[_key(label)] != i)
+        twice = next(label for i, label in enumerate(labels) if index[as_key(label)] != i)
         raise InputError(f"{path} has the label {quoted(twice)} twice.")
-    keys = [[_key(cell) for cell in points.column(c)] for c in range(len(points.header))]
+    keys = [[as_key(cell) for cell in points.column(c)] for c in range(len(points.header))]
     hits = [len(index.keys() & set(column)) for column in keys]
     best = int(np.argmax(hits))
     if hits[best] == len(points.rows):
@@ -212,7 +214,3 @@ def _order(path: str, labels: Sequence[Any], points: Table) -> np.ndarray | None
             )
         seen.add(key)
     return None
-
-
-def _key(label: Any) -> str:
-    return as_text(label).strip().casefold()

@@ -94,7 +94,7 @@ def read_points(
     for column in taken.values():
         _refuse(table, column, numbers[column] < 0, "is negative, and must be zero or more")
     if axes is not None and axes.globe:
-        _check_degrees(table, *axes.columns, numbers)
+        _check_degrees(table, axes.columns[0], axes.columns[1], numbers)
     named = columns.find(table, name, "name") if name else columns.name_column(table, list(numbers))
     return Points(table, axes, taken, named, numbers, np.arange(len(table.rows)))
 

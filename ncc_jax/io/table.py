@@ -37,6 +37,7 @@ class Table:
         typed: the layout of a text file.
         document: the parsed content of a GeoJSON file.
         notes: what the user should know about how the file was read.
+        unit: what the file's users call one of its rows.
     """
 
     path: str
@@ -47,11 +48,7 @@ class Table:
     typed: Typed | None = None
     document: dict[str, Any] | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
-
-    @property
-    def unit(self) -> str:
-        """What the file's users call one of its rows."""
-        return "row" if self.document is None else "feature"
+    unit: str = "row"
 
     def column(self, index: int) -> list[Any]:
         """Returns the cells of one column."""
@@ -69,6 +66,11 @@ class Table:
 def as_text(cell: Any) -> str:
     """Returns what a cell shows."""
     return "" if cell is None else str(cell)
+
+
+def as_key(cell: Any) -> str:
+    """Returns the form in which names are compared."""
+    return as_text(cell).strip().casefold()
 
 
 def quoted(cell: Any) -> str:

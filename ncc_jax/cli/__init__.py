@@ -1,0 +1,63 @@
+"""The `ncc-jax` command: read, check the outputs, solve, write."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import ncc_jax
+from ncc_jax.cli import arguments, messages, outputs, summary
+from ncc_jax.cli.interrupt import INTERRUPTED, stoppable
+from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
+from ncc_jax.io import reader
+from ncc_jax.io.cache import enable_compilation_cache
+from ncc_jax.io.results import Result
+
+BAD_INPUT = 2
+UNSOLVED = 3
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command and returns its exit status."""
+    request = arguments.parse(sys.argv[1:] if argv is None else argv)
+    source = None
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: messages.note(str(message))
+            outputs.check_paths(request)
+            source = _read(request)
+            outputs.check_formats(request, source)
+            solution = stoppable(lambda stop: _solve(request, source.instance, stop))
+            try:
+                outputs.write(request, source, solution)
+            finally:
+                stream = sys.stderr if outputs.takes_stdout(request) else sys.stdout
+                messages.say(summary.describe(source, solution), stream)
+    except (InputError, ImportError, InfeasibleError, NoSolutionError) as error:
+        messages.say(messages.explained(error, source), sys.stderr)
+        return UNSOLVED if isinstance(error, InfeasibleError | NoSolutionError) else BAD_INPUT
+    except MemoryError:
+        messages.say(f"{request.file} needs more memory than this computer has.", sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        messages.say("Stopped.", sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # The reader, `head` for one, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _read(request: arguments.Request) -> reader.Source:
+    notes = list(request.notes)
+    try:
+        return reader.load(request.file, request.reading, notes, request.routing)
+    finally:
+        for note in notes:
+            messages.note(note)
+
+
+def _solve(request: arguments.Request, instance: Any, stop: Any) -> Result:
+    enable_compilation_cache()
+    solve = getattr(ncc_jax, "solve_routes" if request.routing else "solve")
+    return solve(instance, progress=sys.stderr.isatty(), stop=stop, **request.solving)

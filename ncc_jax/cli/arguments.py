@@ -1,0 +1,201 @@
+"""The command's flags."""
+
+import argparse
+import importlib.metadata
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ncc_jax.instance import OBJECTIVES
+from ncc_jax.io.html_map import TILES
+from ncc_jax.routing.instance import ROUNDINGS
+
+_SOLVING = (
+    "method",
+    "refine",
+    "scorer",
+    "seed",
+    "time_limit",
+    "alpha",
+    "rollouts",
+    "starts",
+    "seeding",
+)
+_LISTS = ("--capacity", "--min-load", "--depot")
+_NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?([, ]+|$))+")
+_EXAMPLES = """examples:
+  ncc-jax solve stops.csv --weight demand --capacity 1000 --out clusters.csv
+  ncc-jax route X-n101-k25.vrp --out routes.sol
+
+exit status: 0 solved, 2 bad input, 3 infeasible or no solution found"""
+
+
+class Request(NamedTuple):
+    """What the user asked for."""
+
+    routing: bool
+    file: str
+    out: list[str]
+    centers_out: str | None
+    plot: str | None
+    map: str | None
+    tiles: str
+    reading: dict[str, Any]  # keywords of `read`
+    solving: dict[str, Any]  # keywords of `solve` or `solve_routes`
+    notes: list[str]
+
+
+def parse(argv: Sequence[str]) -> Request:
+    """Reads the command line, or exits with a usage message."""
+    given = vars(_parser().parse_args(_joined_lists(argv)))
+    routing = given.pop("command") == "route"
+    files = {
+        key: given.pop(key, None) for key in ("file", "out", "centers_out", "plot", "map", "tiles")
+    }
+    solving = {key: value for key in _SOLVING if (value := given.pop(key, None)) is not None}
+    notes = []
+    for key in ("capacity", "min_load"):
+        if re.fullmatch(r"\d{1,2}(,\d{3})+", given.get(key) or ""):
+            notes.append(f"{key}={given[key]} is read as a list, with one number for each cluster.")
+    for key in ("capacity", "min_load", "depot"):
+        if given.get(key) and _NUMBERS.fullmatch(given[key]):
+            values = [float(part) for part in given[key].replace(",", " ").split()]
+            given[key] = values if len(values) > 1 else given[key] if key == "depot" else values[0]
+    return Request(routing, **files, reading=given, solving=solving, notes=notes)
+
+
+def _joined_lists(argv: Sequence[str]) -> list[str]:
+    """Turns `--depot -71.4 41.8` into one argument, which argparse would take for flags."""
+    joined: list[str] = []
+    for word in argv:
+        flag, equals, value = joined[-1].partition("=") if joined else ("", "", "")
+        if (
+            flag in _LISTS
+            and _NUMBERS.fullmatch(word)
+            and (not equals or _NUMBERS.fullmatch(value))
+        ):
+            joined[-1] += f" {word}" if equals else f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _limit(text: str) -> str:
+    if re.search(r"\d[, ]0\d\d\b", text):
+        raise argparse.ArgumentTypeError(
+            f"write {text!r} without a thousands separator: a comma lists one number per cluster"
+        )
+    return text
+
+
+def _parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "allow_abbrev": False,
+        "epilog": _EXAMPLES,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+    }
+    description = "Compact clusters and routes of weighted points that fit a capacity."
+    parser = argparse.ArgumentParser("ncc-jax", description=description, **style)
+    parser.add_argument(
+        "--version", action="version", version=importlib.metadata.version("ncc-jax")
+    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose, formats, add_problem in (
+        ("solve", "Group points into clusters.", "a p-median benchmark", _add_clustering),
+        ("route", "Plan vehicle routes from one depot.", "a VRPLIB instance", _add_routing),
+    ):
+        usage = "%(prog)s FILE [flags]"
+        command = commands.add_parser(
+            name, prog=f"ncc-jax {name}", help=purpose, description=purpose, usage=usage, **style
+        )
+        command.add_argument("file", metavar="FILE", help=f"CSV, TSV, XLSX, GeoJSON or {formats}")
+        add_problem(command.add_argument_group("the problem").add_argument)
+        _add_outputs(command.add_argument_group("results").add_argument, name == "route")
+        _add_reading(command.add_argument_group("reading a table").add_argument)
+        _add_search(command.add_argument_group("the search").add_argument, name == "route")
+    return parser
+
+
+def _add_clustering(add: Any) -> None:
+    add("--weight", "--weights", metavar="COLUMN", help="counts against capacity (default: 1 each)")
+    add("--k", "-k", type=int, metavar="N", help="clusters (default: the fewest that fit)")
+    add(
+        "--capacity",
+        type=_limit,
+        metavar="Q",
+        help="the most in a cluster; 4,6,4 for one each; or a column of --fixed-centers",
+    )
+    add("--min-load", type=_limit, metavar="Q", help="the least in a cluster, in the same forms")
+    add("--slack", type=float, metavar="SHARE", help="spare room without --capacity (default: 0.1)")
+    add(
+        "--objective",
+        choices=OBJECTIVES,
+        help="squared distances to centroids (default), or distances to a member",
+    )
+    add("--cost-weights", "--cost-weight", metavar="COLUMN", help="multiplies each point's cost")
+    add("--fixed-centers", metavar="FILE", help="existing sites, which become the first clusters")
+    add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
+
+
+def _add_routing(add: Any) -> None:
+    add("--depot", metavar="WHERE", help="X,Y or LAT,LON, or the name or id of a row")
+    add("--weight", "--weights", metavar="COLUMN", help="each stop's demand (default: 1 each)")
+    add("--capacity", type=_limit, metavar="Q", help="the most on one vehicle")
+    add("--vehicles", type=int, metavar="N", help="the most to use (default: the fewest that fit)")
+    add("--rounding", choices=ROUNDINGS, help="of each leg (default: a VRPLIB file's own, or none)")
+
+
+def _add_outputs(add: Any, routing: bool) -> None:
+    what = "columns route and stop; .sol for VRPLIB" if routing else "a column cluster"
+    add(
+        "--out",
+        "-o",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"the rows as .csv, .tsv, .xlsx or .geojson with {what}; .json for a summary; "
+        "- for standard output. May be repeated",
+    )
+    if not routing:
+        add("--centers-out", metavar="FILE", help="each cluster's center and load, as a table")
+    add("--plot", metavar="FILE", help="a picture: .png, .svg, .pdf or .jpg")
+    add("--map", metavar="FILE", help="a zoomable map in one .html file")
+    add(
+        "--tiles",
+        default=TILES,
+        metavar="URL",
+        help="the map's background, with {z}, {x} and {y}; or none (default: OpenStreetMap)",
+    )
+
+
+def _add_reading(add: Any) -> None:
+    for flag, meaning in (
+        ("--x", "plane coordinates, where they do not have the usual names"),
+        ("--y", None),
+        ("--lat", "degrees, measured on the globe in kilometres"),
+        ("--lon", None),
+        ("--name", "what messages and the map call a row"),
+    ):
+        add(flag, metavar="COLUMN", help=meaning)
+    add("--coordinates", metavar="A,B,C", help="columns for any number of dimensions")
+    add("--skip-incomplete", action="store_true", help="leave out rows with a blank value")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1250 (default: detected)")
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , (default: detected)")
+
+
+def _add_search(add: Any, routing: bool) -> None:
+    baselines = (
+        "sweep, sweep+, petal" if routing else "random, rnd-nn, topk-nn, capkmeans, pack, gb21"
+    )
+    handover = "; needs PyVRP" if routing else ""
+    add("--time-limit", type=float, metavar="SECONDS", help=f"search for this long{handover}")
+    add("--seed", type=int, metavar="N", help="of the random choices (default: 0)")
+    add("--no-refine", dest="refine", action="store_false", default=None, help="construct only")
+    add("--method", metavar="NAME", help=f"ncc (default), or a baseline: {baselines}")
+    add("--scorer", metavar="PATH", help="a checkpoint, or a rule: priced, distance, none")
+    add("--alpha", type=float, metavar="SHARE", help="the last fraction of the construction")
+    add("--rollouts", type=int, metavar="N", help="samples of that fraction; 1 is greedy")
+    add("--starts", type=int, metavar="N", help="constructions to choose from")
+    if not routing:
+        add("--seeding", metavar="NAME", help="ckm++, kmeans++, topk or random")

@@ -1,0 +1,37 @@
+"""Ctrl-C: once to finish with the best solution so far, twice to quit."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent import futures
+from typing import TypeVar
+
+INTERRUPTED = 130
+
+T = TypeVar("T")
+
+
+def stoppable(work: Callable[[threading.Event], T]) -> T:
+    """Calls `work` with an event that the first Ctrl-C sets."""
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        return work(stop)
+
+    def on_interrupt(*_: object) -> None:
+        if stop.is_set():
+            os.write(2, b"\nStopped. Nothing is written.\n")
+            os._exit(INTERRUPTED)  # A compiled step cannot be unwound.
+        stop.set()
+        os.write(2, b"\nFinishing with the best solution so far. Press Ctrl-C again to quit.\n")
+
+    previous = signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        # Python handles signals in its main thread only, and not while that is in compiled code.
+        with futures.ThreadPoolExecutor(max_workers=1) as worker:
+            outcome = worker.submit(work, stop)
+            while not futures.wait([outcome], timeout=0.1).done:
+                pass
+            return outcome.result()
+    finally:
+        signal.signal(signal.SIGINT, previous)
