@@ -17,16 +17,24 @@ _PAIRS_AT_ONCE = 1 << 20
 
 
 def descend(
-    instance: Instance, centers: np.ndarray, reach: int, effort: Effort, clock: Clock, rounds: int
+    instance: Instance,
+    centers: np.ndarray,
+    reach: int,
+    gap: float,
+    work: float,
+    rounds: int,
+    clock: Clock,
 ) -> Iterator[tuple[np.ndarray, Solution]]:
     """Alternates assignment and center update while the cost falls.
 
     Each point may join its `reach` nearest centers, or twice as many while that is infeasible.
+    Each of at most `rounds` assignments gets the `gap` and `work` of an `Effort`.
 
     Yields:
         The (k, d) centers of each assignment, and the solution that it gave.
     """
     k, last = len(centers), None
+    effort = Effort(gap, work, core=20 + 5 * k)
     for _ in range(rounds):
         known = None if last is None else last.labels
         labels = assign(instance, centers, reach, effort, clock, known)

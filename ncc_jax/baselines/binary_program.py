@@ -54,7 +54,7 @@ def minimise(
     """Returns the best (v,) booleans found, never worse than a `known` solution, or None."""
     values, doubt, _ = relaxation
     bound, rounded = program.costs @ values, values > 0.5
-    ranked = np.sort(doubt[doubt > 0])
+    ranked = np.sort(doubt[(doubt > 0) & (doubt < np.inf)])
     best, size, work = known, effort.core, effort.work
     searched = 0.0  # Every solution that costs less than this above the bound has been seen.
     while clock.left() and work > 0 and searched < np.inf:

@@ -19,15 +19,19 @@ Step = tuple[np.ndarray, Solution]  # An assignment's (k, d) centers, and what c
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """GB21's parameters. The first four have their published values."""
+    """GB21's parameters. The first three have their published values.
+
+    The published `subproblem` is 200. CP-SAT seldom closes a p-median problem of that size, so the
+    local phase starts smaller and reaches it by doubling, which gives better solutions sooner.
+    """
 
     reach: int = 10  # g: the nearest centers that a point may join in the global phase
     gap: float = 0.01  # how close to its bound an assignment has to be
     candidates: int = 50  # l: the points nearest to a center that it may move to
-    subproblem: int = 200  # n_target: the points in the local phase's first subproblems
+    subproblem: int = 40  # n_target: the points in the local phase's first subproblems
     rounds: int = 50  # the most assignments from one start
-    assignment_work: float = 0.5  # CP-SAT's deterministic seconds for one assignment
-    relocation_work: float = 5.0  # the same for one subproblem of the local phase
+    assignment_work: float = 0.03  # CP-SAT's deterministic seconds for one assignment
+    relocation_work: float = 0.4  # the same for one subproblem of the local phase
     relocations: float = math.inf  # the most subproblems in the local phase
 
 
@@ -40,9 +44,12 @@ def gb21(
         The best solution, if any, and every assignment of the global phase.
     """
     steps: list[Step] = []
+    limits = (settings.reach, settings.gap, settings.assignment_work, settings.rounds)
+    reserve = clock.left() / 2 if clock.limited else 0.0  # For the local phase.
     for centers in starts:
-        effort = Effort(settings.gap, settings.assignment_work, core=20 + 5 * len(centers))
-        steps += descend(instance, centers, settings.reach, effort, clock, settings.rounds)
+        steps += descend(instance, centers, *limits, clock)
+        if clock.left() <= (reserve if steps else 0.0):
+            break
     if not steps:
         return None, steps
     best = min((solution for _, solution in steps), key=lambda solution: solution.cost)

@@ -59,9 +59,15 @@ def relocate(
     )
     known = np.concatenate([present[points] == targets, np.arange(m) < len(clusters)])
     relaxation = relax(program, clock)
-    chosen = None if relaxation is None else minimise(program, relaxation, known, effort, clock)
-    if chosen is None:
+    if relaxation is None:
         return solution.labels
+    # The sites that the relaxation opens, even in part, are few and usually the right ones, so
+    # they are searched alone first.
+    shut = (relaxation.values[pairs:] < 1e-6) & ~known[pairs:]
+    likely = np.where(np.append(shut[targets], shut), np.inf, relaxation.doubt)
+    chosen = minimise(program, relaxation._replace(doubt=likely), known, effort, clock)
+    chosen = minimise(program, relaxation, chosen, effort._replace(work=effort.work / 2), clock)
+    assert chosen is not None
     opened = np.flatnonzero(chosen[pairs:])
     cluster_at = np.empty(m, int)
     cluster_at[opened[kinds[owners[opened]].argsort()]] = clusters[kinds.argsort()]

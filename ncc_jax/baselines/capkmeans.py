@@ -1,0 +1,85 @@
+"""Capacitated k-means (Geetha et al. 2009), the paper's Algorithm 1, compiled on the core."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ncc_jax.core.assignment import Assignment
+from ncc_jax.core.centers import update_centers
+from ncc_jax.core.kernel import HUGE, look, native, read, when
+from ncc_jax.core.metric import FAR, squared_to
+from ncc_jax.core.problem import UNASSIGNED, Problem
+from ncc_jax.core.seeding import seed_centers
+from ncc_jax.core.sorting import descending
+
+_ROUNDS = 50
+
+
+class _Rounds(NamedTuple):
+    labels: Array  # (N,) of the latest round
+    centers: Array  # (K, d)
+    best: Array  # (N,) labels of the cheapest feasible round
+    cost: Array  # () of that round
+    done: Array
+    settled: Array
+
+
+@functools.partial(jax.jit, static_argnames="seeding")
+def capkmeans(problem: Problem, key: Array, seeding: str) -> Array:
+    """Returns the (N,) labels of one start's best feasible round, or all UNASSIGNED."""
+
+    def advance(state: _Rounds) -> _Rounds:
+        labels, _, left = assign_by_priority(problem, _priority(problem, state.centers))
+        clusters = update_centers(problem, labels, state.centers)
+        cost = clusters.costs.sum()
+        wins = (left == 0) & ((clusters.sizes > 0).sum() == problem.k) & (cost < state.cost)
+        return _Rounds(
+            labels,
+            clusters.centers,
+            jnp.where(wins, labels, state.best),
+            jnp.where(wins, cost, state.cost),
+            state.done + 1,
+            (labels == state.labels).all(),
+        )
+
+    nothing = jnp.full_like(problem.weights, UNASSIGNED)
+    centers = seed_centers(problem, key, seeding)
+    start = _Rounds(nothing, centers, nothing, jnp.float32(HUGE), jnp.int32(0), jnp.bool_(False))
+    return lax.while_loop(lambda at: (at.done < _ROUNDS) & ~at.settled, advance, start).best
+
+
+@native
+def assign_by_priority(problem: Problem, priority: Array) -> Assignment:
+    """Goes through all (N, K) pairs by falling priority, and takes those that fit (lines 7 to 12).
+
+    A pair with a negative priority is never taken.
+    """
+    width = jnp.int32(priority.shape[1])
+    flat, count = priority.ravel(), problem.n * width
+    order = descending(flat, count)
+
+    def pairs_remain(state: tuple[Array, Assignment]) -> Array:
+        position, assignment = state
+        return (position < count) & (assignment.left > 0) & (look(flat, look(order, position)) >= 0)
+
+    def visit(state: tuple[Array, Assignment]) -> tuple[Array, Assignment]:
+        position, assignment = state
+        row, cluster = lax.div(look(order, position), width), lax.rem(look(order, position), width)
+        weight = look(problem.weights, row)
+        free = read(assignment.labels, row) == UNASSIGNED
+        fits = free & (read(assignment.room, cluster) >= weight)
+        return position + 1, when(fits, lambda a: a.place(row, cluster, weight), assignment)
+
+    nothing = Assignment(jnp.full_like(problem.weights, UNASSIGNED), problem.capacity, problem.n)
+    return lax.while_loop(pairs_remain, visit, (jnp.int32(0), nothing))[1]
+
+
+def _priority(problem: Problem, centers: Array) -> Array:
+    """Returns (N, K) weight over distance (equation 9), or -1 where a pair is not allowed."""
+    squared = jax.vmap(lambda point: squared_to(problem, point, centers.T))(problem.points)
+    # A weightless point still prefers its nearest center.
+    priority = (problem.weights[:, None] + 1e-3) * lax.rsqrt(squared + 1e-18)
+    return jnp.where(problem.cluster_mask & (squared < FAR), priority, -1)
