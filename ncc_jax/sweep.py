@@ -1,13 +1,17 @@
 """Runs many independent tasks, on local processes or on a Dask cluster."""
 
+import contextlib
 import hashlib
 import json
 import multiprocessing
 import os
+import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -42,8 +46,11 @@ def run(
         workers: the local processes; one for each core by default. With 1, tasks run in this one.
         scheduler: the address of a Dask scheduler, whose workers then run the tasks.
         description: names the progress bar.
+
+    Raises:
+        concurrent.futures.BrokenExecutor: if a local process or the cluster is lost.
     """
-    workers = validate.whole("workers", _cores() if workers is None else workers)
+    workers = validate.whole("workers", cores() if workers is None else workers)
     if not tasks:
         return
     if scheduler is not None:
@@ -56,18 +63,32 @@ def run(
 
 
 def recorded(
-    function: Callable[..., Record], tasks: Sequence[Record], folder: str | Path, **options: Any
+    function: Callable[..., Record],
+    tasks: Sequence[Record],
+    folder: str | Path,
+    *,
+    inputs: Callable[[Record], Record] = lambda task: {},
+    **options: Any,
 ) -> list[Record]:
     """Returns `task | function(**task)` for each task, and runs only those not yet in `folder`.
 
     Each result is saved as it comes, in a JSON file named after its task, so a killed run resumes
-    and a changed setting is never answered from an old result. `options` are those of `run`.
+    and a changed setting is never answered from an old result.
+
+    Args:
+        function: returns a dictionary of JSON values.
+        tasks: its keyword arguments, as JSON values.
+        folder: where the results are kept.
+        inputs: adds or replaces arguments of a task, such as an instance for its name.
+        options: those of `run`.
     """
     folder = make_folder(folder)
     missing = {_path(folder, task): task for task in tasks if _read(folder, task) is None}
-    for task, result in run(partial(_call, function), list(missing.values()), **options):
-        with replacing(_path(folder, task)) as temporary:
-            temporary.write_text(json.dumps({"version": VERSION, "task": task, "result": result}))
+    calls = [(path, task | inputs(task)) for path, task in missing.items()]
+    for (path, _), result in run(partial(_call, function), calls, **options):
+        stored = {"version": VERSION, "task": missing[path], "result": result}
+        with replacing(path) as temporary:
+            temporary.write_text(json.dumps(stored))
     return [task | (_read(folder, task) or {}) for task in tasks]
 
 
@@ -82,8 +103,8 @@ def make_folder(folder: str | Path) -> Path:
     return Path(folder)
 
 
-def _call(function: Callable[..., Record], task: Record) -> Record:
-    return function(**task)
+def _call(function: Callable[..., Record], call: tuple[Path, Record]) -> Record:
+    return function(**call[1])
 
 
 def _path(folder: Path, task: Record) -> Path:
@@ -104,7 +125,8 @@ def _read(folder: Path, task: Record) -> Record | None:
     return result
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Returns the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -112,24 +134,32 @@ def _on_processes(
     function: Callable[[Task], Result], tasks: Sequence[Task], workers: int
 ) -> Iterator[tuple[Task, Result]]:
     context = multiprocessing.get_context("spawn")  # A forked JAX can deadlock.
-    pool = futures.ProcessPoolExecutor(min(workers, len(tasks)), context, _end_with_parent)
+    lifeline, held = context.Pipe(duplex=False)
+    pool = futures.ProcessPoolExecutor(min(workers, len(tasks)), context, _end_with, (lifeline,))
     try:
         pending = {pool.submit(function, task): task for task in tasks}
         for future in futures.as_completed(pending):
             yield pending.pop(future), future.result()
+        pool.shutdown()
+    except futures.BrokenExecutor:
+        raise futures.BrokenExecutor(
+            "A worker process died, perhaps for lack of memory. Fewer --workers need less."
+        ) from None
     finally:
-        pool.shutdown(cancel_futures=True)
+        held.close()  # A sweep that is cut short does not wait for its running tasks.
+        pool.shutdown()
+        lifeline.close()
 
 
-def _end_with_parent() -> None:
-    """Keeps a killed sweep from leaving its workers behind."""
+def _end_with(lifeline: Connection) -> None:
+    """Ends this worker when the sweep's end of the pipe closes, as it does at a kill."""
 
     def watch() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv()
         os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to handle.
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -147,6 +177,8 @@ def _on_dask(
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
     with client:
+        if not client.nthreads():
+            print(f"Waiting for a worker to join {scheduler}.", file=sys.stderr, flush=True)
         # Bound into the call, a task is opaque to Dask, which looks for keys inside arguments.
         # The scheduler runs a dead worker's tasks again on another.
         pending = {
@@ -154,5 +186,9 @@ def _on_dask(
             for order, task in enumerate(tasks)
         }
         for future in distributed.as_completed(list(pending), loop=client.loop):
-            yield pending.pop(future), future.result()
+            try:
+                result = future.result()
+            except (distributed.KilledWorker, futures.CancelledError) as error:
+                raise futures.BrokenExecutor(f"The cluster lost a task: {error}") from None
+            yield pending.pop(future), result
             future.release()

@@ -2,16 +2,15 @@
 
 import itertools
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ncc_jax import check, prepare, validate
+from ncc_jax import check, prepare
 from ncc_jax.baselines.capkmeans import capkmeans
 from ncc_jax.baselines.clock import Clock
-from ncc_jax.baselines.starts import first_centers, start_keys
+from ncc_jax.baselines.starts import first_centers, scaled_centers
 from ncc_jax.baselines.turns import take_turns
-from ncc_jax.core.seeding import SEEDINGS
 from ncc_jax.errors import InputError
 from ncc_jax.instance import Instance
 from ncc_jax.solution import Solution
@@ -24,9 +23,9 @@ _DEFAULTS = {  # The seeding, and the number of starts.
     "pack": ("kmeans++", 8),
     "gb21": ("kmeans++", 8),
 }
-METHODS = tuple(_DEFAULTS)
 ON_CP_SAT = ("pack", "gb21")
-MAX_PAIRS = 20_000_000  # Of a point and a cluster: every baseline holds a table of them.
+_MOST_PAIRS = 20_000_000  # Of a point and a cluster: every baseline holds a table of them.
+_MOST_VARIABLES = 1_000_000  # In one assignment model.
 
 
 def run(
@@ -43,49 +42,66 @@ def run(
     """Returns the (n,) labels of the best solution with `k` clusters that a baseline finds.
 
     `time_limit` and `stop` cut a baseline short, but one that finishes sooner does not go on.
+    The greedy methods always finish their first pass over the points.
     """
-    own_seeding, own_starts = _DEFAULTS[validate.choice("method", method, METHODS)]
-    seeding = validate.choice("seeding", seeding or own_seeding, SEEDINGS)
-    _check_supported(method, instance, k, seeding)
+    own_seeding, own_starts = _DEFAULTS[method]
+    seeding = seeding or own_seeding
+    check_supported(method, instance, k, seeding)
     drawn = method == "random" or (seeding != "topk" and instance.n_fixed < k)
     count = (starts or own_starts) if drawn else 1
-
-    # Each of these is what a start gives: labels, or for the CP-SAT methods their first centers.
-    if method == "capkmeans":
-        problem = prepare.to_problem(instance, k)
-        runs = (capkmeans(problem, key, seeding) for key in start_keys(seed, count))
-        begun: Iterator[np.ndarray] = (np.asarray(labels)[: instance.n] for labels in runs)
+    if method in ON_CP_SAT:
+        centers = first_centers(instance, k, seed, seeding, count)
+        found = _on_cp_sat(method, instance, centers, time_limit, stop)
     else:
-        begun = first_centers(instance, k, seed, seeding, count)
-    if method not in ("capkmeans", *ON_CP_SAT):
-        shuffle = np.random.default_rng(seed) if method == "random" else None
-        begun = (take_turns(instance, centers, shuffle) for centers in begun)
-
-    first = next(begun)  # Before the clock starts, since it may compile.
-    clock = Clock(time_limit, stop)
-    in_time = itertools.chain([first], itertools.takewhile(lambda _: clock.left(), begun))
-    found = filter(None, _solutions(method, instance, k, in_time, clock))
-    best = min(found, key=lambda solution: solution.cost, default=None)
+        passes = _greedily(method, instance, k, seed, seeding, count, Clock(time_limit, stop))
+        found = (check.checked(instance, labels, k) for labels in passes)
+    best = min(filter(None, found), key=lambda solution: solution.cost, default=None)
     return None if best is None else best.labels
 
 
-def _solutions(
-    method: str, instance: Instance, k: int, starts: Iterator[np.ndarray], clock: Clock
-) -> Iterator[Solution | None]:
-    if method == "gb21":
-        from ncc_jax.baselines.gb21 import Settings, gb21
-
-        yield gb21(instance, starts, Settings(), clock)[0]
-    elif method == "pack":
-        from ncc_jax.baselines.pack import pack
-
-        for centers in starts:
-            yield from pack(instance, centers, clock)
+def _greedily(
+    method: str, instance: Instance, k: int, seed: int, seeding: str, count: int, clock: Clock
+) -> Iterator[np.ndarray]:
+    """Yields each start's (n,) labels, which may leave points out."""
+    if method == "capkmeans":
+        problem = prepare.to_problem(instance, k)
+        for centers in _in_time(scaled_centers(problem, seed, seeding, count), clock):
+            yield capkmeans(problem, centers, clock)
     else:
-        yield from (check.checked(instance, labels, k) for labels in starts)
+        shuffle = np.random.default_rng(seed) if method == "random" else None
+        for centers in _in_time(first_centers(instance, k, seed, seeding, count), clock):
+            yield take_turns(instance, centers, shuffle)
 
 
-def _check_supported(method: str, instance: Instance, k: int, seeding: str) -> None:
+def _on_cp_sat(
+    method: str,
+    instance: Instance,
+    starts: Iterator[np.ndarray],
+    time_limit: float | None,
+    stop: threading.Event | None,
+) -> Iterator[Solution | None]:
+    from ncc_jax.baselines.gb21 import Settings, gb21
+    from ncc_jax.baselines.pack import pack
+
+    # Loading OR-Tools and compiling the seeding would use up a short limit, and leave no solution.
+    starts = itertools.chain([next(starts)], starts)
+    clock = Clock(time_limit, stop)
+    if method == "gb21":
+        yield gb21(instance, starts, Settings(), clock)[0]
+    else:
+        for centers in _in_time(starts, clock):
+            yield from pack(instance, centers, clock)
+
+
+def _in_time(starts: Iterable[np.ndarray], clock: Clock) -> Iterator[np.ndarray]:
+    for centers in starts:
+        yield centers
+        if not clock.left():
+            return
+
+
+def check_supported(method: str, instance: Instance, k: int, seeding: str) -> None:
+    """Refuses, by name, what a baseline cannot do."""
     if method in ("random", "rnd-nn", "topk-nn") and seeding != _DEFAULTS[method][0]:
         raise InputError(f"method={method!r} is defined by its seeding, so leave seeding out.")
     if method not in ON_CP_SAT and instance.limits(k)[0].any():
@@ -93,8 +109,13 @@ def _check_supported(method: str, instance: Instance, k: int, seeding: str) -> N
             f"method={method!r} fills clusters greedily and cannot keep min_load. "
             "Use 'ncc', 'pack' or 'gb21'."
         )
-    if instance.n * k > MAX_PAIRS:
-        raise InputError(
-            f"method={method!r} takes at most {MAX_PAIRS:,} pairs of a point and a cluster, and "
-            f"{instance.n:,} points in {k:,} clusters make {instance.n * k:,}. Use 'ncc'."
-        )
+    variables = instance.n * {"pack": k, "gb21": min(k, 10)}.get(method, 0)
+    for count, most, what in (
+        (instance.n * k, _MOST_PAIRS, "pairs of a point and a cluster"),
+        (variables, _MOST_VARIABLES, "variables in an assignment"),
+    ):
+        if count > most:
+            raise InputError(
+                f"method={method!r} takes at most {most:,} {what}, and {instance.n:,} points in "
+                f"{k:,} clusters make {count:,}. Use 'ncc'."
+            )

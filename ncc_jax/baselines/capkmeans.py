@@ -1,21 +1,22 @@
 """Capacitated k-means (Geetha et al. 2009), the paper's Algorithm 1, compiled on the core."""
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from ncc_jax.baselines.clock import Clock
 from ncc_jax.core.assignment import Assignment
 from ncc_jax.core.centers import update_centers
 from ncc_jax.core.kernel import HUGE, look, native, read, when
 from ncc_jax.core.metric import FAR, squared_to
 from ncc_jax.core.problem import UNASSIGNED, Problem
-from ncc_jax.core.seeding import seed_centers
 from ncc_jax.core.sorting import descending
 
 _ROUNDS = 50
+_PAIRS_A_CALL = 1 << 20  # A larger instance returns to look at the clock between rounds.
 
 
 class _Rounds(NamedTuple):
@@ -23,14 +24,25 @@ class _Rounds(NamedTuple):
     centers: Array  # (K, d)
     best: Array  # (N,) labels of the cheapest feasible round
     cost: Array  # () of that round
-    done: Array
-    settled: Array
+    done: Array  # () rounds
+    settled: Array  # () whether the latest round repeated the one before
 
 
-@functools.partial(jax.jit, static_argnames="seeding")
-def capkmeans(problem: Problem, key: Array, seeding: str) -> Array:
-    """Returns the (N,) labels of one start's best feasible round, or all UNASSIGNED."""
+def capkmeans(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarray:
+    """Returns the (n,) labels of the best feasible round from (K, d) centers, or all UNASSIGNED."""
+    nothing = np.full_like(problem.weights, UNASSIGNED)
+    start = (nothing, centers, nothing, np.float32(HUGE), np.int32(0), np.False_)
+    state, stride = _Rounds._make(start), max(1, _PAIRS_A_CALL // (len(nothing) * len(centers)))
+    with jax.enable_x64(False):  # The core's kernels pack 32-bit values.
+        for done in range(0, _ROUNDS, stride):
+            state = _rounds(problem, state, np.int32(min(done + stride, _ROUNDS)))
+            if state.settled or not clock.left():
+                break
+    return np.asarray(state.best)[: int(problem.n)]
 
+
+@jax.jit
+def _rounds(problem: Problem, start: _Rounds, until: Array) -> _Rounds:
     def advance(state: _Rounds) -> _Rounds:
         labels, _, left = assign_by_priority(problem, _priority(problem, state.centers))
         clusters = update_centers(problem, labels, state.centers)
@@ -45,10 +57,7 @@ def capkmeans(problem: Problem, key: Array, seeding: str) -> Array:
             (labels == state.labels).all(),
         )
 
-    nothing = jnp.full_like(problem.weights, UNASSIGNED)
-    centers = seed_centers(problem, key, seeding)
-    start = _Rounds(nothing, centers, nothing, jnp.float32(HUGE), jnp.int32(0), jnp.bool_(False))
-    return lax.while_loop(lambda at: (at.done < _ROUNDS) & ~at.settled, advance, start).best
+    return lax.while_loop(lambda state: (state.done < until) & ~state.settled, advance, start)
 
 
 @native

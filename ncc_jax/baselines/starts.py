@@ -1,22 +1,25 @@
 """The first centers of a baseline's starts, from the core's seeding."""
 
+import functools
 from collections.abc import Iterator
 
 import jax
 import numpy as np
+from jax import Array
 
 from ncc_jax import prepare
+from ncc_jax.core.problem import Problem
 from ncc_jax.core.seeding import seed_centers
 from ncc_jax.instance import Instance
 
-_seed_centers = jax.jit(seed_centers, static_argnames="seeding")
 
-
-def start_keys(seed: int, count: int) -> Iterator[jax.Array]:
-    """Yields a random key for each of `count` starts."""
+def scaled_centers(problem: Problem, seed: int, seeding: str, count: int) -> Iterator[np.ndarray]:
+    """Yields (K, d) centers in the core's units for each of `count` starts."""
     rng = np.random.default_rng(seed)
     for _ in range(count):
-        yield jax.random.key(rng.integers(2**31))
+        with jax.enable_x64(False):  # The core's kernels pack 32-bit values.
+            centers = _seeded(problem, np.uint32(rng.integers(2**31)), seeding)
+        yield np.asarray(centers)
 
 
 def first_centers(
@@ -28,7 +31,11 @@ def first_centers(
     rows = {
         point.tobytes(): row for row, point in enumerate(np.asarray(problem.points)[: instance.n])
     }
-    for key in start_keys(seed, count):
-        seeds = np.asarray(_seed_centers(problem, key, seeding))[instance.n_fixed : k]
-        free = instance.points[[rows[center.tobytes()] for center in seeds]]
+    for seeds in scaled_centers(problem, seed, seeding, count):
+        free = instance.points[[rows[center.tobytes()] for center in seeds[instance.n_fixed : k]]]
         yield free if instance.fixed_centers is None else np.vstack([instance.fixed_centers, free])
+
+
+@functools.partial(jax.jit, static_argnames="seeding")
+def _seeded(problem: Problem, seed: Array, seeding: str) -> Array:
+    return seed_centers(problem, jax.random.key(seed), seeding)

@@ -11,7 +11,7 @@ def take_turns(
 ) -> np.ndarray:
     """Lets each of (k, d) centers in turn take the nearest free point that fits.
 
-    With `shuffle`, it takes any free point that fits. Returns (n,) labels, -1 for a point left over.
+    With `shuffle`, it takes any free point that fits. Returns (n,) labels, -1 where none fits.
     """
     queues = {}
     for cluster, center in enumerate(centers):

@@ -40,7 +40,9 @@ class Labelled:
 def paths(folder: str | Path) -> list[Path]:
     """Returns the finished files of a set, in order."""
     if not Path(folder).is_dir():
-        raise InputError(f"{folder} is not a folder. Make a labelled set with experiments/label.py.")
+        raise InputError(
+            f"{folder} is not a folder. Make a labelled set with experiments/label.py."
+        )
     return sorted(Path(folder).glob("[!.]*.npz"))
 
 
