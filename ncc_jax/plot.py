@@ -139,6 +139,7 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
         x, y = view.centers.T
         ax.scatter(x, y, marker="+", s=zoom * min(50, 4_000 / k), c=_INK, linewidths=line, zorder=4)
     ax.autoscale_view()
+    ax.ticklabel_format(useOffset=False, scilimits=(-5, 9))
     ax.set_aspect(_aspect(view) or "auto", adjustable="datalim")
     if view.globe and max(np.abs(view.points[:, 0])) > 180:
         ax.xaxis.set_major_formatter(lambda east, _: f"{(east + 180) % 360 - 180:g}")
@@ -150,14 +151,21 @@ def _draw_loads(ax: "Axes", view: Scene) -> None:
     k = len(view.loads)
     groups = np.arange(k) + view.first
     edges = np.append(groups, groups[-1] + 1) - 0.5
-    if k <= 200:
+    low, high = view.least.min(), view.most.max()
+    span = (0, 1.08 * high)
+    if low > 0.7 * high:  # From zero the two limits would merge, and bars must start at zero.
+        ax.scatter(groups, view.loads, c=view.colors, s=min(60, 3_000 / k), linewidths=0, zorder=3)
+        margin = 0.15 * (high - low) or 0.01 * high
+        span = (low - margin, high + margin)
+    elif k <= 200:
         ax.bar(groups, view.loads, color=view.colors)
     else:
         ax.stairs(view.loads, edges, fill=True, color="#8fa3bf")
     ax.stairs(view.most, edges, baseline=None, color=_INK, linewidth=1.3, label="capacity")
     if view.least.any():
         ax.stairs(view.least, edges, baseline=None, color=_INK, linestyle="--", label="minimum")
-    ax.set(xlabel=view.group, ylabel="load", xlim=edges[[0, -1]], ylim=(0, 1.08 * view.most.max()))
+    ax.set(xlabel=view.group, ylabel="load", xlim=edges[[0, -1]], ylim=span)
+    ax.yaxis.set_major_formatter(lambda load, _: f"{load:,.10g}")
     ax.xaxis.set_major_locator(
         MaxNLocator(min(k, 30) + 1, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     )

@@ -14,7 +14,7 @@ from ncc_jax.solution import Solution
 
 PALETTE = (
     *("#1f63c6", "#f08a00", "#1a9641", "#d7191c", "#8e44c9", "#12b5cb"),
-    *("#7f4f24", "#f06eb5", "#a3b500", "#33384a", "#e6c200", "#0b7a75"),
+    *("#7f4f24", "#f06eb5", "#a3b500", "#33384a", "#c9a100", "#0b7a75"),
 )
 _SAMPLE = 20_000
 _LANDMARKS = 300
@@ -121,8 +121,10 @@ def colours(points: np.ndarray, labels: np.ndarray, centers: np.ndarray) -> list
     for group in np.argsort([-len(near) for near in neighbours], kind="stable"):
         taken = chosen[list(neighbours[group])]
         clash = likeness[:, taken[taken >= 0]].sum(axis=1)
-        # Among colours that do not clash, a little-used one keeps the picture varied.
-        chosen[group] = np.argmin(clash + 0.15 * (uses - uses.min()) / (1 + np.ptp(uses)))
+        # Among colours that do not clash, a little-used one keeps the picture varied, and the
+        # palette's first ones are the clearest.
+        wear = 0.15 * (uses - uses.min()) / (1 + np.ptp(uses))
+        chosen[group] = np.argmin(clash + wear + 0.002 * np.arange(len(PALETTE)))
         uses[chosen[group]] += 1
     return [PALETTE[index] for index in chosen]
 

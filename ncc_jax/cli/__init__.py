@@ -1,18 +1,21 @@
 """The `ncc-jax` command: read, check the outputs, solve, write."""
 
+import gc
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import ncc_jax
 from ncc_jax.cli import arguments, messages, outputs, summary
 from ncc_jax.cli.interrupt import INTERRUPTED, stoppable
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.io import reader
 from ncc_jax.io.cache import enable_compilation_cache
 from ncc_jax.io.results import Result
+from ncc_jax.routing.solve import solve_routes
+from ncc_jax.solve import solve
 
 BAD_INPUT = 2
 UNSOLVED = 3
@@ -20,7 +23,10 @@ UNSOLVED = 3
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command and returns its exit status."""
-    request = arguments.parse(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        argv = sys.argv[1:]
+        gc.freeze()  # Going over JAX's modules again and again costs a tenth of a short run.
+    request = arguments.parse(argv)
     source = None
     try:
         with warnings.catch_warnings():
@@ -57,7 +63,7 @@ def _read(request: arguments.Request) -> reader.Source:
             messages.note(note)
 
 
-def _solve(request: arguments.Request, instance: Any, stop: Any) -> Result:
+def _solve(request: arguments.Request, instance: Any, stop: threading.Event) -> Result:
     enable_compilation_cache()
-    solve = getattr(ncc_jax, "solve_routes" if request.routing else "solve")
-    return solve(instance, progress=sys.stderr.isatty(), stop=stop, **request.solving)
+    solver = solve_routes if request.routing else solve
+    return solver(instance, progress=sys.stderr.isatty(), stop=stop, **request.solving)

@@ -55,7 +55,7 @@ def parse(argv: Sequence[str]) -> Request:
     solving = {key: value for key in _SOLVING if (value := given.pop(key, None)) is not None}
     notes = []
     for key in ("capacity", "min_load"):
-        if re.fullmatch(r"\d{1,2}(,\d{3})+", given.get(key) or ""):
+        if re.fullmatch(r"\d{1,3}(,\d{3})+", given.get(key) or ""):
             notes.append(f"{key}={given[key]} is read as a list, with one number for each cluster.")
     for key in ("capacity", "min_load", "depot"):
         if given.get(key) and _NUMBERS.fullmatch(given[key]):
@@ -86,6 +86,13 @@ def _limit(text: str) -> str:
             f"write {text!r} without a thousands separator: a comma lists one number per cluster"
         )
     return text
+
+
+def _share(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write {text!r} as a share: 0.05 or 5%") from None
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -126,7 +133,9 @@ def _add_clustering(add: Any) -> None:
         help="the most in a cluster; 4,6,4 for one each; or a column of --fixed-centers",
     )
     add("--min-load", type=_limit, metavar="Q", help="the least in a cluster, in the same forms")
-    add("--slack", type=float, metavar="SHARE", help="spare room without --capacity (default: 0.1)")
+    add(
+        "--slack", type=_share, metavar="SHARE", help="spare room without --capacity (default: 0.1)"
+    )
     add(
         "--objective",
         choices=OBJECTIVES,
@@ -178,7 +187,7 @@ def _add_reading(add: Any) -> None:
     ):
         add(flag, metavar="COLUMN", help=meaning)
     add("--coordinates", metavar="A,B,C", help="columns for any number of dimensions")
-    add("--skip-incomplete", action="store_true", help="leave out rows with a blank value")
+    add("--skip-incomplete", action="store_true", help="leave out rows with blanks or totals")
     add("--sheet", metavar="NAME", help="of a workbook")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1250 (default: detected)")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , (default: detected)")
@@ -194,7 +203,7 @@ def _add_search(add: Any, routing: bool) -> None:
     add("--no-refine", dest="refine", action="store_false", default=None, help="construct only")
     add("--method", metavar="NAME", help=f"ncc (default), or a baseline: {baselines}")
     add("--scorer", metavar="PATH", help="a checkpoint, or a rule: priced, distance, none")
-    add("--alpha", type=float, metavar="SHARE", help="the last fraction of the construction")
+    add("--alpha", type=_share, metavar="SHARE", help="the last fraction of the construction")
     add("--rollouts", type=int, metavar="N", help="samples of that fraction; 1 is greedy")
     add("--starts", type=int, metavar="N", help="constructions to choose from")
     if not routing:

@@ -7,6 +7,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import jax
+from jax.experimental.compilation_cache import compilation_cache
+
+from ncc_jax.io import traces
+
 _MAX_BYTES = 1_000_000_000
 _TROUBLE = r"Error (reading|writing) persistent compilation cache entry for '(.*?)'"
 
@@ -23,9 +28,6 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
     Returns:
         The folder, or None where it cannot be made and nothing is cached.
     """
-    import jax
-    from jax.experimental.compilation_cache import compilation_cache
-
     chosen = folder or jax.config.values["jax_compilation_cache_dir"]
     try:
         path = Path(chosen) if chosen else _default_folder()
@@ -37,6 +39,7 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Pa
     jax.config.update("jax_compilation_cache_dir", str(chosen or path))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     _heal_on_warning(path)
+    traces.keep_in(None if "://" in str(chosen) else path)
     return path
 
 

@@ -11,9 +11,10 @@ from ncc_jax.io import geojson, numbers
 from ncc_jax.io.table import Row, Table, as_text, quoted
 
 _USUAL_NAMES = {
-    "lat": "latitude lat latitud latitudine breitengrad breite breedtegraad intptlat",
+    "lat": "latitude lat latitud latitudine breitengrad breite breedtegraad intptlat "
+    "enlem широта 纬度 緯度 위도",
     "lon": "longitude lon long lng longitud longitudine langengrad laengengrad lange laenge "
-    "lengtegraad intptlon intptlong",
+    "lengtegraad intptlon intptlong boylam долгота 经度 經度 経度 경도",
     "x": "x xcoord coordx xcoordinate easting east eastings rechtswert ostwert",
     "y": "y ycoord coordy ycoordinate northing north northings hochwert nordwert",
 }
@@ -150,6 +151,12 @@ def _recognised(table: Table) -> Axes | None:
         if first == "lat" and usual["x"] and usual["y"]:
             others = listed(table, usual["x"] + usual["y"])
             table.notes.append(f"{others} are not used. To measure by them, pass x= and y=.")
+        if first == "x" and (heights := _called(table.header, "z")):
+            titles = ",".join(table.title(column) for column in found + heights)
+            table.notes.append(
+                f"{listed(table, heights)} is not used as a coordinate. "
+                f"For three dimensions, pass coordinates={titles!r}."
+            )
         return Axes(tuple(found), first == "lat")
     return None
 
@@ -163,7 +170,7 @@ def _called(header: Sequence[str], name: str) -> list[int]:
 
 def _usual(header: Sequence[str], role: str) -> list[int]:
     """Returns the columns with a usual name, or else with one among their words: stop_lat."""
-    names = set(_USUAL_NAMES[role].split())
+    names = set(_words(_USUAL_NAMES[role]))
     words = [_words(title[:80]) for title in header]
     whole = [column for column, title in enumerate(words) if "".join(title) in names]
     names -= {"east", "north", "lange", "breite"}  # Too common as parts of other names.

@@ -27,7 +27,7 @@ def read_grid(path: str, text: Text, is_header: HeaderTest) -> Table:
     if delimiter == " ":
         lines = [line.strip() + newline for line in lines]
     typed = Typed(text.encoding, text.mark, delimiter, newline, [])
-    grid = Table(path, [], [], typed=typed)
+    grid = Table(path, [], [], typed=typed, notes=text.notes(path))
     limit = csv.field_size_limit(MAX_BYTES)  # A column of outlines passes the default.
     try:
         for number, (row, line) in enumerate(_records(path, lines, delimiter), start=1):
@@ -39,11 +39,6 @@ def read_grid(path: str, text: Text, is_header: HeaderTest) -> Table:
         csv.field_size_limit(limit)
     if not grid.rows:
         raise InputError(f"{path} is empty.")
-    if text.guessed:
-        grid.notes.append(
-            f"{path} is not UTF-8 and is read as {text.encoding}. "
-            "If names look wrong, pass encoding=... with the right one."
-        )
     return grid
 
 

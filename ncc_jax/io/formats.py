@@ -2,7 +2,7 @@
 
 import re
 
-from ncc_jax.io import delimited, geojson, workbook
+from ncc_jax.io import delimited, geojson, positions, workbook
 from ncc_jax.io.table import HeaderTest, Table, with_header
 from ncc_jax.io.text import FilePath, Text, decode, read_bytes
 
@@ -29,5 +29,10 @@ def table(
 ) -> Table:
     """Returns the table in a workbook, a text file or a GeoJSON file."""
     if isinstance(content, Text) and re.match(r'\s*(\{|\[\s*[\[{"\]])', content.content):
-        return geojson.read_table(str(path), content.content)
-    return with_header(grid(path, content, is_header, sheet), is_header)
+        found = geojson.read_table(str(path), content.content)
+        found.notes += content.notes(path)
+        return found
+    found = with_header(grid(path, content, is_header, sheet), is_header)
+    if not is_header(found.header):
+        positions.split_column(found)
+    return found

@@ -42,8 +42,15 @@ def read_matrix(
         return _square(path, flat, n)
     grid = formats.grid(path, content, lambda row: False)
     notes = [] if points is None else points.notes
+    _drop_title(grid)
+    notes += grid.notes
     if points is not None and _is_pair_list(grid.rows):
         return _from_pairs(with_header(grid, lambda row: False), points, decimal)
+    if len(grid.rows) > 2 * n > 2 * len(grid.rows[0]) > 6:
+        raise InputError(
+            f"{path} has {len(grid.rows[0])} columns. A list of pairs must have three: origin, "
+            "destination and distance. Delete the others."
+        )
     across, down, body = _split(grid, n)
     matrix = _values(grid, body, decimal)
     if points is None or not (across or down):
@@ -89,6 +96,21 @@ def _square(path: FilePath, matrix: np.ndarray, n: int) -> np.ndarray:
     return matrix
 
 
+def _drop_title(grid: Table) -> None:
+    """Leaves out the rows of a word or two above the table."""
+    most = min(2, len(filled(grid.rows[-1])) - 2)
+    top = next(
+        index
+        for index, row in enumerate(grid.rows)
+        if len(filled(row)) > most or numbers.is_number(row[0])
+    )
+    if top:
+        grid.notes.append(f"{grid.path}: what stands above row {grid.numbers[top]} is left out.")
+        del grid.rows[:top], grid.numbers[:top]
+        if grid.typed is not None:
+            del grid.typed.lines[:top]
+
+
 def _is_pair_list(rows: list[Row]) -> bool:
     """Tells origin, destination and distance from a square of three by its repeated origins."""
     if len(rows) < 4 or any(len(filled(row[3:])) or len(row) < 3 for row in rows):
@@ -128,12 +150,14 @@ def _values(grid: Table, body: list[Row], decimal: str | None) -> np.ndarray:
     row_numbers = grid.numbers[-len(body) :]
     mark = decimal or numbers.proved_mark(cell for row in body for cell in row)
     if mark is None:  # Nothing has a mark, or all are like 1,234: let one column's rules decide.
-        cells: Sequence[Row] = [(cell,) for row in body for cell in row if numbers.has_mark(cell)][
-            :1
-        ]
-        example = Table(
-            grid.path, [*cells, ("1",)], row_numbers[:1], ["distances"], typed=grid.typed
+        marked = (
+            (cell, number)
+            for row, number in zip(body, row_numbers, strict=True)
+            for cell in row
+            if numbers.has_mark(cell)
         )
+        cell, number = next(marked, ("", 0))
+        example = Table(grid.path, [(cell,), ("0",)], [number], ["distances"], typed=grid.typed)
         mark = values.unproved_mark(example, 0, set())
     matrix = np.empty((len(body), len(body[0])))
     for index, (row, number) in enumerate(zip(body, row_numbers, strict=True)):

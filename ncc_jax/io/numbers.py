@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "\\n"}
+_MISSING = {
+    *("", "-", "--", "?", "na", "n/a", "nan", "none", "null", "<na>", "\\n"),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),  # failed formulas
+}
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
 _GROUPS = r"[1-9]\d{{0,2}}(?:{0}\d{{2,3}})*{0}\d{{3}}"  # Groups of two are India's.
 _SPELLING = {

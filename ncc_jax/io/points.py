@@ -1,6 +1,8 @@
 """The points of a table: their coordinates and weights, checked row by row."""
 
 import dataclasses
+import math
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +12,8 @@ from ncc_jax.io import columns, values
 from ncc_jax.io.columns import Axes
 from ncc_jax.io.table import Table, as_text, quoted
 from ncc_jax.validate import MAX_MAGNITUDE
+
+_TOTAL = re.compile(r"\b(total\w?|totaal|sum|summe|suma|somme|gesamt|итого)\b|合计|合計", re.I)
 
 
 @dataclasses.dataclass
@@ -82,6 +86,7 @@ def read_points(
     amounts: Mapping[str, str | None],
     name: str | None = None,
     decimal: str | None = None,
+    skip_totals: bool = False,
 ) -> Points:
     """Reads the coordinates, and for each option in `amounts` the column that it names."""
     taken = {key: columns.find(table, to, key) for key, to in amounts.items() if to is not None}
@@ -91,12 +96,21 @@ def read_points(
     numbers = values.read_columns(table, compass, decimal)
     for column in numbers:
         _refuse(table, column, np.abs(numbers[column]) > MAX_MAGNITUDE, "is too large")
+    kept = np.arange(len(table.rows))
+    if (totals := _totals_row(table, numbers)) is not None:
+        fact = f"{table.path}, row {table.numbers[totals]} holds the totals of the other rows"
+        if not skip_totals:
+            raise InputError(f"{fact}. Delete it, or pass skip_incomplete=True to solve the rest.")
+        table.notes.append(f"{fact}, and is left out of the solve.")
+        kept = np.delete(kept, totals)
+        for column in numbers:
+            numbers[column][totals] = np.nan
     for column in taken.values():
         _refuse(table, column, numbers[column] < 0, "is negative, and must be zero or more")
     if axes is not None and axes.globe:
         _check_degrees(table, axes.columns[0], axes.columns[1], numbers)
     named = columns.find(table, name, "name") if name else columns.name_column(table, list(numbers))
-    return Points(table, axes, taken, named, numbers, np.arange(len(table.rows)))
+    return Points(table, axes, taken, named, numbers, kept)
 
 
 def look_like_degrees(positions: np.ndarray) -> bool:
@@ -107,6 +121,21 @@ def look_like_degrees(positions: np.ndarray) -> bool:
     span, from_origin = (high - low).max(), np.maximum(low, -high).max()
     # Made-up coordinates are whole numbers, or start near zero.
     return bool((positions % 1).any() and (from_origin > max(span / 4, 1) or span > 180))
+
+
+def _totals_row(table: Table, numbers: dict[int, np.ndarray]) -> int | None:
+    """Returns the last or the first row, if it sums up the others."""
+    n = len(table.rows)
+    for row in (n - 1, 0) if n > 2 and table.document is None else ():
+        sums = [
+            bool(column[row]) and math.isclose(2 * column[row], np.nansum(column), rel_tol=1e-4)
+            for column in numbers.values()
+        ]
+        # The word alone may be a name, and among a few rows a sum may be chance.
+        called = any(_TOTAL.search(as_text(cell)) for cell in table.rows[row])
+        if any(sums) and (called or (all(sums) and len(sums) > 1 and n > 8)):
+            return row
+    return None
 
 
 def _refuse(table: Table, column: int, bad: np.ndarray, fault: str) -> None:
@@ -129,3 +158,10 @@ def _check_degrees(table: Table, lat: int, lon: int, numbers: dict[int, np.ndarr
         fault += f". If the columns are swapped, pass lat={lon_name!r} and lon={lat_name!r}"
     _refuse(table, lat, north > 90, fault)
     _refuse(table, lon, east > 360, "is not a longitude, which lies within ±360")
+    zero = (north == 0) & (east == 0)
+    if zero.any() and not zero.all() and not (np.maximum(north, east)[~zero] < 3).any():
+        table.notes.append(
+            f"{table.path}, {table.unit} {table.numbers[zero.argmax()]} lies at latitude 0 and "
+            f"longitude 0, far out at sea ({zero.sum():,} in all). If that stands for an unknown "
+            "place, blank it and pass skip_incomplete=True."
+        )

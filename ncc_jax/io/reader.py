@@ -24,7 +24,8 @@ from ncc_jax.routing.instance import RoutingInstance
 _VRPLIB = re.compile(r"^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_TYPE|VEHICLE\s+NUMBER\s)", re.I | re.M)
 _ROUTING_OPTIONS = ("capacity", "vehicles", "rounding")
 _CLUSTERING_OPTIONS = (
-    *("capacity", "k", "slack", "objective", "min_load", "cost_weights", "fixed_centers"),
+    *("capacity", "min_load", "k", "slack"),
+    *("objective", "cost_weights", "fixed_centers"),
 )
 
 
@@ -82,7 +83,7 @@ def read(path: FilePath, **options: Any) -> Instance | RoutingInstance:
         distances: a file with a matrix or a list of pairs. For a p-median benchmark also
             "euclidean" (the default) or "euclidean_floor".
         depot: two coordinates, (latitude, longitude) on the globe; or the name of a row.
-        skip_incomplete: leaves out rows with a blank coordinate or weight.
+        skip_incomplete: leaves out rows with a blank coordinate or weight, and a row of totals.
         sheet: the sheet of a workbook.
         encoding: that of a text file without a byte-order mark.
         decimal: "." or ",", where a number such as 1,234 could be read in two ways.
@@ -193,7 +194,9 @@ def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
             f"and y=, or lat= and lon=. Its columns are {columns.listed(table)}."
         )
     amounts = {"weight": reading.weight, "cost_weights": cost_weights}
-    points = read_points(table, axes, amounts, reading.name, reading.decimal)
+    points = read_points(
+        table, axes, amounts, reading.name, reading.decimal, reading.skip_incomplete
+    )
     if reading.weight is None and (
         others := columns.possible_weights(table, axes.columns if axes else ())
     ):
@@ -205,9 +208,8 @@ def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
 
 
 def _drop_incomplete(points: Points, reading: Reading) -> None:
-    table, axes = points.table, points.axes
-    blank = axes is not None and any(np.isnan(points.values[c]).any() for c in axes.columns)
-    if blank and reading.distances is not None:
+    table, axes, positions = points.table, points.axes, points.positions
+    if reading.distances is not None and positions is not None and np.isnan(positions).any():
         table.notes.append("Some coordinates are blank, so only the distances are used.")
         points.axes = axes = None
         points.values = {column: points.values[column] for column in points.amounts.values()}

@@ -69,10 +69,10 @@ def centers(source: Source, solution: Solution) -> Points:
             title = points.table.title(column)
             values[len(fields)] = axis
             fields[f"{title}_2" if title in (*_CENTER_TITLES, *fields) else title] = _tidy(axis)
-    fields |= {"points": np.bincount(solution.labels).tolist(), "load": _tidy(solution.loads)}
+    fields |= {"points": np.bincount(solution.labels).tolist(), "load": _amounts(solution.loads)}
     if instance.min_load is not None:
-        fields["min_load"] = _tidy(least)
-    fields["capacity"] = _tidy(most)
+        fields["min_load"] = _amounts(least)
+    fields["capacity"] = _amounts(most)
     rows: list[Any] = list(zip(*fields.values(), strict=True))
     table = Table("centers", rows, fields["cluster"], list(fields))
     if (document := points.table.document) and "crs" in document:
@@ -86,7 +86,7 @@ def groups(source: Source, solution: Result) -> list[dict[str, Any]]:
     if isinstance(solution, Solution):
         table = centers(source, solution).table
         return [dict(zip(table.header, row, strict=True)) for row in table.rows]
-    facts = zip(solution.routes, _tidy(solution.loads), _tidy(solution.lengths), strict=True)
+    facts = zip(solution.routes, _amounts(solution.loads), _amounts(solution.lengths), strict=True)
     return [
         {"route": number, "stops": len(route), "load": load, "length": length}
         for number, (route, load, length) in enumerate(facts, start=1)
@@ -125,6 +125,11 @@ def _center_names(source: Source, solution: Solution) -> list[str]:
             row = points.kept[medoid]
             names[cluster] = points.name(row) or points.label(row)
     return names
+
+
+def _amounts(values: np.ndarray) -> list[float]:
+    """Drops the noise of sums, as in 244.20000000000002."""
+    return _tidy(np.array([float(f"{value:.14g}") for value in values]))
 
 
 def _tidy(values: np.ndarray) -> list[float]:

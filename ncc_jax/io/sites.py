@@ -46,6 +46,12 @@ def resolved(
     table = formats.table(path, formats.load(path, encoding), is_header)
     found = read_points(table, None if by_matrix else _axes(table, points), limits, None, decimal)
     found.drop_incomplete(allowed=False)
+    if limits and options.get("k", len(found.kept)) != len(found.kept):
+        key = next(iter(limits))
+        raise InputError(
+            f"{path} has a {key} for {len(found.kept)} sites, but k={options['k']} clusters are "
+            f"asked for. Give {key} one number for all, or a list with one for each cluster."
+        )
     if "capacity" not in limits and "capacity" in map(as_key, table.header):
         table.notes.append(
             f"{path}: its capacities are not used. For them, pass capacity='capacity'."

@@ -1,6 +1,7 @@
 """Rows under a header, whichever kind of file they came from."""
 
 import dataclasses
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -70,7 +71,7 @@ def as_text(cell: Any) -> str:
 
 def as_key(cell: Any) -> str:
     """Returns the form in which names are compared."""
-    return as_text(cell).strip().casefold()
+    return " ".join(unicodedata.normalize("NFKC", as_text(cell)).split()).casefold()
 
 
 def quoted(cell: Any) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import stat
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it is tried f
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "cp949", "gb18030", "big5"]
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19](?!\0)")  # Some exports pad text with a run of zeros.
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
     b"\x1f\x8b": "compressed with gzip",
@@ -43,6 +45,14 @@ class Text(NamedTuple):
     encoding: str
     mark: str = ""
     guessed: bool = False
+
+    def notes(self, path: FilePath) -> list[str]:
+        """Returns what the user should know about the decoding."""
+        note = (
+            f"{path} is not UTF-8 and is read as {self.encoding}. "
+            "If names look wrong, pass encoding=... with the right one."
+        )
+        return [note] if self.guessed else []
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -85,7 +95,7 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> Text:
         page = _code_page(data)
         text = Text(data.decode(page), page, guessed=True)
     content = text.content.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z.
-    if "\0" in content:
+    if "\0" in content and len(_CONTROL.findall(content[:4000])) > 3:
         raise InputError(f"{path} is not text. Save it as CSV, XLSX or GeoJSON.")
     if not content or content.isspace():
         raise InputError(f"{path} is empty.")
