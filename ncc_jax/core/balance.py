@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, lanes, least, look, read, repeat, when
-from ncc_jax.core.problem import Problem
+from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.region import KNOBS as Z
 from ncc_jax.core.region import Layout, lane_costs, moved, remeasured, total_breach, typical
 
@@ -37,7 +37,8 @@ def balance(region: Problem, layout: Layout, bar: Array) -> Balanced:
 
     def unfinished(state: Balanced) -> Array:
         fits = (state.stiffenings > 0) & (total_breach(region, state.layout.clusters) == 0)
-        return ~state.hopeless & ~fits & (state.stiffenings <= Z["ramps"])
+        wanted = layout.held == UNASSIGNED  # One moved point needs no more than `exchange`.
+        return wanted & ~state.hopeless & ~fits & (state.stiffenings <= Z["ramps"])
 
     def advance(state: Balanced) -> Balanced:
         stiffness = softest * (1 << state.stiffenings).astype(jnp.float32) ** Z["ramp"]
@@ -98,8 +99,7 @@ def _sweep(
         best, _ = least(lane_costs(region, row, axes) + stiffness * penalty)
 
         def leave(layout: Layout) -> Layout:
-            clusters = layout.clusters
-            may = (read(clusters.sizes, own) > 1) & (look(clusters.medoids, own) != row)
+            may = (read(layout.clusters.sizes, own) > 1) & ~layout.pins(row, own)
             return moved(region, layout, row, own, jnp.where(may, best, own))
 
         return when(best != own, leave, layout)

@@ -116,7 +116,7 @@ def _shift(terms: _Terms, layout: Layout, seed: Array) -> tuple[Layout, _Border]
         weight, costs = look(region.weights, row), lane_costs(region, row, terms.axes)
         others = loads - jnp.where(lanes() == own, weight, 0)
         best, _ = least(costs + (terms.fines(others + weight) - terms.fines(others)))
-        pinned = look(layout.clusters.medoids, own) == row
+        pinned = layout.pins(row, own)
         lane = jnp.where(pinned | (read(layout.clusters.sizes, own) == 1), own, best)
 
         priced = costs + layout.prices * weight.astype(jnp.float32)

@@ -11,7 +11,7 @@ from ncc_jax.core.problem import UNREACHABLE, Problem
 from ncc_jax.core.region import KNOBS as Z
 from ncc_jax.core.region import Layout, breach
 
-SETTLE, RELOCATE, TRADE = range(3)
+SETTLE, RELOCATE, TRADE, PUSH = range(4)
 
 
 class Members(NamedTuple):
@@ -97,7 +97,10 @@ def draw_kick(
     )
     trade = unlike & (jnp.minimum(mover, host) >= problem.n_fixed) & (uniform(seed, 6) < 0.3)
     kind = jnp.where(trade, TRADE, jnp.where(movable, RELOCATE, SETTLE))
-    kind = jnp.where(settling | (mending & (uniform(seed, 7) < 0.5)), SETTLE, kind)
+    chance = uniform(seed, 7)
+    kind = jnp.where(mending & (chance < 0.4), SETTLE, kind)
+    kind = jnp.where(chance > 1 - jnp.where(kind == SETTLE, 0.8, Z["push"]), PUSH, kind)
+    kind = jnp.where(settling, SETTLE, kind)
 
     spot = jnp.where(swap, look(clusters.centers, partner), look(problem.points, row))
     beyond = rank_nearest(problem, spot, blocks, k, LANES, count).indices

@@ -19,6 +19,11 @@ class Layout(NamedTuple):
     labels: Array  # (N,)
     clusters: Clusters
     prices: Array  # (K,) what one more unit of load costs; negative where `min_load` binds
+    held: Array  # () the row of a point that a kick has moved and that must stay, or UNASSIGNED
+
+    def pins(self, row: Array, own: Array) -> Array:
+        """Says whether the point at `row` must stay in its lane, `own`."""
+        return (look(self.clusters.medoids, own) == row) | (self.held == row)
 
 
 def breach(loads: Array, least: Array, most: Array) -> Array:

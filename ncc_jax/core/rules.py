@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ncc_jax.core.metric import FAR
 from ncc_jax.core.problem import Candidates, Problem, Score
 
 
@@ -16,10 +17,10 @@ def distance_scorer(problem: Problem) -> Score:
     """Rates a point's centers by a softmax of -squared distance / its mean to a nearest center."""
 
     def score(candidates: Candidates) -> Array:
-        nearest = jnp.where(candidates.mask[:, 0], candidates.squared[:, 0], 0)
+        nearest = jnp.where(candidates.squared[:, 0] < FAR, candidates.squared[:, 0], 0)
         temperature = nearest.sum() / problem.n + 1e-20
-        return jax.nn.log_softmax(
-            jnp.where(candidates.mask, -candidates.squared / temperature, -1e30)
-        )
+        # Taking the least off first keeps a fused multiply-add from overflowing.
+        beyond = candidates.squared - candidates.squared[:, :1]
+        return jax.nn.log_softmax(jnp.where(candidates.mask, -beyond / temperature, -1e30))
 
     return score

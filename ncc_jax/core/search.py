@@ -13,6 +13,7 @@ from ncc_jax.core.exchange import exchange
 from ncc_jax.core.kernel import (
     HUGE,
     LANES,
+    below,
     lanes,
     least,
     look,
@@ -24,11 +25,11 @@ from ncc_jax.core.kernel import (
     when,
     write,
 )
-from ncc_jax.core.kicks import RELOCATE, TRADE, Kick, Members, draw_kick, is_faulty
+from ncc_jax.core.kicks import PUSH, RELOCATE, TRADE, Kick, Members, draw_kick, is_faulty
 from ncc_jax.core.metric import in_blocks
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.region import KNOBS as Z
-from ncc_jax.core.region import Layout, moved, total_breach
+from ncc_jax.core.region import Layout, lane_costs, moved, total_breach
 
 
 class Effort(NamedTuple):
@@ -107,7 +108,7 @@ def search(
         tolerated = old_cost * (1 - 1e-6) - heat * scale * jnp.log(uniform(luck, 1))
         bar = jnp.where(old_breach > 0, HUGE, tolerated)
 
-        region, ids, kicked = _kicked(problem, region, before, rows, kick)
+        region, ids, kicked = _kicked(problem, region, before, rows, kick, mix(luck, 3))
         balanced = balance(region, kicked, bar)
         passes = jnp.where(mending, 40, Z["passes"].astype(int))
         after, steps = when(
@@ -122,7 +123,7 @@ def search(
         scratch = _Scratch(rows, region.points, region.weights, region.cost_weights, after.labels)
         return _Trials(whole, scratch, state.steps + steps, state.count + 1)
 
-    layout = Layout(labels, measure(problem, labels, centers), prices)
+    layout = Layout(labels, measure(problem, labels, centers), prices, jnp.int32(UNASSIGNED))
     faults = repeat(problem.k, lambda c, n: n + is_faulty(problem, layout, c), jnp.int32(0))
     nobody = Members(jnp.full_like(problem.capacity, UNASSIGNED), jnp.zeros_like(labels))
 
@@ -197,11 +198,12 @@ def _cut_out(
         n_fixed=kick.fixed,
     )
     prices = _picked(whole.layout.prices, kick.clusters)
-    return region, Layout(scratch.labels, clusters._replace(medoids=medoids), prices), scratch.rows
+    clusters = clusters._replace(medoids=medoids)
+    return region, Layout(scratch.labels, clusters, prices, whole.layout.held), scratch.rows
 
 
 def _kicked(
-    problem: Problem, region: Problem, layout: Layout, rows: Array, kick: Kick
+    problem: Problem, region: Problem, layout: Layout, rows: Array, kick: Kick, seed: Array
 ) -> tuple[Problem, Array, Layout]:
     """Applies the kick. Also returns the (LANES,) cluster that each lane now stands for."""
     mover, host = _lane_of(kick.clusters, kick.mover), _lane_of(kick.clusters, kick.host)
@@ -211,14 +213,52 @@ def _kicked(
 
     def relocate(layout: Layout) -> Layout:
         row = lax.while_loop(lambda at: look(rows, at) != kick.row, lambda at: at + 1, jnp.int32(0))
-        labels, clusters, prices = moved(region, layout, row, host, mover)
+        labels, clusters, prices, held = moved(region, layout, row, host, mover)
         clusters = clusters._replace(
             centers=write(clusters.centers, mover, look(region.points, row)),
             medoids=write(clusters.medoids, mover, row if region.median else UNASSIGNED),
         )
-        return Layout(labels, clusters, write(prices, mover, Z["inherit"] * read(prices, host)))
+        return Layout(labels, clusters, write(prices, mover, Z["inherit"] * read(prices, host)), held)
 
-    return dataclasses.replace(region, **limits), ids, when(kick.kind == RELOCATE, relocate, layout)
+    layout = when(kick.kind == RELOCATE, relocate, layout)
+    layout = when(kick.kind == PUSH, lambda layout: _pushed(region, layout, seed), layout)
+    return dataclasses.replace(region, **limits), ids, layout
+
+
+class _Push(NamedTuple):
+    loss: Array
+    row: Array
+    source: Array
+    target: Array
+    back: Array  # the point that takes the place of one that was alone, or UNASSIGNED
+
+
+def _pushed(region: Problem, layout: Layout, seed: Array) -> Layout:
+    """Moves a point to another lane and holds it there: of a few drawn, the one that loses least."""
+    axes = layout.clusters.centers.T
+
+    def draw(index: Array, best: _Push) -> _Push:
+        luck = mix(seed, index)
+        row, other = below(luck, LANES, region.n), below(luck, LANES + 1, region.n)
+        own, weight = look(layout.labels, row), look(region.weights, row).astype(jnp.float32)
+        alone = look(layout.clusters.sizes, own) == 1
+        closed = jnp.where(alone, lanes() != look(layout.labels, other), uniform(luck, lanes()) < 0.25)
+        costs = lane_costs(region, row, axes) + layout.prices * weight
+        lane, cost = least(jnp.where(closed | (lanes() == own), HUGE, costs))
+        loss = cost - read(costs, own)
+        free = ~is_site(row, own) & ~(alone & is_site(other, lane))
+        push = _Push(loss, row, own, lane, jnp.where(alone, other, UNASSIGNED))
+        return when(free & (loss < best.loss), lambda _: push, best)
+
+    def is_site(row: Array, lane: Array) -> Array:
+        return (lane < region.n_fixed) & layout.pins(row, lane)
+
+    none = jnp.int32(UNASSIGNED)
+    draws = 1 + below(seed, -1, lax.div(region.n, region.k))
+    _, row, own, lane, back = repeat(draws, draw, _Push(jnp.float32(HUGE / 2), *[none] * 4))
+    layout = when(row != UNASSIGNED, lambda old: moved(region, old, row, own, lane), layout)
+    layout = when(back != UNASSIGNED, lambda old: moved(region, old, back, lane, own), layout)
+    return layout._replace(held=row)
 
 
 def _pasted(
@@ -229,13 +269,10 @@ def _pasted(
     medoids = jnp.where(local == UNASSIGNED, UNASSIGNED, _picked(rows, local))
     found = settled.clusters._replace(medoids=medoids)
 
-    def faults_in(layout: Layout) -> Array:
-        return repeat(region.k, lambda l, n: n + is_faulty(problem, layout, look(ids, l)), jnp.int32(0))
-
     def paste_cluster(lane: Array, whole: _Whole) -> _Whole:
-        cluster, (labels, clusters, prices) = look(ids, lane), whole.layout
+        cluster, (labels, clusters, prices, held) = look(ids, lane), whole.layout
         clusters = jax.tree.map(lambda old, new: write(old, cluster, look(new, lane)), clusters, found)
-        layout = Layout(labels, clusters, write(prices, cluster, look(settled.prices, lane)))
+        layout = Layout(labels, clusters, write(prices, cluster, look(settled.prices, lane)), held)
         corner = cluster >> 4, jnp.int32(0), cluster & (LANES - 1)
         return _Whole(
             layout,

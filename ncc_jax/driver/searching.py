@@ -11,7 +11,7 @@ from ncc_jax.core.search import Effort, search
 from ncc_jax.prepare import fitted, padded, padded_size
 from ncc_jax.driver.workers import side_by_side
 
-KN=dict(stiff=8,ramps=4,ramp=1.6,memory=.5,rest=1e-3,sweeps=25,hope=4,fine=1,flat=.05,hope2=2,margin=.005,growth=2.5,tour=2,far=.3,skew=1.5,rmin=4,rmax=16,near=8,own=.2,passes=10,inherit=1)
+KN=dict(stiff=8,ramps=4,ramp=1.6,memory=.5,rest=1e-3,sweeps=25,hope=4,fine=1,flat=.05,hope2=2,margin=.005,growth=2.5,tour=2,far=.3,skew=1.5,rmin=4,rmax=16,near=8,own=.2,passes=10,inherit=1,push=.1)
 
 
 class Draft(NamedTuple):
