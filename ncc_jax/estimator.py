@@ -33,6 +33,9 @@ class CapacitatedKMeans(
 ):
     """K-means with limits on each cluster's size, or on its summed `sample_weight`.
 
+    It passes scikit-learn's estimator checks but for the one that equates a weight with repeated
+    rows: a point that weighs 2 cannot be split as two points can, and counts once in the inertia.
+
     Args:
         n_clusters: the number of clusters. None asks for the fewest that are found to fit.
         size_min, size_max: the least and the most points in a cluster.
