@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from absl import flags
 
@@ -49,6 +50,12 @@ def _path(flag: str) -> Path | None:
     return Path(value) if value and (FLAGS[flag].present or Path(value).exists()) else None
 
 
+def _saved(figure: Any, path: Path, description: str) -> str:
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=110)
+    return f"![{description}]({path.name})\n"
+
+
 def _make(part: str, cities: dict[str, Instance], out: Path) -> Iterator[str]:
     """Yields the Markdown of each table or figure in a part."""
     runner = Runner(out / "runs", FLAGS.workers, FLAGS.scheduler)
@@ -63,8 +70,8 @@ def _make(part: str, cities: dict[str, Instance], out: Path) -> Iterator[str]:
         )
     elif part == "figure2":
         given = [Path(history) for history in FLAGS.histories or ()]
-        figures.validation_curves(given or figures.SHIPPED_HISTORIES, picture)
-        yield f"![Validation accuracy]({picture.name})\n"
+        figure = figures.validation_curves(given or figures.SHIPPED_HISTORIES)
+        yield _saved(figure, picture, "Validation accuracy")
     else:
         for name, city in tables.CITIES.items():
             if part not in ("table2", "full", f"figure{city.figure}"):
@@ -78,8 +85,8 @@ def _make(part: str, cities: dict[str, Instance], out: Path) -> Iterator[str]:
                 yield tables.full_table(runner, protocol, name, cities[name])
             else:
                 runs = tables.full_runs(runner, protocol, name, cities[name])
-                figures.side_by_side(cities[name], runs, picture)
-                yield f"![Clusters of {name} by method]({picture.name})\n"
+                figure = figures.side_by_side(cities[name], runs)
+                yield _saved(figure, picture, f"Clusters of {name} by method")
 
 
 def main() -> None:

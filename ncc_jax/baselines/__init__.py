@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ncc_jax import check, prepare
-from ncc_jax.baselines.capkmeans import capkmeans
+from ncc_jax.baselines.capkmeans import best_round
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.starts import first_centers, scaled_centers
 from ncc_jax.baselines.turns import take_turns
@@ -66,7 +66,7 @@ def _greedily(
     if method == "capkmeans":
         problem = prepare.to_problem(instance, k)
         for centers in _in_time(scaled_centers(problem, seed, seeding, count), clock):
-            yield capkmeans(problem, centers, clock)
+            yield best_round(problem, centers, clock)
     else:
         shuffle = np.random.default_rng(seed) if method == "random" else None
         for centers in _in_time(first_centers(instance, k, seed, seeding, count), clock):

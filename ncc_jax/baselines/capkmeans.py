@@ -10,7 +10,7 @@ from jax import Array, lax
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.core.assignment import Assignment
 from ncc_jax.core.centers import update_centers
-from ncc_jax.core.kernel import HUGE, look, native, read, when
+from ncc_jax.core.kernel import HUGE, look, native, read, repeat, when
 from ncc_jax.core.metric import FAR, squared_to
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.sorting import descending
@@ -28,7 +28,7 @@ class _Rounds(NamedTuple):
     settled: Array  # () whether the latest round repeated the one before
 
 
-def capkmeans(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarray:
+def best_round(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarray:
     """Returns the (n,) labels of the best feasible round from (K, d) centers, or all UNASSIGNED."""
     nothing = np.full_like(problem.weights, UNASSIGNED)
     start = (nothing, centers, nothing, np.float32(HUGE), np.int32(0), np.False_)
@@ -44,7 +44,9 @@ def capkmeans(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarray
 @jax.jit
 def _rounds(problem: Problem, start: _Rounds, until: Array) -> _Rounds:
     def advance(state: _Rounds) -> _Rounds:
-        labels, _, left = assign_by_priority(problem, _priority(problem, state.centers))
+        squared = jax.vmap(lambda at: squared_to(problem, at, state.centers.T))(problem.points)
+        labels, _, left = assign_by_priority(problem, _priority(problem, squared))
+        labels = _none_empty(problem, squared, labels)
         clusters = update_centers(problem, labels, state.centers)
         cost = clusters.costs.sum()
         wins = (left == 0) & ((clusters.sizes > 0).sum() == problem.k) & (cost < state.cost)
@@ -86,9 +88,29 @@ def assign_by_priority(problem: Problem, priority: Array) -> Assignment:
     return lax.while_loop(pairs_remain, visit, (jnp.int32(0), nothing))[1]
 
 
-def _priority(problem: Problem, centers: Array) -> Array:
+def _none_empty(problem: Problem, squared: Array, labels: Array) -> Array:
+    """Gives each empty cluster the nearest point that another can spare, by (N, K) distances.
+
+    Algorithm 1 has no such step, and would leave a remote fixed center without points.
+    """
+
+    def sizes(labels: Array) -> Array:
+        return jnp.zeros_like(problem.capacity).at[labels].add(labels != UNASSIGNED)
+
+    def fill(cluster: Array, labels: Array) -> Array:
+        held = sizes(labels)
+        spare = (labels != UNASSIGNED) & (held[labels] > 1)
+        fits = problem.weights <= problem.capacity[cluster]
+        spans = jnp.where(spare & fits, squared[:, cluster], FAR)
+        takes = (held[cluster] == 0) & (spans.min() < FAR)
+        return jnp.where(takes, labels.at[spans.argmin()].set(cluster), labels)
+
+    some_empty = (sizes(labels) > 0).sum() < problem.k
+    return repeat(jnp.where(some_empty, problem.k, 0), fill, labels)
+
+
+def _priority(problem: Problem, squared: Array) -> Array:
     """Returns (N, K) weight over distance (equation 9), or -1 where a pair is not allowed."""
-    squared = jax.vmap(lambda point: squared_to(problem, point, centers.T))(problem.points)
     # A weightless point still prefers its nearest center.
     priority = (problem.weights[:, None] + 1e-3) * lax.rsqrt(squared + 1e-18)
     return jnp.where(problem.cluster_mask & (squared < FAR), priority, -1)

@@ -29,6 +29,7 @@ class Settings:
     gap: float = 0.01  # how close to its bound an assignment has to be
     candidates: int = 50  # l: the points nearest to a center that it may move to
     subproblem: int = 40  # n_target: the points in the local phase's first subproblems
+    largest: int = 600  # the local phase ends before its subproblems grow beyond these points
     rounds: int = 50  # the most assignments from one start
     assignment_work: float = 0.03  # CP-SAT's deterministic seconds for one assignment
     relocation_work: float = 0.4  # the same for one subproblem of the local phase
@@ -61,6 +62,8 @@ def _local_phase(instance: Instance, best: Solution, settings: Settings, clock: 
     size = min(k, max(2, math.ceil(settings.subproblem * k / instance.n)))
     marked = np.zeros(k, bool)
     while clock.left() and solved < settings.relocations and best.cost > 0:
+        if size * instance.n / k > settings.largest:
+            break
         lightest = np.where(marked, np.inf, best.loads).argmin()
         spans = geometry.distances(instance, best.centers[lightest], best.centers)
         spans[lightest] = -1

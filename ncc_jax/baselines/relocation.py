@@ -87,12 +87,12 @@ def _sites(
     """Returns (m, d) sites, the present centers first, and (m,) the center that each is near."""
     table = geometry.distances(instance, instance.points[rows, None], centers)
     nearest = table.argsort(axis=0, kind="stable")[:candidates]
-    taken = (instance.points[rows, None] == centers).all(axis=-1).any(axis=-1)
+    taken = (instance.points[rows, None] == centers).all(axis=-1)
     owners = {
         (kinds[center], point): center
         for center in np.flatnonzero(pinned < 0)
         for point in nearest[:, center]
-        if not taken[point]
+        if not taken[point, kinds == kinds[center]].any()
     }
     others = instance.points[rows[[point for _, point in owners]]]
     return np.vstack([centers, others]), np.array([*range(len(centers)), *owners.values()])

@@ -3,22 +3,24 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ncc_jax import check
 from ncc_jax.errors import InputError
 from ncc_jax.instance import Instance
-from ncc_jax.io.atomic import replacing
 from ncc_jax.plot import new_figure, plot
 from ncc_jax.sweep import Record
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 SHIPPED_HISTORIES = sorted(Path(__file__).parents[1].glob("scorer/weights/*.history.json"))
-_SHOWN = ("GB21", "PACK", "CapKMeans", "NCC greedy", "NCC sampling", "NCC refined (the default)")
+SHOWN = ("GB21", "PACK", "CapKMeans", "NCC greedy", "NCC sampling", "NCC refined (the default)")
 
 
-def validation_curves(histories: list[Path], path: Path) -> None:
+def validation_curves(histories: list[Path]) -> "Figure":
     """Draws Figure 2: each training run's accuracy, above that of always answering "no"."""
     if not histories:
         raise InputError("Figure 2 needs the history.json of a training run.")
@@ -32,16 +34,16 @@ def validation_curves(histories: list[Path], path: Path) -> None:
     axes.set(xlabel="Epoch", ylabel="Validation accuracy over all pairs")
     axes.grid(alpha=0.3)
     axes.legend()
-    _save(figure, path)
+    return figure
 
 
-def side_by_side(instance: Instance, runs: Mapping[str, list[Record]], path: Path) -> None:
+def side_by_side(instance: Instance, runs: Mapping[str, list[Record]]) -> "Figure":
     """Draws Figure 3 or 4: each method's clusters from its first seed, as hulls with centers."""
     assert instance.k is not None
     width, height = np.ptp(instance.points, axis=0)
     tall = 9 * np.clip(height / (width or 1), 0.5, 1.5) + 1
     figure = new_figure(figsize=(13.5, tall), layout="constrained")
-    for axes, method in zip(figure.subplots(2, 3).flat, _SHOWN, strict=True):
+    for axes, method in zip(figure.subplots(2, 3).flat, SHOWN, strict=True):
         run = runs[method][0]
         solution = (
             None if run["cost"] is None else check.checked(instance, run["labels"], instance.k)
@@ -52,7 +54,7 @@ def side_by_side(instance: Instance, runs: Mapping[str, list[Record]], path: Pat
             title = f"{method}\ninertia {solution.cost:.3f} in {run['seconds']:.2f} s"
             plot(instance, solution, ax=axes, title=title)
         axes.set_axis_off()
-    _save(figure, path)
+    return figure
 
 
 def _curve(history: Path) -> np.ndarray:
@@ -64,8 +66,3 @@ def _curve(history: Path) -> np.ndarray:
         )
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{history} is not the history of a training run: {error}") from None
-
-
-def _save(figure: Any, path: Path) -> None:
-    with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=110)

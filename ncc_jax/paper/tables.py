@@ -1,6 +1,7 @@
 """The paper's Tables 1 and 2, and its comparison on the full telecom sets."""
 
 import dataclasses
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -158,7 +159,7 @@ def _settings(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> str:
 
 def _best_inertia(path: Path) -> dict[int, float]:
     try:
-        with np.load(path) as archive:
+        with path.open("rb") as file, np.load(file) as archive:
             return dict(enumerate(archive["best_inertia"].reshape(100).tolist()))
-    except (OSError, KeyError, TypeError, ValueError) as error:
+    except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"Cannot read 100 values of best_inertia from {path}: {error}") from None

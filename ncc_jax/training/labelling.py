@@ -14,6 +14,7 @@ from ncc_jax import baselines, geometry, sweep, validate
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.gb21 import Settings, gb21
 from ncc_jax.baselines.starts import first_centers
+from ncc_jax.driver.cluster_count import possible_counts
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.instance import Instance
 from ncc_jax.io.atomic import replacing
@@ -150,7 +151,7 @@ def _is_labelled(folder: Path, name: str, instance: Instance | RoutingInstance) 
 
 def _with_k(instance: Instance, seed: int) -> tuple[Instance, int]:
     if instance.k is not None:
-        return instance, instance.k
+        return instance, possible_counts(instance)[0]  # It raises where that k cannot work.
     k = ncc_jax.solve(instance, refine=False, scorer="distance", seed=seed).k
     return variant(instance, k=k), k
 
