@@ -1,0 +1,51 @@
+"""The nearest-neighbour graph of the points, and the layers that embed it (equation 11)."""
+
+import flax.linen as nn
+import jax.numpy as jnp
+import jraph
+from jax import Array
+
+from ncc_jax.core import metric
+from ncc_jax.core.problem import Problem
+from ncc_jax.scorer import features
+from ncc_jax.scorer.architecture import Architecture
+
+
+def point_graph(problem: Problem, architecture: Architecture) -> jraph.GraphsTuple:
+    """Returns the graph with an edge into each point from each of its nearest neighbours.
+
+    Nodes are (N, f) features and edges are (E, 1) weights, which are zero for padding.
+    """
+    size = len(problem.weights)
+    senders, squared, mask = metric.neighbours(problem, architecture.neighbours)
+    mask &= squared < metric.FAR
+    squared = jnp.where(mask, squared, 0)
+    if architecture.scale_free:
+        spacing = squared.sum(1) / jnp.maximum(mask.sum(1), 1)
+        nodes = features.of_points(problem, spacing, architecture.depot)
+        edges = mask * (1 - features.against(squared, spacing[:, None])) * 2 / senders.shape[1]
+    else:
+        nodes = features.raw(problem, problem.points, problem.weights)
+        edges = jnp.sqrt(squared)
+    return jraph.GraphsTuple(
+        nodes=nodes,
+        edges=edges.reshape(-1, 1),
+        senders=senders.ravel(),
+        receivers=jnp.arange(senders.size) // senders.shape[1],
+        globals=None,
+        n_node=jnp.array([size]),
+        n_edge=jnp.array([senders.size]),
+    )
+
+
+class GraphLayer(nn.Module):
+    """Adds to each point what it makes of itself and of the weighted sum of its neighbours."""
+
+    @nn.compact
+    def __call__(self, graph: jraph.GraphsTuple) -> jraph.GraphsTuple:
+        nodes: Array = graph.nodes
+        size, width = nodes.shape
+        messages = graph.edges * nodes[graph.senders]
+        heard = jraph.segment_sum(messages, graph.receivers, size, indices_are_sorted=True)
+        update = nn.gelu(nn.Dense(width)(jnp.concatenate([nodes, heard], axis=1)))
+        return graph._replace(nodes=nn.LayerNorm()(nodes + update))
