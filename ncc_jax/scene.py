@@ -33,6 +33,7 @@ class Scene:
         loads, least, most: (k,) each group's load and its limits.
         colors: each group's colour.
         depot: (2,), for routes only.
+        turns: (n,) each stop's place on its route, for routes only.
         globe: whether positions are degrees.
         axes: what the two directions mean.
         headline: the result in a line.
@@ -48,6 +49,7 @@ class Scene:
     most: np.ndarray
     colors: list[str]
     depot: np.ndarray | None
+    turns: np.ndarray | None
     globe: bool
     axes: tuple[str, str]
     headline: str
@@ -78,12 +80,14 @@ def scene(
         raise InputError(f"The solution does not belong to {instance}.")
     stops = instance.stops if isinstance(instance, RoutingInstance) else instance
     globe = instance.geometry == "globe" or (latlon and positions is not None)
+    order = turns(solution) if isinstance(solution, RoutingSolution) else None
     if isinstance(solution, RoutingSolution):
         assert isinstance(instance, RoutingInstance)
         points, (depot,), axes = _flat(instance.points, instance.depot[None], globe, stops.weights)
         outlines = [np.vstack([depot, points[route], depot]) for route in solution.routes]
         centers = np.array([path[((path - depot) ** 2).sum(1).argmax()] for path in outlines])
         headline = f"{instance.n:,} stops on {k:,} routes, length {figure(solution.length)}"
+        headline += " km" * globe
     else:
         places, sites = stops.points, solution.centers
         if stops.distances is not None:
@@ -94,12 +98,20 @@ def scene(
             axes = ("laid out from the distances", "")
         depot, outlines = None, [_hull(points[rows]) for rows in geometry.members(labels, k)]
         headline = f"{instance.n:,} points in {k:,} clusters, cost {figure(solution.cost)}"
+        if instance.geometry == "globe":
+            headline += " km²" if stops.objective == "inertia" else " km"
     least, most = stops.limits(k)
     colors = colours(points, labels, centers)
     return Scene(
         *(points, stops.weights, labels, centers, outlines, solution.loads, least, most, colors),
-        *(depot, globe, axes, headline),
+        *(depot, order, globe, axes, headline),
     )
+
+
+def turns(solution: RoutingSolution) -> np.ndarray:
+    """Returns (n,) each stop's place on its route, from 1."""
+    places = np.concatenate([np.arange(len(route)) for route in solution.routes])
+    return places[np.concatenate(solution.routes).argsort()] + 1
 
 
 def figure(value: float) -> str:
@@ -119,11 +131,14 @@ def colours(points: np.ndarray, labels: np.ndarray, centers: np.ndarray) -> list
     chosen = np.full(len(centers), -1)
     uses = np.zeros(len(PALETTE))
     for group in np.argsort([-len(near) for near in neighbours], kind="stable"):
-        taken = chosen[list(neighbours[group])]
+        near = neighbours[group]
+        beyond = set().union(*(neighbours[other] for other in near)) - near
+        taken, further = chosen[list(near)], chosen[list(beyond)]
         clash = likeness[:, taken[taken >= 0]].sum(axis=1)
+        clash += 0.1 * likeness[:, further[further >= 0]].max(axis=1, initial=0)
         # Among colours that do not clash, a little-used one keeps the picture varied, and the
         # palette's first ones are the clearest.
-        wear = 0.15 * (uses - uses.min()) / (1 + np.ptp(uses))
+        wear = 0.05 * (uses - uses.min()) / (1 + np.ptp(uses))
         chosen[group] = np.argmin(clash + wear + 0.002 * np.arange(len(PALETTE)))
         uses[chosen[group]] += 1
     return [PALETTE[index] for index in chosen]

@@ -47,7 +47,12 @@ class Request(NamedTuple):
 
 def parse(argv: Sequence[str]) -> Request:
     """Reads the command line, or exits with a usage message."""
-    given = vars(_parser().parse_args(_joined_lists(argv)))
+    parser = _parser()
+    known, unknown = parser.parse_known_args(_joined_lists(argv))
+    if unknown:
+        command = f"ncc-jax {known.command}"
+        parser.exit(2, f"{command} does not take {' '.join(unknown)}. See {command} --help.\n")
+    given = vars(known)
     routing = given.pop("command") == "route"
     files = {
         key: given.pop(key, None) for key in ("file", "out", "centers_out", "plot", "map", "tiles")

@@ -20,6 +20,7 @@ _USUAL_NAMES = {
 }
 _NAME_WORDS = {"name", "label", "title", "nom", "nombre", "nome", "naam", "bezeichnung"}
 _ID_WORDS = {"id", "geoid", "objectid", "fid", "index", "zip", "postcode", "code", "fips"}
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _SAMPLE = 200
 
 
@@ -171,14 +172,15 @@ def _called(header: Sequence[str], name: str) -> list[int]:
 def _usual(header: Sequence[str], role: str) -> list[int]:
     """Returns the columns with a usual name, or else with one among their words: stop_lat."""
     names = set(_words(_USUAL_NAMES[role]))
-    words = [_words(title[:80]) for title in header]
+    suffix = "0123456789" if role in ("lat", "lon") else ""  # The US Census has INTPTLAT20.
+    words = [_words(title[:80].rstrip(suffix)) for title in header]
     whole = [column for column, title in enumerate(words) if "".join(title) in names]
     names -= {"east", "north", "lange", "breite"}  # Too common as parts of other names.
     return whole or [column for column, title in enumerate(words) if names.intersection(title)]
 
 
 def _words(title: str) -> list[str]:
-    title = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKD", title))
+    title = _CAMEL_CASE.sub(" ", unicodedata.normalize("NFKD", title))
     bare = "".join(c for c in title if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", bare.casefold())
 

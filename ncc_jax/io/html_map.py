@@ -49,6 +49,7 @@ def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str 
         "centers": packed(view.centers),
         "outlines": [packed(outline) for outline in view.outlines],
         "depot": packed(depot[0][None]) if depot else None,
+        "turns": None if view.turns is None else view.turns.tolist(),
         "loads": view.loads.tolist(),
         "least": view.least.tolist(),
         "most": view.most.tolist(),

@@ -10,7 +10,7 @@ const background = byId("background").firstElementChild;
 
 const TILE_SIZE = 256;
 const MAX_TILE_ZOOM = 19;
-const ROUND_POINTS = 8000; // With more in sight, squares are drawn, which is much quicker.
+const ROUND_POINTS = 8000; // With more in sight, pixels are set directly, which is much quicker.
 const REACH = 12; // How near the pointer must come to a point, in pixels.
 
 const count = data.labels.length;
@@ -28,7 +28,8 @@ let drawPending = false;
 
 const screenX = (x) => (x - view.x) * view.scale;
 const screenY = (y) => (y - view.y) * view.scale;
-const figure = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 8 });
+const figure = (value) =>
+  value.toLocaleString("en-US", value < 1e5 ? { maximumSignificantDigits: 6 } : { maximumFractionDigits: 0 });
 const groupName = (group) => `${data.group} ${group + data.first}`;
 const inSight = (x, y) =>
   x > -REACH && y > -REACH && x < canvas.clientWidth + REACH && y < canvas.clientHeight + REACH;
@@ -127,20 +128,36 @@ function drawPoints() {
   );
   const total = shown.reduce((sum, points) => sum + points.length, 0);
   const radius = Math.max(0.9, Math.min(4.5, 150 / Math.sqrt(total)));
+  if (total > ROUND_POINTS) return drawPixels(shown, Math.round(2 * radius));
   shown.forEach((points, group) => {
     pen.fillStyle = data.colors[group];
     pen.globalAlpha = strength(group);
     for (const point of points) {
-      const x = screenX(data.points[2 * point]);
-      const y = screenY(data.points[2 * point + 1]);
-      if (total > ROUND_POINTS) {
-        pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
-      } else {
-        circle(x, y, radius);
-        pen.fill();
+      circle(screenX(data.points[2 * point]), screenY(data.points[2 * point + 1]), radius);
+      pen.fill();
+    }
+  });
+}
+
+function drawPixels(shown, side) {
+  const layer = new OffscreenCanvas(canvas.clientWidth || 1, canvas.clientHeight || 1);
+  const { width, height } = layer;
+  const image = new ImageData(width, height);
+  const pixels = new Uint32Array(image.data.buffer);
+  shown.forEach((points, group) => {
+    const rgb = [1, 3, 5].map((at) => parseInt(data.colors[group].slice(at, at + 2), 16));
+    const [colour] = new Uint32Array(Uint8Array.of(...rgb, 255 * strength(group)).buffer);
+    for (const point of points) {
+      const left = Math.round(screenX(data.points[2 * point]) - side / 2);
+      const top = Math.round(screenY(data.points[2 * point + 1]) - side / 2);
+      for (let y = Math.max(top, 0); y < Math.min(top + side, height); y++) {
+        for (let x = Math.max(left, 0); x < Math.min(left + side, width); x++) pixels[y * width + x] = colour;
       }
     }
   });
+  layer.getContext("2d").putImageData(image, 0, 0);
+  pen.globalAlpha = 1;
+  pen.drawImage(layer, 0, 0);
 }
 
 function circle(x, y, radius) {
@@ -225,7 +242,8 @@ function nearest(positions, x, y) {
 
 function describePoint(point) {
   const group = data.labels[point];
-  return `${data.names[point]}\nweight ${figure(data.weights[point])}\n${describeGroup(group)}`;
+  const turn = data.turns ? `stop ${data.turns[point]}, ` : "";
+  return `${data.names[point]}\n${turn}weight ${figure(data.weights[point])}\n${describeGroup(group)}`;
 }
 
 function describeGroup(group) {

@@ -189,6 +189,11 @@ def _routing(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
 def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
     axes = columns.axes(table, reading.axis_names)
     if axes is None and reading.distances is None:
+        if len(table.header) == 1 and re.search("[,;\t]", table.header[0]):
+            raise InputError(
+                f"Each row of {table.path} is a single cell, such as {quoted(table.rows[0][0])}. "
+                "Split it with your spreadsheet's Text to Columns, and save it again."
+            )
         raise InputError(
             f"{table.path} has no columns with the usual names of coordinates. Name them with x= "
             f"and y=, or lat= and lon=. Its columns are {columns.listed(table)}."

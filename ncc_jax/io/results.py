@@ -11,6 +11,7 @@ from ncc_jax.io.points import Points
 from ncc_jax.io.reader import Source
 from ncc_jax.io.table import Table, as_key
 from ncc_jax.routing.solution import RoutingSolution
+from ncc_jax.scene import turns
 from ncc_jax.solution import Solution
 
 SUMMARY_VERSION = 1
@@ -36,8 +37,7 @@ def new_columns(source: Source, solution: Result) -> dict[str, list[int | None]]
     """
     per_point = [solution.labels]
     if isinstance(solution, RoutingSolution):
-        turns = np.concatenate([np.arange(len(route)) for route in solution.routes])
-        per_point = [solution.labels + 1, turns[np.concatenate(solution.routes).argsort()] + 1]
+        per_point = [solution.labels + 1, turns(solution)]
     added = {}
     for title, values in zip(new_titles(source).values(), per_point, strict=True):
         column = np.full(len(source.points.table.rows), None)

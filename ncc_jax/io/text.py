@@ -97,6 +97,8 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> Text:
     content = text.content.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z.
     if "\0" in content and len(_CONTROL.findall(content[:4000])) > 3:
         raise InputError(f"{path} is not text. Save it as CSV, XLSX or GeoJSON.")
+    if re.match(r"\s*<(\?xml|!doctype|html|table|kml|gpx)\b", content, re.IGNORECASE):
+        raise InputError(f"{path} is XML or HTML. Save it as CSV, XLSX or GeoJSON.")
     if not content or content.isspace():
         raise InputError(f"{path} is empty.")
     return text._replace(content=content, mark="\ufeff" if marked else "")

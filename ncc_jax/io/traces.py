@@ -48,8 +48,8 @@ def kept(name: str, jitted: _Function) -> _Function:
         if any(isinstance(array, jax.core.Tracer) for array in arrays):
             return jitted(*arguments)
         kinds = tuple(leaf if isinstance(leaf, str) else jax.typeof(leaf) for leaf in leaves)
-        device = jax.config.jax_default_device or jax.default_backend()
-        signature = tree, kinds, getattr(device, "platform", device), jax.config.jax_enable_x64
+        device = jax.default_device.value or jax.default_backend()
+        signature = tree, kinds, getattr(device, "platform", device), jax.enable_x64.value
         with lock:
             if signature not in programs:
                 programs[signature] = _program(_path(name, signature), jitted, signature, arrays)

@@ -24,6 +24,9 @@ def read_columns(
     """
     cells = {column: table.column(column) for column in compass}
     proved = {column: decimal or numbers.proved_mark(cells[column]) for column in cells}
+    for column in filter(compass.get, cells):  # Degrees have no thousands.
+        example = next(filter(numbers.has_mark, cells[column]), "")
+        proved[column] = proved[column] or next((mark for mark in ".," if mark in example), None)
     elsewhere = set(proved.values()) - {None}
     values = {}
     for column in cells:

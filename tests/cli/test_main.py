@@ -157,6 +157,7 @@ def test_a_heavy_row_is_named_as_its_owner_knows_it(run):
         ("solve deliveries.vrp", 2, "Use ncc-jax route"),
         ("route deliveries.vrp --weight demand", 2, "--weight has no meaning for a VRPLIB file"),
         ("route deliveries.vrp --vehicles 2", 3, "--vehicles"),
+        ("route deliveries.vrp --k 2", 2, "ncc-jax route does not take --k 2"),
         ("route shops.csv --capacity 9", 2, "Give --depot"),
         ("route shops.csv --depot Warehouse", 2, "Give --capacity"),
     ],

@@ -108,9 +108,9 @@ def test_names_stay_text(opened):
 
 def test_routes_show_their_depot(opened):
     instance = RoutingInstance([2, 2], SQUARE.points[:4], capacity=2)
-    page = opened(scene(instance, routing.checked(instance, [[0, 1], [2, 3]])), NAMES[:4])
+    page = opened(scene(instance, routing.checked(instance, [[0, 1], [3, 2]])), NAMES[:4])
     assert tip_at(page, 400, 300) == "depot"
-    assert tip_at(page, 400 + 264, 300 + 264) == "Cedar\nweight 1\nroute 2: load 2 of 2"
+    assert tip_at(page, 400 + 264, 300 + 264) == "Cedar\nstop 2, weight 1\nroute 2: load 2 of 2"
 
 
 def test_seventy_thousand_points_without_a_network(opened, tile_server, tmp_path):
