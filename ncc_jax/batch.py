@@ -13,11 +13,12 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
+from ncc_jax.core.loop import Construction
+from ncc_jax.core.problem import Scorer
 from ncc_jax.driver import construction
 from ncc_jax.driver.cluster_count import possible_counts
 from ncc_jax.driver.coarsen import coarsened
-from ncc_jax.core.loop import Construction
-from ncc_jax.core.problem import Scorer
+from ncc_jax.driver.workers import side_by_side
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.instance import Instance
 from ncc_jax.options import Options
@@ -25,7 +26,6 @@ from ncc_jax.prepare import to_problem
 from ncc_jax.solution import Solution
 from ncc_jax.solve import require_instance, solve_with
 from ncc_jax.watch import Watch
-from ncc_jax.driver.workers import side_by_side
 
 _PER_DEVICE = 8  # Instances in one call. It is fixed, so that a batch's length compiles nothing.
 _LARGEST_BATCHED = 2048  # Beyond this, one instance keeps the cores busy by itself.

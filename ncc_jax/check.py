@@ -34,7 +34,9 @@ def with_weightless_nearest(instance: Instance, solution: Solution) -> Solution:
     for _ in range(_WEIGHTLESS_ROUNDS if len(rows) else 0):
         labels, centers = solution.labels.copy(), solution.centers
         nearest = geometry.nearest_centers(instance, points, centers)
-        now, best = (geometry.distances(instance, points, centers[c]) for c in (labels[rows], nearest))
+        now, best = (
+            geometry.distances(instance, points, centers[c]) for c in (labels[rows], nearest)
+        )
         closer = best < now * (1 - 1e-12)
         labels[rows[closer]] = nearest[closer]
         if not closer.any() or (moved := checked(instance, labels, solution.k)) is None:

@@ -103,7 +103,9 @@ class Instance:
         )
 
     @classmethod
-    def from_latlon(cls, latitude: Any, longitude: Any, weights: Any = None, **options: Any) -> Self:
+    def from_latlon(
+        cls, latitude: Any, longitude: Any, weights: Any = None, **options: Any
+    ) -> Self:
         """Measures along great circles, in kilometres.
 
         Centers, the fixed ones too, are (latitude, longitude) in degrees. `options` are the
@@ -195,7 +197,9 @@ def _cluster_count(
         raise InputError(f"fixed_centers has {fixed} centers, more than k = {k}.")
     least = k or fixed
     if least > n:
-        raise InputError(f"k = {least} clusters cannot all have a point: there are only {n} points.")
+        raise InputError(
+            f"k = {least} clusters cannot all have a point: there are only {n} points."
+        )
     validate.at_most("clusters (k)", least, validate.MAX_CLUSTERS)
     return k
 

@@ -5,11 +5,11 @@ import dataclasses
 import os
 import threading
 
-from ncc_jax.driver import ncc
 from ncc_jax.check import checked
+from ncc_jax.core.loop import Construction
+from ncc_jax.driver import ncc
 from ncc_jax.driver.cluster_count import possible_counts, with_fewest
 from ncc_jax.driver.construction import constructions
-from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InputError
 from ncc_jax.instance import Instance
 from ncc_jax.options import Options
@@ -80,7 +80,9 @@ def solve_with(
 
         left = None if watch.time_limit is None else max(watch.left, 1e-3)
         settings = {"starts": options.starts, "seeding": options.seeding, "stop": watch.stop}
-        labels = baselines.run(options.method, instance, k, seed=options.seed, time_limit=left, **settings)
+        labels = baselines.run(
+            options.method, instance, k, seed=options.seed, time_limit=left, **settings
+        )
         return None if labels is None else checked(instance, labels, k)
 
     if options.method == "ncc":

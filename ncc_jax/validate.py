@@ -83,7 +83,7 @@ def _check_size(name: str, n: int, d: int) -> None:
 
 
 def degrees(name: str, values: np.ndarray, limit: int, item: str = "point") -> None:
-    """Refuses latitudes (`limit` 90) or longitudes (360, to admit both conventions) off the globe."""
+    """Refuses latitudes (`limit` 90) or longitudes (360, for both conventions) off the globe."""
     finite(name, values, item)
     rule = f"degrees from -{limit} to {limit} (are the two swapped, or in metres?)"
     refuse(name, values, np.abs(values) > limit, rule, item)

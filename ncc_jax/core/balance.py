@@ -13,8 +13,14 @@ from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, lanes, least, look, read, repeat, when
 from ncc_jax.core.problem import UNASSIGNED, Problem
-from ncc_jax.core.region import KNOBS as Z
 from ncc_jax.core.region import Layout, lane_costs, moved, remeasured, total_breach, typical
+
+_SOFTEST = 8  # The first stiffness: the price of a whole load too much, in typical costs.
+_STIFFENINGS = 4
+_STIFFENING = 3.0  # The factor in each.
+_AT_REST = 1e-3  # The share of the cost by which a sweep then changes the value.
+_MOST_SOFT_SWEEPS = 25
+_SWEEPS_HOPED_FOR = 4  # A trial goes on while so many more at this pace would pass the bar.
 
 
 class Balanced(NamedTuple):
@@ -32,16 +38,16 @@ class Balanced(NamedTuple):
 def balance(region: Problem, layout: Layout, bar: Array) -> Balanced:
     """Moves points, centers and prices to rest, or gives up if the cost will stay above `bar`."""
     point_cost, point_weight, load = typical(region, layout.clusters)
-    softest = Z["stiff"] * point_cost / (point_weight * load)
+    softest = _SOFTEST * point_cost / (point_weight * load)
     least_load, most_load = _attainable_limits(region, layout.clusters.loads)
 
     def unfinished(state: Balanced) -> Array:
         fits = (state.stiffenings > 0) & (total_breach(region, state.layout.clusters) == 0)
         wanted = layout.held == UNASSIGNED  # One moved point needs no more than `exchange`.
-        return wanted & ~state.hopeless & ~fits & (state.stiffenings <= Z["ramps"])
+        return wanted & ~state.hopeless & ~fits & (state.stiffenings <= _STIFFENINGS)
 
     def advance(state: Balanced) -> Balanced:
-        stiffness = softest * (1 << state.stiffenings).astype(jnp.float32) ** Z["ramp"]
+        stiffness = softest * _STIFFENING ** state.stiffenings.astype(jnp.float32)
         offset = state.duals / stiffness
         layout = _sweep(region, state.layout, stiffness, least_load, most_load, offset)
         layout = remeasured(region, layout)
@@ -49,12 +55,13 @@ def balance(region: Problem, layout: Layout, bar: Array) -> Balanced:
         under = (layout.clusters.loads - least_load).astype(jnp.float32)
         duals = stiffness * (jnp.maximum(over + offset, 0) + jnp.minimum(under + offset, 0))
         cost = layout.clusters.costs.sum()
-        value = cost + ((duals + state.duals) / 2 * jnp.where(duals + state.duals > 0, over, under)).sum()
-        change = jnp.where(
-            state.sweeps == 0, cost, jnp.maximum(jnp.abs(value - state.value), state.change * Z["memory"] * (state.sweeps > 1))
-        )
+        midway = (duals + state.duals) / 2
+        value = cost + (midway * jnp.where(midway > 0, over, under)).sum()
+        # The value swings as prices settle, so one small change is not yet rest.
+        change = jnp.maximum(jnp.abs(value - state.value), state.change / 2 * (state.sweeps > 1))
+        change = jnp.where(state.sweeps == 0, cost, change)
         soft = state.stiffenings == 0
-        at_rest = (change <= Z["rest"] * cost) | (state.sweeps >= Z["sweeps"])
+        at_rest = (change <= _AT_REST * cost) | (state.sweeps >= _MOST_SOFT_SWEEPS)
         return Balanced(
             layout._replace(prices=jnp.where(soft, duals, layout.prices)),
             duals,
@@ -62,7 +69,7 @@ def balance(region: Problem, layout: Layout, bar: Array) -> Balanced:
             change,
             state.sweeps + 1,
             state.stiffenings + (~soft | at_rest),
-            soft & (value - jnp.where(at_rest, 1, Z["hope"]) * change > bar),
+            soft & (value - jnp.where(at_rest, 1, _SWEEPS_HOPED_FOR) * change > bar),
         )
 
     zero, unknown = jnp.int32(0), jnp.float32(HUGE)

@@ -25,7 +25,6 @@ from ncc_jax.core.kernel import (
     write,
 )
 from ncc_jax.core.problem import Problem
-from ncc_jax.core.region import KNOBS as Z
 from ncc_jax.core.region import (
     Layout,
     breach,
@@ -37,6 +36,9 @@ from ncc_jax.core.region import (
 )
 
 _FORBIDDEN = 1e12  # A fine that no saving pays for.
+_FINE_GROWTH = 2.5  # in each pass that leaves a cluster's limits broken
+_PASSES_HOPED_FOR = 2  # A trial goes on while so many more at this pace would pass the bar.
+_MENDING_MARGIN = 0.005  # While limits are still broken, coming this close to the bar will do.
 
 
 class Exchanged(NamedTuple):
@@ -79,8 +81,8 @@ class _Border(NamedTuple):
 def exchange(region: Problem, layout: Layout, bar: Array, passes: Array, seed: Array) -> Exchanged:
     """Mends the limits and descends, for at most `passes`, or until the cost cannot beat `bar`."""
     point_cost, point_weight, _ = typical(region, layout.clusters)
-    rates = jnp.abs(layout.prices) + Z["fine"] * point_cost / point_weight
-    flat, noise = Z["flat"] * point_weight.min(), 1e-4 * point_cost.min()
+    rates = jnp.abs(layout.prices) + point_cost / point_weight
+    flat, noise = 0.05 * point_weight.min(), 1e-4 * point_cost.min()
 
     def advance(state: Exchanged) -> Exchanged:
         before = state.layout.clusters
@@ -93,10 +95,11 @@ def exchange(region: Problem, layout: Layout, bar: Array, passes: Array, seed: A
         cost = layout.clusters.costs.sum()
         saved = before.costs.sum() - cost
         broken = breach(layout.clusters.loads, region.min_load, region.capacity) > 0
-        hopeless = cost - Z["hope2"] * jnp.maximum(saved, 0) > bar * (1 + Z["margin"] * ~fitted)
+        hoped_for = cost - _PASSES_HOPED_FOR * jnp.maximum(saved, 0)
+        hopeless = hoped_for > bar * (1 + _MENDING_MARGIN * ~fitted)
         return Exchanged(
             layout,
-            jnp.where(broken, jnp.minimum(state.rates * Z["growth"], _FORBIDDEN), state.rates),
+            jnp.where(broken, jnp.minimum(state.rates * _FINE_GROWTH, _FORBIDDEN), state.rates),
             state.passes + 1,
             state.steps + steps + 3 * region.n,
             (fitted & (saved <= 1e-5 * cost)) | hopeless | (state.passes + 1 >= passes),
@@ -131,7 +134,7 @@ def _shift(terms: _Terms, layout: Layout, seed: Array) -> tuple[Layout, _Border]
             write(border.regrets, slot, jnp.where(listed, regret, held)),
             write(border.seen, lane, seen + ~pinned),
         )
-        return when(lane != own, lambda l: moved(region, l, row, own, lane), layout), border
+        return when(lane != own, lambda old: moved(region, old, row, own, lane), layout), border
 
     slots = LANES * LANES
     nobody = _Border(

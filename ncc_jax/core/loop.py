@@ -122,7 +122,7 @@ def turn_order(problem: Problem, seed: Array) -> Array:
 def _heuristic(problem: Problem, candidates: Candidates) -> Array:
     """Returns (N, C) weight / distance (equation 9), plus the distance to a depot."""
     share = (problem.weights.astype(jnp.float32) + 1e-6) / (problem.capacity.max() + 1)
-    priority = share[:, None] * lax.rsqrt(candidates.squared + 1e-18)
+    priority = share[:, None] * lax.rsqrt(candidates.squared + 1e-24)
     if problem.depot is None:
         return priority
     return priority + jnp.sqrt(squared_to(problem, problem.depot, problem.points.T))[:, None]

@@ -10,8 +10,6 @@ from ncc_jax.core.kernel import HUGE, add, lanes, look, write
 from ncc_jax.core.metric import costs_to
 from ncc_jax.core.problem import Problem
 
-KNOBS = {}
-
 
 class Layout(NamedTuple):
     """Labels, which may break the limits, and what follows from them."""
@@ -37,7 +35,7 @@ def total_breach(region: Problem, clusters: Clusters) -> Array:
 
 
 def lane_costs(region: Problem, row: Array, axes: Array) -> Array:
-    """Returns (LANES,) costs of the point at `row` with (d, LANES) centers; HUGE in unused lanes."""
+    """Returns the point's (LANES,) costs with (d, LANES) centers; HUGE in unused lanes."""
     return jnp.where(lanes() < region.k, costs_to(region, row, axes), HUGE)
 
 
@@ -53,7 +51,7 @@ def typical(region: Problem, clusters: Clusters) -> tuple[Array, Array, Array]:
 
     sizes, loads = blended(clusters.sizes), blended(clusters.loads) + 1
     costs = blended(jnp.minimum(clusters.costs, 4.0 * clusters.sizes))  # less unreachable pairs
-    return costs / sizes + 1e-12, loads / sizes, loads
+    return costs / sizes + 1e-20, loads / sizes, loads
 
 
 def moved(region: Problem, layout: Layout, row: Array, source: Array, target: Array) -> Layout:

@@ -1,6 +1,5 @@
 """Runs Algorithm 2 for `solve`: chooses the scorer and the effort, and shares out the starts."""
 
-import functools
 import itertools
 
 import jax
@@ -8,14 +7,15 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from ncc_jax.driver.coarsen import coarsened
 from ncc_jax.core.loop import Construction, Settings, construct
 from ncc_jax.core.prices import priced_scorer
 from ncc_jax.core.problem import Problem, Scorer
 from ncc_jax.core.rules import distance_scorer, no_scorer
+from ncc_jax.driver.coarsen import coarsened
+from ncc_jax.driver.workers import WORKERS, side_by_side
+from ncc_jax.io.traces import kept
 from ncc_jax.options import Options
 from ncc_jax.watch import Watch
-from ncc_jax.driver.workers import WORKERS, side_by_side
 
 ALPHA = 0.6
 RULES = {"none": Partial(no_scorer), "distance": Partial(distance_scorer), "priced": priced_scorer}
@@ -39,22 +39,24 @@ def chosen_scorer(problem: Problem, options: Options) -> Scorer:
 def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]]:
     """Returns the seed and the settings of each worker."""
     size = len(problem.weights)
-    # Refinement forgets most of what further starts add, so large instances get fewer.
-    starts = options.starts or (WORKERS if size > (512 if options.refine else 8192) else 8)
+    # Refinement forgets most of what further starts and rounds add, so large instances get fewer.
+    brief = size > (512 if options.refine else 8192)
+    starts = options.starts or (WORKERS if brief else Settings().starts)
     shares = [len(range(worker, starts, WORKERS)) for worker in range(min(WORKERS, starts))]
     alpha = ALPHA if options.alpha is None else options.alpha
-    rounds = Settings().rounds if size <= 8192 else 10
+    rounds = 10 if brief else Settings().rounds
     settings = Settings(alpha=alpha, rollouts=options.rollouts, rounds=rounds)
     seeds = np.random.SeedSequence(options.seed).generate_state(len(shares))
     return [(seed, settings._replace(starts=n)) for seed, n in zip(seeds, shares, strict=True)]
 
 
-@functools.partial(jax.jit, static_argnames="seeding")
-def run(
+def _construct(
     problem: Problem, seed: Array, scorer: Scorer, settings: Settings, seeding: str | None
 ) -> Construction:
-    """Is `construct`, compiled, for a uint32 seed."""
     return construct(problem, jax.random.key(seed), scorer, settings, seeding or "ckm++")
+
+
+run = kept("construct", jax.jit(_construct, static_argnames="seeding"))  # It takes a uint32 seed.
 
 
 def constructions(problem: Problem, options: Options, watch: Watch) -> list[Construction]:
@@ -91,7 +93,7 @@ def _until_deadline(
 ) -> Construction:
     """Runs one start at a time. Without refinement, further starts fill the time limit."""
     assert watch.time_limit is not None
-    kept = watch.time_limit * (1 - _SHARE_OF_TIME if options.refine else 0.03)
+    spared = watch.time_limit * (1 - _SHARE_OF_TIME if options.refine else 0.03)
     endless = not options.refine and options.starts is None
     rng = np.random.default_rng(seed)
 
@@ -103,7 +105,7 @@ def _until_deadline(
 
     best, round_seconds = timed(1)
     for _ in itertools.count() if endless else range(settings.starts):
-        rounds = int(min(settings.rounds, (watch.left - kept) / round_seconds))
+        rounds = int(min(settings.rounds, (watch.left - spared) / round_seconds))
         if rounds < 2 or watch.stopped:
             break
         found, seconds = timed(rounds)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.driver import packing
 from ncc_jax.check import checked, with_weightless_nearest
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.problem import Problem
-from ncc_jax.instance import Instance
-from ncc_jax.options import Options
+from ncc_jax.driver import packing
 from ncc_jax.driver.refine import refine
 from ncc_jax.driver.repair import completed, repair
 from ncc_jax.driver.searching import Draft
+from ncc_jax.instance import Instance
+from ncc_jax.options import Options
 from ncc_jax.solution import Solution
 from ncc_jax.watch import Watch
 

@@ -150,7 +150,9 @@ def _exact(instance: Instance, k: int, seconds: float) -> np.ndarray | None:
         return None
     labels = np.empty(instance.n, np.int64)
     repeats = [solver.value(variable) for row in taken for variable in row]
-    labels[np.argsort(kinds, kind="stable")] = np.repeat(np.tile(np.arange(k), len(values)), repeats)
+    labels[np.argsort(kinds, kind="stable")] = np.repeat(
+        np.tile(np.arange(k), len(values)), repeats
+    )
     return labels
 
 

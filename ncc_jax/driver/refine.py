@@ -1,78 +1,97 @@
 """The schedule of the refinement: how long it anneals, how hot, and on which cores."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from ncc_jax.core.problem import Problem
 from ncc_jax.driver.searching import Draft, Searcher, effort, step_cost
-from ncc_jax.watch import Watch
 from ncc_jax.driver.workers import WORKERS
+from ncc_jax.watch import Watch
 
-T = dict(heat=0.1, split=48, epochs=12, cycle=100, effort=1.0, power=1)
+_HEAT = 0.1  # at the start of an annealing; it falls in a straight line to zero
+_MANY_CLUSTERS = 48  # are shared between the workers; fewer are searched by each on its own
+_FEWEST_CUTS = 12  # into halves, so that no border stays frozen
+_STEPS_PER_PAIR = 1000  # of a point and a cluster
+_CYCLE = 10_000  # steps per pair, beyond which annealing again gains more than cooling slowly
+
+# One call of the search: it takes its steps and the shares of the annealing at which it begins and
+# ends, and returns the steps that it really took.
+_Epoch = Callable[[float, float, float], int]
 
 
 def default_steps(problem: Problem) -> float:
-    """Returns each worker's steps without a time limit: a little less than linear in n."""
-    n = max(int(problem.n), 50)
-    return T["effort"] * 2e6 * (n / 200) ** 0.8 / step_cost(problem) ** 0.75
+    """Returns each worker's steps without a time limit."""
+    n, k = int(problem.n), int(problem.k)
+    steps = _STEPS_PER_PAIR * n * k
+    # Equal weights leave no packing puzzle, and centroids no puzzle of which point is the center.
+    if not problem.median and np.ptp(problem.weights[:n]) == 0:
+        steps //= 12
+    # Regions do not grow with k, so a large instance gets a little less than linear in n.
+    steps = min(steps, 4e7 + 25_000 * n**0.8)
+    return max(steps, 5e5) / step_cost(problem) ** 0.75
 
 
 def refine(
     problem: Problem, drafts: list[Draft], rng: np.random.Generator, watch: Watch
 ) -> list[Draft]:
-    """Anneals from `drafts`, best first. Returns the feasible ones that led in turn, best first."""
+    """Anneals from `drafts`, best first. Returns the last few feasible leaders, best first."""
     searcher = Searcher(problem, drafts[0].labels)
-    # Many clusters are shared between the workers; few are searched by each on its own.
-    split = searcher.k >= T["split"]
+    split = searcher.k >= _MANY_CLUSTERS
     drafts = drafts[:1] if split else (drafts * WORKERS)[:WORKERS]
     settles = 1 + searcher.k // (8 if split else 4)
     leaders: list[Draft] = []
-    for steps, begin, end in _epochs(problem, split, watch):
-        if begin == 0 and leaders:
-            drafts = [leaders[0]] * len(drafts)
-        heat = T["heat"] * (1 - begin) ** T["power"], T["heat"] * (1 - end) ** T["power"]
-        work = effort(steps, settles, heat)
-        drafts = [searcher.halves(drafts[0], work, rng)] if split else searcher.whole(drafts, work, rng)
-        settles = 0
+
+    def epoch(steps: float, begin: float, end: float) -> int:
+        nonlocal drafts, settles, leaders
+        work, settles = effort(steps, settles, (_HEAT * (1 - begin), _HEAT * (1 - end))), 0
+        if split:
+            drafts = [searcher.halves(drafts[0], work, rng)]
+        else:
+            drafts = searcher.whole(drafts, work, rng)
+        taken = max(draft.steps for draft in drafts)
         for draft in drafts:
             if not draft.faults and (not leaders or draft.cost < leaders[0].cost):
                 leaders = [draft, *leaders[:2]]
+        if end == 1 and leaders:  # Another annealing starts from the best.
+            drafts = [leaders[0]] * len(drafts)
+        return int(taken)
+
+    # A call is short enough for Ctrl-C, and long enough to pay for going over all points.
+    longest = max(1.5e7 / step_cost(problem), 60 * searcher.n)
+    if watch.time_limit is None:
+        total = default_steps(problem)
+        _once(epoch, total, max(_FEWEST_CUTS * split, math.ceil(total / longest)), watch)
+    else:
+        _until_deadline(epoch, max(_CYCLE * searcher.n * searcher.k, 5e6), longest, watch)
     return leaders
 
 
-def _epochs(problem: Problem, split: bool, watch: Watch) -> Iterator[tuple[float, float, float]]:
-    """Yields each call's steps, and the shares of the annealing at which it begins and ends."""
-    total = default_steps(problem)
-    # A call is short enough for Ctrl-C, and long enough to pay for going over all points.
-    longest = max(1.5e7 / step_cost(problem), 60 * int(problem.n))
-    fewest = T["epochs"] if split else 1
-    if watch.time_limit is not None:
-        yield from _timed_epochs(T["cycle"] * total, longest, watch)
-        return
-    count = max(fewest, math.ceil(total / longest))
-    for epoch in range(count):
+def _once(epoch: _Epoch, steps: float, count: int, watch: Watch) -> None:
+    for done in range(count):
         if watch.stopped:
             return
-        watch.report("Refining", epoch / count)
-        yield total / count, epoch / count, (epoch + 1) / count
+        watch.report("Refining", done / count)
+        epoch(steps / count, done / count, (done + 1) / count)
 
 
-def _timed_epochs(cycle: float, longest: float, watch: Watch) -> Iterator[tuple[float, float, float]]:
-    """Anneals until the deadline, in several cycles if each can have `cycle` steps."""
-    steps, begin, end = min(longest, 1e5), 0.0, 0.0
+def _until_deadline(epoch: _Epoch, cycle: float, longest: float, watch: Watch) -> None:
+    """Anneals in cycles of `cycle` steps, and stretches or hurries the last to end in time."""
+    steps, begin, end, started = min(longest, 1e5), 0.0, 0.0, watch.elapsed
     while not watch.expired:
-        watch.report("Refining", watch.elapsed / (watch.elapsed + watch.left))
         began = watch.elapsed
-        yield steps, begin, end
+        watch.report("Refining", began / (began + watch.left))
+        taken = epoch(steps, begin, end)
         took = watch.elapsed - began
-        speed = steps / took
-        affordable = speed * watch.left
-        if took > 2 * watch.left > 0.02 * watch.elapsed and steps < 2e5:
-            return  # Even the shortest call would overrun.
+        affordable = taken / took * watch.left
+        # A call overruns its steps by up to one trial, which is long where clusters are large.
+        if affordable < taken - steps or watch.left < 0.01 * (began - started):
+            return
         begin = end if end < 1 else 0.0
         remaining = cycle * (1 - begin)
-        remaining = affordable if affordable < remaining + cycle / 2 else remaining
-        steps = max(1e4, min(longest, 4 * steps, remaining / (1 - begin) / 25, affordable / 2))
-        end = min(1.0, begin + (1 - begin) * steps / max(remaining, steps))
+        if affordable < remaining + cycle / 2:
+            remaining = affordable
+        smooth = min(remaining, remaining / (1 - begin) / 25)
+        steps = max(1e4, min(longest, 4 * taken, smooth, affordable / 2))
+        end = 1.0 if steps >= remaining else begin + (1 - begin) * steps / remaining

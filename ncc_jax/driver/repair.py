@@ -4,8 +4,8 @@ import numpy as np
 
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.driver.searching import Draft, Searcher, effort, step_cost
-from ncc_jax.watch import Watch
 from ncc_jax.driver.workers import WORKERS
+from ncc_jax.watch import Watch
 
 _ROUNDS_WITHOUT_GAIN = 4
 _MOST_ROUNDS = 200

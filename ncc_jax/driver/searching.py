@@ -8,10 +8,11 @@ import numpy as np
 
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search import Effort, search
-from ncc_jax.prepare import fitted, padded, padded_size
 from ncc_jax.driver.workers import side_by_side
+from ncc_jax.io.traces import kept
+from ncc_jax.prepare import fitted, padded, padded_size
 
-KN=dict(stiff=8,ramps=4,ramp=1.6,memory=.5,rest=1e-3,sweeps=25,hope=4,fine=1,flat=.05,hope2=2,margin=.005,growth=2.5,tour=2,far=.3,skew=1.5,rmin=4,rmax=16,near=8,own=.2,passes=10,inherit=1,push=.1)
+_search = kept("search", search)
 
 
 class Draft(NamedTuple):
@@ -22,14 +23,15 @@ class Draft(NamedTuple):
     prices: np.ndarray  # (k,)
     cost: float = np.inf
     faults: int = 0  # clusters that break a limit or use an unreachable pair
+    steps: int = 0  # that the last call took
 
 
 def effort(
     steps: float, settles: int = 0, heat: tuple[float, float] = (0, 0), until_feasible: bool = False
 ) -> Effort:
     """Returns an `Effort` in the types that the search is compiled for."""
-    steps = np.int32(np.clip(steps, 1, 1e9))
-    return Effort(steps, np.int32(settles), np.array(heat, np.float32), np.bool_(until_feasible), {k:np.float32(v) for k,v in KN.items()})
+    values = np.clip(steps, 1, 1e9), settles, heat, until_feasible
+    return Effort(*map(np.asarray, values, (np.int32, np.int32, np.float32, np.bool_)))
 
 
 def step_cost(problem: Problem) -> float:
@@ -54,17 +56,18 @@ class Searcher:
     def whole(self, drafts: list[Draft], effort: Effort, rng: np.random.Generator) -> list[Draft]:
         """Searches on from each of `drafts`, side by side."""
         every = np.arange(self.k)
-        return self._search([(draft, every) for draft in drafts], effort, rng)
+        return self._side_by_side([(draft, every) for draft in drafts], effort, rng)
 
     def halves(self, draft: Draft, effort: Effort, rng: np.random.Generator) -> Draft:
         """Cuts the clusters in two at random, and searches the halves side by side."""
         halves = self._halved(draft.centers, rng)
-        found = self._search([(draft, half) for half in halves], effort, rng)
+        found = self._side_by_side([(draft, half) for half in halves], effort, rng)
         labels, centers, prices = (values.copy() for values in draft[:3])
         for half, part in zip(halves, found, strict=True):
             labels = np.where(part.labels == UNASSIGNED, labels, half[part.labels])
             centers[half], prices[half] = part.centers, part.prices
-        return Draft(labels, centers, prices, *(sum(p[i] for p in found) for i in (3, 4)))
+        *_, costs, faults, steps = zip(*found, strict=True)
+        return Draft(labels, centers, prices, sum(costs), sum(faults), max(steps))
 
     def _halved(self, centers: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         one, other = centers[rng.choice(self.k, 2, replace=False)]
@@ -77,7 +80,7 @@ class Searcher:
         cut = int(self.k * rng.uniform(0.4, 0.6))
         return [np.sort(half) for half in np.split(np.argsort(side, kind="stable"), [cut])]
 
-    def _search(
+    def _side_by_side(
         self, jobs: list[tuple[Draft, np.ndarray]], effort: Effort, rng: np.random.Generator
     ) -> list[Draft]:
         """Searches the ascending clusters of each job; a result numbers those from zero."""
@@ -97,10 +100,12 @@ class Searcher:
             renumbered[ids] = np.arange(len(ids))
             labels = fitted(renumbered[draft.labels[self._order]], points)
             centers, prices = (fitted(v[ids], clusters) for v in (draft.centers, draft.prices))
-            layout, faults = jax.device_get(search(part, labels, centers, prices, effort, seeds[job]))[:2]
+            found = _search(part, labels, centers, prices, effort, seeds[job])
+            layout, faults, steps = jax.device_get(found)
             labels = np.empty(self.n, np.int32)
             labels[self._order] = layout.labels[: self.n]
             centers, prices = layout.clusters.centers[: len(ids)], layout.prices[: len(ids)]
-            return Draft(labels, centers, prices, layout.clusters.costs.sum(dtype=float), faults)
+            cost = layout.clusters.costs.sum(dtype=float)
+            return Draft(labels, centers, prices, cost, faults, steps)
 
         return side_by_side(run, range(len(jobs)))

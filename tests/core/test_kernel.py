@@ -1,0 +1,64 @@
+import re
+
+import jax
+import numpy as np
+import pytest
+
+from ncc_jax import Instance
+from ncc_jax.core import kernel
+from ncc_jax.core.metric import nearest
+from ncc_jax.core.search import search
+from ncc_jax.core.sorting import descending
+from ncc_jax.driver.searching import effort
+from ncc_jax.prepare import fitted, padded, to_problem
+
+
+def copies_in_loops(program, size):
+    """Finds the copies of arrays with `size` rows that some loop of a compiled program makes."""
+    bodies = dict(re.findall(r"^(?:ENTRY )?(%\S+) \([^\n]*\{\n(.*?)^\}", program, re.M | re.S))
+    waiting, inside = set(re.findall(r"body=(%[\w.-]+)", program)), set()
+    while waiting:
+        inside.add(name := waiting.pop())
+        waiting |= (set(re.findall(r"%[\w.-]+", bodies[name])) & bodies.keys()) - inside
+    return [
+        copy for name in inside for copy in re.findall(rf"\[{size}\b\S* copy\(.*", bodies[name])
+    ]
+
+
+def test_the_check_for_copies_sees_one():
+    def swap(_, values):
+        return values[values]
+
+    program = jax.jit(lambda x: jax.lax.fori_loop(0, 99, swap, x)).lower(np.zeros(1234, np.int32))
+    assert copies_in_loops(program.compile().as_text(), 1234)
+
+
+@pytest.mark.parametrize("objective", ["inertia", "median"])
+def test_the_search_is_a_kernel_whose_steps_copy_no_array_of_points(objective):
+    problem = padded(to_problem(Instance(np.eye(2), k=2, objective=objective), 2), 1024, 64)
+    state = np.zeros(1024, np.int32), np.zeros((64, 2), np.float32), np.zeros(64, np.float32)
+    program = search.lower(problem, *state, effort(1), np.uint32(0)).compile().as_text()
+    assert "xla_cpu_small_call" in program
+    assert not copies_in_loops(program, 1024)
+
+
+def test_least_finds_the_lane_and_the_value():
+    for values in np.random.default_rng(0).standard_normal((20, kernel.LANES)).astype(np.float32):
+        lane, value = kernel.least(values)
+        assert (lane, float(value)) == (values.argmin(), pytest.approx(values.min(), rel=1e-5))
+
+
+def test_the_counting_sort_agrees_with_numpy():
+    values = (np.random.default_rng(0).integers(-50, 50, 300) * 1.7e-3).astype(np.float32)
+    order = kernel.native(descending)(values, np.int32(250))
+    np.testing.assert_array_equal(order[:250], np.argsort(-values[:250], kind="stable"))
+
+
+def test_candidates_are_the_nearest_centers():
+    rng = np.random.default_rng(0)
+    problem = to_problem(Instance(rng.random((100, 7)), k=40), 40)
+    centers = rng.uniform(-0.5, 0.5, (40, 7)).astype(np.float32)
+    found = nearest(problem, fitted(centers, 64), 8)
+    squared = ((problem.points[:100, None] - centers) ** 2).sum(axis=-1)
+    np.testing.assert_array_equal(found.clusters[:100], squared.argsort(axis=1)[:, :8])
+    assert not found.mask[100:].any()
