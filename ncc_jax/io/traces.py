@@ -5,11 +5,11 @@ trace the solver first, which takes ten times as long as a small solve.
 """
 
 import contextlib
-import functools
 import hashlib
 import pickle
 import re
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -20,6 +20,7 @@ from ncc_jax.io.atomic import replacing
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_IMPORTED = time.time()
 _folder: Path | None = None
 
 
@@ -63,14 +64,12 @@ def _path(name: str, signature: tuple) -> Path | None:
     described = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(signature))
     if _folder is None or re.search("<lambda>|<locals>", described):
         return None  # What a closure holds does not show in its name.
-    facts = described, _sources(), jax.__version__, sorted(jax.config.values.items())
-    return _folder / f"trace_{name}-{hashlib.sha256(repr(facts).encode()).hexdigest()}-cache"
-
-
-@functools.cache
-def _sources() -> str:
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    if not files or any(file.stat().st_mtime > _IMPORTED for file in files):
+        return None  # The code that runs is not the code on disk.
+    sources = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    facts = described, sources, jax.__version__, sorted(jax.config.values.items())
+    return _folder / f"trace_{name}-{hashlib.sha256(repr(facts).encode()).hexdigest()}-cache"
 
 
 def _program(
