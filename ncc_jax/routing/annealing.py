@@ -1,0 +1,173 @@
+"""Drives the string moves: holds the routes between stretches, and shares them among workers."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ncc_jax.driver.workers import WORKERS, side_by_side
+from ncc_jax.prepare import fitted
+from ncc_jax.routing import strings
+from ncc_jax.routing.instance import RoutingInstance
+from ncc_jax.routing.solution import Route
+from ncc_jax.routing.space import coordinates, nearest_nodes, slots, to_space
+
+_ROUTES_A_WORKER = 4  # at least
+_FIRST_FACTOR = 3.0
+
+
+class _Job(NamedTuple):
+    share: strings.Share
+    search: strings.Search
+    seed: np.uint32
+
+
+class Annealing:
+    """A fixed fleet's routes, which may be overloaded, and the shortest seen that are not.
+
+    Args:
+        weights: (n,) the instance's weights as whole numbers.
+        capacity: in the units of `weights`.
+        routes: one for each vehicle. Some may be empty.
+
+    Attributes:
+        scale: a typical change of length in one step, which is the unit of the temperature.
+    """
+
+    def __init__(
+        self,
+        instance: RoutingInstance,
+        weights: np.ndarray,
+        capacity: int,
+        routes: Sequence[Route],
+        rng: np.random.Generator,
+    ) -> None:
+        self.n, self.capacity = instance.n, capacity
+        self._instance, self._weights, self._rng = instance, weights, rng
+        self._points = coordinates(instance)
+        self._neighbours = nearest_nodes(self._points[:-1], strings.NEIGHBOURS)
+        self.restart(routes)
+
+    def restart(self, routes: Sequence[Route], strict: bool = False) -> None:
+        """Goes on from `routes` with fresh prices: prohibitive ones if `strict`."""
+        n, self.vehicles = self.n, len(routes)
+        count = n + self.vehicles
+        self._nodes, self._size = self._points[np.minimum(np.arange(count), n)], slots(count)
+        self._after, self._route = np.empty((2, count), np.int32)
+        for index, stops in enumerate(routes):
+            ring = np.concatenate([[n + index], stops]).astype(np.int32)
+            self._after[ring], self._route[ring] = np.concatenate([ring[1:], ring[:1]]), index
+        factor = strings.FACTORS[1] if strict else _FIRST_FACTOR
+        self._factors = np.full(self.vehicles, factor, np.float32)
+        space = to_space(self._instance, self._nodes)
+        self._offset = float(space.offset)
+        length = self._length(self._after)
+        self._best, self._shortest = (None, np.inf) if self.overload else (self._after, length)
+        arrays = (
+            fitted(self._weights.astype(np.int32), self._size),
+            fitted(self._neighbours, self._size),
+            np.int32(self.capacity),
+            np.float32(self._weights.mean() or 1),
+            np.float32((length + 1) / max(self._weights.sum(), 1)),
+            np.int32(n),
+        )
+        self._fleet = strings.Fleet(space, *jax.device_put(arrays))
+        # Long routes change by the distance between neighbours; short ones also by depot trips.
+        third = self._points[self._neighbours[:, 2]] - self._points[:n]
+        trips = length / n / 3
+        self.scale = max(np.linalg.norm(third, axis=1).mean(), trips / 50) ** 0.3 * trips**0.7
+
+    @property
+    def overload(self) -> int:
+        """The weight by which the current routes pass the capacity, all together."""
+        return int((self._loads() - self.capacity).clip(0).sum())
+
+    @property
+    def current(self) -> list[np.ndarray]:
+        """The routes that the search has reached, one for each vehicle."""
+        return self._unrolled(self._after)
+
+    @property
+    def best(self) -> list[np.ndarray] | None:
+        """The shortest routes without overload since the restart, one for each vehicle."""
+        return None if self._best is None else self._unrolled(self._best)
+
+    def run(
+        self,
+        rounds: int,
+        steps: int,
+        heat: float,
+        leniency: float = 0.0,
+        rise: float = 0.0,
+        repairing: bool = False,
+    ) -> None:
+        """Runs a `strings.Schedule` on each worker's routes. `heat` is in units of `scale`."""
+        numbers: Any = (
+            *map(np.int32, (rounds, steps)),
+            *map(np.float32, (heat * self.scale, leniency, rise)),
+            np.bool_(repairing),
+        )
+        schedule, owners = strings.Schedule(*numbers), self._owners()
+        searches = side_by_side(
+            lambda job: strings.anneal(self._fleet, job.share, job.search, schedule, job.seed),
+            [self._job(owners == owner) for owner in range(owners.max() + 1)],
+        )
+        by_node = owners[self._route], np.arange(len(self._route))
+        by_route = owners, np.arange(self.vehicles)
+        self._after = np.stack([search.plan.after for search in searches])[by_node]
+        self._route = np.stack([search.plan.route for search in searches])[by_node]
+        self._factors = np.stack([search.factors for search in searches])[by_route]
+        if all(search.found for search in searches):
+            best = np.stack([search.best for search in searches])[by_node]
+            if (length := self._length(best)) < self._shortest:
+                self._best, self._shortest = best, length
+
+    def _owners(self) -> np.ndarray:
+        """Returns each route's worker: a random cut, round the depot or straight across."""
+        n, k, rng = self.n, self.vehicles, self._rng
+        workers = WORKERS if k >= WORKERS * _ROUTES_A_WORKER else 1
+        labels = self._route[:n]
+        sizes = np.bincount(labels, minlength=k)
+        offsets = (self._points[:n] - self._points[n]).T
+        middles = np.array([np.bincount(labels, axis, k) for axis in offsets]) / sizes.clip(1)
+        x, y = rng.normal(size=(2, len(offsets))) @ middles
+        order = np.argsort(np.arctan2(y, x) if rng.random() < 0.5 else x, kind="stable")
+        order = np.roll(order, rng.integers(k) * rng.integers(2))
+        owners = np.empty(k, np.int64)
+        owners[order] = (2 * sizes[order].cumsum() - sizes[order]) * workers // (2 * n)
+        owners[sizes == 0] = rng.choice(owners[sizes > 0], k - np.count_nonzero(sizes))
+        return np.unique(owners, return_inverse=True)[1]
+
+    def _job(self, mine: np.ndarray) -> _Job:
+        """Returns the arguments for a worker that has the routes marked in (k,) `mine`."""
+
+        def padded(values: np.ndarray) -> Any:
+            return fitted(values.astype(np.int32), self._size)
+
+        members = np.flatnonzero(mine[self._route[: self.n]]), np.flatnonzero(mine)
+        share: Any = *map(padded, members), *(np.int32(len(some)) for some in members)
+        before, loads = np.empty_like(self._after), self._loads()
+        before[self._after] = np.arange(len(before))
+        route = np.where(mine[self._route], self._route, strings.FOREIGN)
+        overloaded, zero = np.int32((loads[mine] > self.capacity).sum()), np.float32(0)
+        plan: Any = *map(padded, (self._after, before, route, loads)), overloaded, zero, zero
+        search: Any = fitted(self._factors, self._size), plan[0], overloaded == 0
+        seed = self._rng.integers(2**32, dtype=np.uint32)
+        return _Job(strings.Share(*share), strings.Search(strings.Plan(*plan), *search), seed)
+
+    def _loads(self) -> np.ndarray:
+        return np.bincount(self._route[: self.n], self._weights, self.vehicles)
+
+    def _length(self, after: np.ndarray) -> float:
+        legs = np.linalg.norm(self._nodes[after] - self._nodes, axis=1)
+        return float(np.floor(legs + self._offset).sum())
+
+    def _unrolled(self, after: np.ndarray) -> list[np.ndarray]:
+        n, following, routes = self.n, after.tolist(), []
+        for node in range(n, n + self.vehicles):
+            stops = []
+            while (node := following[node]) < n:
+                stops.append(node)
+            routes.append(np.array(stops, np.int64))
+        return routes

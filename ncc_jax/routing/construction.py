@@ -1,0 +1,63 @@
+"""Cluster first: Algorithm 2 with a depot, and the choice among its starts by real length."""
+
+import numpy as np
+
+from ncc_jax import geometry
+from ncc_jax.core.loop import Construction, Settings
+from ncc_jax.core.problem import Problem, Scorer
+from ncc_jax.driver import construction
+from ncc_jax.driver.coarsen import coarsened
+from ncc_jax.driver.repair import completed
+from ncc_jax.driver.workers import WORKERS, side_by_side
+from ncc_jax.options import Options
+from ncc_jax.routing import tours
+from ncc_jax.routing.instance import RoutingInstance
+from ncc_jax.routing.solution import route_lengths
+from ncc_jax.watch import Watch
+
+_ALPHA = 0.2
+_NETWORK_POINTS = 32_768
+_TOUR_EFFORT = 0.1  # enough to tell starts apart
+
+
+def first_routes(
+    instance: RoutingInstance, problem: Problem, options: Options, watch: Watch
+) -> list[np.ndarray]:
+    """Returns the k routes of the best start. A stop that found no room overloads the nearest."""
+    watch.report("Constructing", 0)
+    coarse, groups = coarsened(problem)
+    scorer, k = _scorer(coarse, options), int(problem.k)
+    # Refinement forgets most of what further starts and rounds add.
+    brief = options.refine or instance.n > 4096
+    starts = options.starts or (WORKERS if brief else 8)
+    alpha = _ALPHA if options.alpha is None else options.alpha
+    settings = Settings(alpha, options.rollouts, starts=1, rounds=8 if brief else 50)
+
+    def start(seed: np.uint32) -> tuple[float, list[np.ndarray]]:
+        found: Construction = construction.run(coarse, seed, scorer, settings, None)
+        labels = completed(
+            problem, np.asarray(found.labels)[groups], np.asarray(found.centers)
+        ).labels
+        routes = tours.shorten(instance, geometry.members(labels, k), int(seed), _TOUR_EFFORT)
+        lengths = route_lengths(instance, routes)
+        loads = np.bincount(labels, instance.weights, k)
+        # A route's overload is charged at that route's own length for a full load.
+        return lengths @ np.maximum(loads / instance.capacity, 1), routes
+
+    def best_start(seeds: np.ndarray) -> tuple[float, list[np.ndarray]]:
+        in_time = (s for turn, s in enumerate(seeds) if not (turn and watch.expired))
+        return min(map(start, in_time), key=lambda one: one[0])
+
+    seeds = np.random.SeedSequence(options.seed).generate_state(starts)
+    shares = np.array_split(seeds, min(WORKERS, starts))
+    return min(side_by_side(best_start, shares), key=lambda one: one[0])[1]
+
+
+def _scorer(problem: Problem, options: Options) -> Scorer:
+    if options.scorer in construction.RULES:
+        return construction.RULES[str(options.scorer)]
+    if options.scorer is None and len(problem.weights) > _NETWORK_POINTS:
+        return construction.RULES["priced"]
+    from ncc_jax import scorer  # Flax takes a while to import.
+
+    return scorer.load(options.scorer, routing=True)

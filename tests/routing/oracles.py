@@ -1,0 +1,80 @@
+"""Slow, plain answers to routing questions, which share no code with the package."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from tests.oracles import haversine
+
+_ROUND = {"none": float, "nearest": lambda x: math.floor(x + 0.5), "up": math.ceil, "down": int}
+
+
+def leg(instance, a, b):
+    if instance.geometry == "globe":
+        return _ROUND[instance.rounding](float(np.ravel(haversine(a[None], b[None]))[0]))
+    return _ROUND[instance.rounding](math.dist(a, b))
+
+
+def length(instance, route):
+    path = [instance.depot, *instance.points[list(route)], instance.depot]
+    return sum(leg(instance, a, b) for a, b in itertools.pairwise(path))
+
+
+def assert_serves(instance, solution):
+    assert sorted(itertools.chain(*solution.routes)) == list(range(instance.n))
+    assert all(solution.routes)
+    assert solution.vehicles <= (instance.vehicles or instance.n)
+    loads = [math.fsum(instance.weights[route]) for route in solution.routes]
+    assert max(loads) <= instance.capacity * (1 + 1e-9)
+    assert solution.loads == pytest.approx(loads)
+    total = sum(length(instance, route) for route in solution.routes)
+    assert solution.length == pytest.approx(total, rel=1e-7, abs=0)
+
+
+def shortest_by_fleet(instance):
+    """Returns the least length for each number of routes that is feasible, by enumeration."""
+
+    @functools.cache
+    def tour(stops):
+        if instance.weights[list(stops)].sum() > instance.capacity:
+            return math.inf
+        return min(length(instance, order) for order in itertools.permutations(stops))
+
+    @functools.cache
+    def best(stops, routes):
+        if not stops or not routes:
+            return math.inf if stops or routes else 0
+        first, *rest = stops
+        subsets = (c for size in range(len(stops)) for c in itertools.combinations(rest, size))
+        return min(
+            tour((first, *chosen)) + best(tuple(s for s in rest if s not in chosen), routes - 1)
+            for chosen in subsets
+        )
+
+    lengths = {k: best(tuple(range(instance.n)), k) for k in range(1, instance.n + 1)}
+    return {k: value for k, value in lengths.items() if value < math.inf}
+
+
+def shortest_tour(instance, route):
+    """Returns the optimal length of a tour, by an integer program with subtours cut off."""
+    from scipy.optimize import LinearConstraint, milp
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    nodes = [instance.depot, *instance.points[list(route)]]
+    size = len(nodes)
+    a, b = np.triu_indices(size, 1)
+    costs = [leg(instance, nodes[i], nodes[j]) for i, j in zip(a, b, strict=True)]
+    rows = [LinearConstraint([(a == i) | (b == i) for i in range(size)], 2, 2)]
+    while True:
+        result = milp(costs, integrality=1, bounds=(0, 1), constraints=rows)
+        used = result.x > 0.5
+        graph = coo_array((np.ones(size), (a[used], b[used])), (size, size))
+        count, part = connected_components(graph, directed=False)
+        if count == 1:
+            return result.fun
+        for inside in part == np.arange(count)[:, None]:
+            rows.append(LinearConstraint(inside[a] & inside[b], 0, inside.sum() - 1))

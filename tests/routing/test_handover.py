@@ -1,0 +1,55 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from ncc_jax import RoutingInstance, solve_routes
+from ncc_jax.routing import generator, handover, pyvrp_search
+from ncc_jax.routing.solution import checked
+from ncc_jax.watch import Watch
+from tests.routing.oracles import assert_serves
+
+
+class Ticking(Watch):
+    """A clock that advances whenever it is read, so that a busy machine changes nothing."""
+
+    def __init__(self, seconds):
+        super().__init__(seconds)
+        self._ticks = itertools.count()
+
+    @property
+    def elapsed(self):
+        return next(self._ticks) / 1000
+
+
+@pytest.mark.parametrize("n", [100, 900])
+def test_pyvrp_shortens_the_routes_whole_or_in_groups_without_further_vehicles(n, monkeypatch):
+    instance = generator.generate(np.random.default_rng(1), n, 10)
+    first, sizes, search = solve_routes(instance, method="sweep"), [], pyvrp_search.search
+
+    def noted(instance, weights, capacity, routes, *rest):
+        sizes.append(sum(map(len, routes)))
+        return search(instance, weights, capacity, routes, *rest)
+
+    monkeypatch.setattr(pyvrp_search, "search", noted)
+    routes = handover.improved(
+        instance,
+        instance.weights.astype(int),
+        int(instance.capacity),
+        list(map(np.array, first.routes)),
+        np.random.default_rng(0),
+        Ticking(2),
+    )
+    solution = checked(instance, routes)
+    assert_serves(instance, solution)
+    assert solution.length < 0.9 * first.length
+    assert solution.vehicles <= first.vehicles
+    assert max(sizes) == n if n == 100 else max(sizes) < n / 2
+
+
+def test_pyvrp_takes_fractional_weights_and_the_globe():
+    rng = np.random.default_rng(0)
+    latitude, longitude, weights = rng.random((3, 60))
+    instance = RoutingInstance.from_latlon([0.5, 0.5], latitude, longitude, weights, capacity=np.pi)
+    assert_serves(instance, solve_routes(instance, scorer="distance", refine=False))
+    assert_serves(instance, solve_routes(instance, scorer="distance", time_limit=1))

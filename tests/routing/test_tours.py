@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from ncc_jax import RoutingInstance
+from ncc_jax.routing import generator, tours
+from tests.routing.oracles import length, shortest_tour
+
+
+@pytest.mark.parametrize(("size", "count"), [(3, 8), (8, 8), (25, 8), (60, 4)])
+def test_tours_are_within_half_a_percent_of_the_optimum_on_average(size, count):
+    gaps = []
+    for seed in range(count):
+        instance = generator.generate(np.random.default_rng([size, seed]), 2 * size)
+        for route in tours.shorten(instance, np.split(np.arange(2 * size), 2), seed):
+            gaps.append(length(instance, route) / shortest_tour(instance, route) - 1)
+    assert min(gaps) > -1e-9
+    assert np.mean(gaps) <= 0.005
+
+
+def test_routes_of_any_size_keep_their_stops_even_if_they_share_some():
+    instance = generator.generate(np.random.default_rng(0), 40)
+    routes = [[7], [3, 9], list(range(40)), [9, 7, 1], list(range(20, 0, -1))]
+    for route, found in zip(routes, tours.shorten(instance, routes), strict=True):
+        assert sorted(found) == sorted(route)
+        assert length(instance, found) <= length(instance, route)
+
+
+def test_a_good_tour_survives_a_poor_search():
+    angles = np.linspace(0, 2 * np.pi, 101)[1:-1]
+    ring = RoutingInstance([1, 0], np.column_stack([np.cos(angles), np.sin(angles)]), capacity=99)
+    assert tours.shorten(ring, [range(99)], effort=0.01)[0].tolist() == list(range(99))
