@@ -95,7 +95,7 @@ def main() -> None:
     if unknown := [part for part in FLAGS.parts if part not in PARTS]:
         raise InputError(f"--parts has {unknown[0]!r}. Choose from {', '.join(PARTS)}.")
     for flag in ("time_limit", "full_time_limit"):
-        if not 0 < FLAGS[flag].value < math.inf:
+        if not 0 < getattr(FLAGS, flag) < math.inf:
             raise InputError(f"--{flag} must be a number of seconds above zero.")
     paths = {name: _path(name.lower()) for name in tables.CITIES}
     cities = {name: tables.city_instance(name, path) for name, path in paths.items() if path}

@@ -53,7 +53,7 @@ def _refuse(names: Iterable[str], reason: str) -> None:
 
 def _instances() -> tuple[sources.Named, dict[str, Any]]:
     """Returns the instances, and the settings that a resumed run has to repeat."""
-    reading = {flag.name: flag.value for flag in _READING if flag.value is not None}
+    reading: dict[str, Any] = {flag.name: flag.value for flag in _READING if flag.value is not None}
     drawing = {"seed": FLAGS.seed} | ({} if FLAGS.n is None else {"n": FLAGS.n})
     if FLAGS.input is None:
         _refuse(reading, "describes your files, so it needs --input")

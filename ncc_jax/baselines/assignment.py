@@ -112,6 +112,9 @@ def near_pairs(
     """
     step = max(1, _PAIRS_AT_ONCE // centers.size)
     parts = []
+    # A fixed center in a matrix is a point, and stays in its own cluster like any medoid.
+    fixed = instance.fixed_centers if instance.geometry == "matrix" else None
+    sites = np.empty(0) if fixed is None else fixed[:, 0]
     for start in range(0, len(rows), step):
         block = slice(start, start + step)
         table = geometry.distances(instance, instance.points[rows[block], None], centers)
@@ -119,6 +122,8 @@ def near_pairs(
         np.put_along_axis(keep, table.argsort(axis=1, kind="stable")[:, :reach], True, axis=1)
         if known is not None:
             keep[np.arange(len(table)), known[block]] = True
+        for at, cluster in np.argwhere(rows[block, None] == sites):
+            keep[at] = np.arange(len(centers)) == (cluster if known is None else known[block][at])
         parts.append(np.argwhere(keep & np.isfinite(table)) + np.array([start, 0]))
     points, clusters = np.concatenate(parts).T
     return points, clusters, geometry.costs(instance, rows[points], centers[clusters])

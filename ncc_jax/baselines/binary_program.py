@@ -8,7 +8,7 @@ them, so CP-SAT gets a small core, which grows until the gap is closed or the wo
 import contextlib
 import threading
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from ortools.linear_solver.python import model_builder_helper as linear
@@ -76,12 +76,12 @@ def relax(program: Program, clock: Clock) -> Relaxation | None:
     """Solves the linear relaxation; None where it is infeasible or the time is over."""
     if not clock.left():
         return None
-    model = linear.ModelBuilderHelper()
+    model: Any = linear.ModelBuilderHelper()
     top = np.where(program.bounded, np.inf, 1.0)
     model.fill_model_from_sparse_data(
         np.zeros_like(top), top, program.costs, program.lower, program.upper, program.rows
     )
-    solver = linear.ModelSolverHelper("glop")
+    solver: Any = linear.ModelSolverHelper("glop")
     solver.set_solver_specific_parameters("use_dual_simplex: true use_preprocessing: false")
     if clock.limited:
         solver.set_time_limit_in_seconds(clock.left())

@@ -83,7 +83,7 @@ def make_feasible(
         broken = np.flatnonzero(loading.excess(clusters))
         if not len(broken) or not clock.left():
             break
-        for home in broken:
+        for home in broken.tolist():
             while loading.excess(home) and loading.improve(home, fines):
                 pass
             if loading.excess(home):
@@ -91,6 +91,6 @@ def make_feasible(
     if loading.excess(clusters).any() or len(np.unique(loading.labels)) < len(clusters):
         return None
     fines[:] = 1e30
-    while clock.left() and sum(loading.improve(home, fines) for home in clusters):
+    while clock.left() and sum(loading.improve(home, fines) for home in clusters.tolist()):
         pass
     return loading.labels

@@ -25,11 +25,12 @@ CHANGES: dict[str, dict[str, Any]] = {
 
 
 def instance_sets(count: int, cities: Mapping[str, Instance]) -> dict[str, list[Instance]]:
-    """Returns the table's columns: `count` small instances each, or a tenth as many large ones."""
+    """Returns the table's columns: `count` instances where they are small, and fewer large ones."""
     return {
         "Table 1": generators.mixtures()[:count],
         "Mix, n = 200": _held_out(200, range(3, 17), count),
         "Mix, n = 2,000": _held_out(2000, range(17, 33), max(1, count // 10)),
+        "Mix, n = 8,000": _held_out(8000, range(17, 33), max(1, count // 30)),
         **{name: [whole] for name, whole in cities.items()},
     }
 
@@ -45,8 +46,9 @@ def ablations(runner: Runner, protocol: Protocol, sets: Mapping[str, list[Instan
         columns.append([_cell(summarise(runs[name], reference)) for name in entries])
     caption = (
         "Each row changes the first in one way. A cell has the mean gap to each instance's best "
-        "run in its column, and the warm time. The mix is the training distribution at one size, "
-        f"drawn from another seed. Headings count the instances. Seeds: {protocol.seeds}."
+        "run in its column, and the warm time. The mix is the training distribution, drawn from "
+        "another seed at one size. In training most of its instances have about 200 points, and "
+        f"none over 2,000. Headings count the instances. Seeds: {protocol.seeds}."
     )
     header = ["Variant", *(f"{title} ({len(instances)})" for title, instances in sets.items())]
     return section("Ablations", caption, header, zip(entries, *columns, strict=True))

@@ -4,7 +4,7 @@ import dataclasses
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,7 +118,7 @@ def _small_table(
             quotes.append(number(paper.infeasible, 1, "%"))
         rows.append([method, *_cells(summary), number(summary.spectral, 3), *quotes])
     caption = (
-        f"{len(instances)} instances of 200 points. The gap is to each instance's best "
+        f"Instances: {len(instances)}, of 200 points each. The gap is to each instance's best "
         f"{'known inertia' if known else 'run here'}. {_RUNS} The paper's measure sums each "
         "cluster's spread along its longest axis only. "
         f"{_settings(protocol, quoted.SAMPLING[name], False)}"
@@ -137,7 +137,7 @@ def _entries(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> dict[
         options = {"method": name.lower(), "time_limit": limit}
         entries[name] = Entry(options, protocol.seeds, protocol.repeated)
     plain = {"scorer": protocol.scorer, "refine": False}
-    ours = {
+    ours: dict[str, dict[str, Any]] = {
         "NCC greedy": plain | {"alpha": sampling.greedy_alpha},
         "NCC sampling": plain | {"alpha": sampling.alpha, "rollouts": sampling.rollouts},
         "NCC greedy, default alpha": plain,
@@ -149,7 +149,7 @@ def _entries(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> dict[
 def _settings(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> str:
     limit = protocol.full_time_limit if full else protocol.time_limit
     fewer = not full and protocol.seeds > 1 and protocol.repeated < protocol.instances
-    seeds = f", and one seed beyond the first {protocol.repeated} instances" if fewer else ""
+    seeds = f", and one seed each after instance {protocol.repeated}" if fewer else ""
     return (
         f"Seeds: {protocol.seeds}. GB21 and PACK get {limit:g} s on one core{seeds}. Greedy has "
         f"alpha {sampling.greedy_alpha:g}; sampling has alpha {sampling.alpha:g} and "

@@ -3,11 +3,12 @@ import threading
 import jax
 import numpy as np
 import pytest
+from scipy import optimize
 
 from ncc_jax import InputError, Instance, NoSolutionError, solve
 from ncc_jax.training import generators
 from ncc_jax.training.subsampling import variant
-from tests.oracles import assert_solves, best_assignment, brute_force
+from tests.oracles import assert_solves, brute_force
 
 GREEDY = ["random", "rnd-nn", "topk-nn", "capkmeans"]
 EXACT = ["pack", "gb21"]
@@ -43,6 +44,15 @@ def small(kind, **more):
     return Instance(points, weights, **options)
 
 
+def best_assignment(instance):
+    """The optimum that HiGHS proves for centers that are all fixed."""
+    n, k = instance.n, instance.k
+    costs = ((instance.points[:, None] - instance.fixed_centers) ** 2).sum(axis=-1).ravel()
+    once = optimize.LinearConstraint(np.kron(np.eye(n), np.ones(k)), 1, 1)
+    loads = optimize.LinearConstraint(np.kron(instance.weights, np.eye(k)), *instance.limits(k))
+    return optimize.milp(costs, constraints=[once, loads], integrality=1, bounds=(0, 1)).fun
+
+
 KINDS = ["plain", "median", "cost_weights", "fixed_centers", "capacities", "globe", "matrix"]
 
 
@@ -66,6 +76,15 @@ def test_cp_sat_methods_end_with_the_best_assignment_to_their_centers(method, ki
 def test_gb21_solves_a_small_p_median_problem_exactly(kind):
     instance = small(kind, objective="median")
     assert solve(instance, method="gb21", starts=1).cost == pytest.approx(brute_force(instance))
+
+
+@pytest.mark.parametrize("method", GREEDY + EXACT)
+def test_a_fixed_center_in_a_matrix_stays_in_its_cluster(method):
+    # It would be cheaper to send the heavy site 0 next door, and fill its cluster with 2 and 3.
+    roads = [[0, 1, 9, 9], [1, 0, 9, 9], [1, 9, 0, 9], [1, 9, 9, 0]]
+    instance = Instance.from_distances(roads, [2, 1, 1, 1], capacity=3, k=2, fixed_centers=[0, 1])
+    solution = solve(instance, method=method)
+    assert (solution.labels[:2].tolist(), solution.cost) == ([0, 1], 10)
 
 
 @pytest.mark.parametrize("method", GREEDY + EXACT)

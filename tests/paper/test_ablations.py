@@ -13,9 +13,14 @@ def test_no_two_rows_solve_in_the_same_way():
     assert len(options) == len(ablations.CHANGES)
 
 
-def test_the_columns_go_from_the_papers_size_to_2000_points():
+def test_the_columns_go_from_the_papers_size_to_beyond_the_training_sizes():
     sets = ablations.instance_sets(20, {}).values()
-    assert [[one.n for one in some] for some in sets] == [[200] * 20, [200] * 20, [2000] * 2]
+    assert [[one.n for one in some] for some in sets] == [
+        [200] * 20,
+        [200] * 20,
+        [2000] * 2,
+        [8000],
+    ]
 
 
 def test_a_cell_is_the_gap_to_the_best_in_its_column(monkeypatch, tmp_path):

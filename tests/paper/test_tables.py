@@ -31,7 +31,7 @@ def test_a_whole_city_gets_its_own_time_limit_and_the_papers_figures():
 
 def test_a_caption_says_what_was_cut_from_the_papers_protocol():
     table = tables.table1(Canned(), Protocol(time_limit=1.5, repeated=10))
-    assert "get 1.5 s on one core, and one seed beyond the first 10 instances" in table
+    assert "get 1.5 s on one core, and one seed each after instance 10" in table
 
 
 def test_unreadable_best_known_values_are_refused(tmp_path):

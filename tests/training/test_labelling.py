@@ -4,7 +4,7 @@ import pytest
 from ncc_jax import InputError, Instance
 from ncc_jax.training import labelled_set, labelling, sources
 from ncc_jax.training.subsampling import variant
-from tests.oracles import best_assignment, brute_force, cluster_cost
+from tests.oracles import brute_force, cluster_cost
 
 
 def tiny(seed, n=9, **limits):
@@ -27,7 +27,7 @@ def test_labels_and_steps_are_close_to_an_exact_solvers(labeller, tmp_path):
     assert len(found.step_labels) >= 3
     for centers, labels in zip(found.step_centers, found.step_labels, strict=True):
         assert np.bincount(labels, instance.weights).max() <= instance.capacity
-        exact = best_assignment(variant(instance, fixed_centers=centers))
+        exact = brute_force(variant(instance, fixed_centers=centers))
         assert ((instance.points - centers[labels]) ** 2).sum() <= 1.01 * exact
 
 
