@@ -203,7 +203,8 @@ def _add_search(add: Any, routing: bool) -> None:
         "sweep, sweep+, petal" if routing else "random, rnd-nn, topk-nn, capkmeans, pack, gb21"
     )
     handover = "; needs PyVRP" if routing else ""
-    add("--time-limit", type=float, metavar="SECONDS", help=f"search for this long{handover}")
+    limit = f"search for this long; compiling comes on top{handover}"
+    add("--time-limit", type=float, metavar="SECONDS", help=limit)
     add("--seed", type=int, metavar="N", help="of the random choices (default: 0)")
     add("--no-refine", dest="refine", action="store_false", default=None, help="construct only")
     add("--method", metavar="NAME", help=f"ncc (default), or a baseline: {baselines}")
