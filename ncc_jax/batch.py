@@ -18,6 +18,7 @@ from ncc_jax.core.problem import Scorer
 from ncc_jax.driver import construction
 from ncc_jax.driver.cluster_count import possible_counts
 from ncc_jax.driver.coarsen import coarsened
+from ncc_jax.driver.compiling import shapes
 from ncc_jax.driver.workers import side_by_side
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.instance import Instance
@@ -85,8 +86,7 @@ def _construct_all(
     for index, (instance, k) in enumerate(zip(instances, counts, strict=True)):
         if instance.n <= _LARGEST_BATCHED:
             problem, groups = coarsened(to_problem(instance, k))
-            leaves, tree = jax.tree.flatten(problem)
-            by_shape[tree, *map(np.shape, leaves)].append((index, problem, groups))
+            by_shape[shapes(problem)].append((index, problem, groups))
     mesh, size = Mesh(np.array(devices), ("instances",)), _PER_DEVICE * len(devices)
     found = {}
     for alike in by_shape.values():

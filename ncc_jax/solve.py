@@ -42,8 +42,8 @@ def solve(
         scorer: None for the shipped network, the path of a checkpoint, or a rule without a
             network: "priced", "distance" or "none".
         seed: without `time_limit`, the same seed gives the same answer.
-        time_limit: seconds to search for, compiling included. By default the effort follows the
-            instance's size.
+        time_limit: seconds to search for; compiling comes on top. By default the effort follows
+            the instance's size.
         alpha: the last share of the points, which choose their centers themselves.
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 8, or 2 for a large instance.

@@ -1,9 +1,11 @@
 """The clock of one solve: its deadline, the caller's wish to stop, and the progress bar."""
 
+import contextlib
 import math
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any
 
 
@@ -19,7 +21,7 @@ class Watch:
         self.time_limit = time_limit
         self.stop = stop
         self._start = time.perf_counter()
-        self._reserved = 0.0
+        self._reserved = self._paused = 0.0
         self._shown = progress and sys.stderr is not None and sys.stderr.isatty()
         self._bar: Any = None
 
@@ -33,7 +35,7 @@ class Watch:
         """Seconds that the search may still take."""
         if self.time_limit is None:
             return math.inf
-        return self.time_limit - self._reserved - self.elapsed
+        return self.time_limit + self._paused - self._reserved - self.elapsed
 
     @property
     def stopped(self) -> bool:
@@ -44,6 +46,13 @@ class Watch:
     def expired(self) -> bool:
         """Whether optional work should be skipped."""
         return self.stopped or self.left <= 0
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Keeps the work inside from counting against the time limit."""
+        began = self.elapsed
+        yield
+        self._paused += self.elapsed - began
 
     def reserve(self, seconds: float) -> None:
         """Keeps the last `seconds` of the time limit for work after the search."""

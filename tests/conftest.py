@@ -1,6 +1,18 @@
+import os
 from pathlib import Path
 
+import jax
 import pytest
+
+# Test processes share their compiled programs, and leave the user's own cache alone.
+CACHE = Path(__file__).parents[1] / ".jax_cache"
+for name, value in (
+    ("compilation_cache_dir", str(CACHE)),
+    ("persistent_cache_min_compile_time_secs", 0.2),
+):
+    if f"JAX_{name.upper()}" not in os.environ:
+        os.environ[f"JAX_{name.upper()}"] = str(value)
+        jax.config.update(f"jax_{name}", value)
 
 
 @pytest.fixture(scope="session")

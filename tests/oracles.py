@@ -61,28 +61,6 @@ def brute_force(instance):
     return sum(costs[c, (labels == c) @ 2 ** np.arange(n)] for c in range(k)).min()
 
 
-def best_assignment(instance):
-    """CP-SAT's proved optimum for whole weights and centers that are all fixed."""
-    from ortools.sat.python import cp_model
-
-    rows, (least, most) = np.arange(instance.n), instance.limits(instance.k)
-    costs = np.column_stack([terms(instance, rows, center) for center in instance.fixed_centers])
-    model = cp_model.CpModel()
-    chosen = np.array([[model.new_bool_var("") for _ in row] for row in costs])
-    for row in chosen:
-        model.add_exactly_one(row)
-    for column, low, high in zip(chosen.T, least, most, strict=True):
-        load = cp_model.LinearExpr.weighted_sum(list(column), instance.weights.astype(int).tolist())
-        model.add_linear_constraint(load, int(np.ceil(low)), int(high))
-        model.add_at_least_one(column)
-    model.minimize(cp_model.LinearExpr.weighted_sum(list(chosen.ravel()), costs.ravel().tolist()))
-    solver = cp_model.CpSolver()
-    solver.parameters.num_workers = 1
-    solver.parameters.linearization_level = 2
-    assert solver.solve(model) == cp_model.OPTIMAL
-    return solver.objective_value
-
-
 def assert_solves(instance, solution):
     """Checks every promise of a solution from the instance's own numbers."""
     k = len(solution.loads)

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.peers import proved_assignment
 from ncc_jax import InfeasibleError, Instance, NoSolutionError, solve
-from tests.oracles import assert_solves, best_assignment, brute_force
+from tests.oracles import assert_solves, brute_force, terms
 
 
 def random_instance(seed, geometry, objective):
@@ -74,7 +75,8 @@ def test_pure_assignment_is_within_a_percent_of_the_proved_optimum(seed):
     )
     solution = solve(instance)
     assert_solves(instance, solution)
-    assert 1 - 1e-4 <= solution.cost / best_assignment(instance) <= 1.01
+    costs = np.column_stack([terms(instance, np.arange(80), c) for c in instance.fixed_centers])
+    assert 1 - 1e-4 <= solution.cost / proved_assignment(instance, costs) <= 1.01
 
 
 def test_a_matrix_of_straight_lines_gives_the_cost_of_its_points():

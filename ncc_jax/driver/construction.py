@@ -12,6 +12,8 @@ from ncc_jax.core.prices import priced_scorer
 from ncc_jax.core.problem import Problem, Scorer
 from ncc_jax.core.rules import distance_scorer, no_scorer
 from ncc_jax.driver.coarsen import coarsened
+from ncc_jax.driver.compiling import Program, compile_ahead, shapes
+from ncc_jax.driver.searching import search_program
 from ncc_jax.driver.workers import WORKERS, side_by_side
 from ncc_jax.io.traces import kept
 from ncc_jax.options import Options
@@ -63,7 +65,13 @@ def constructions(problem: Problem, options: Options, watch: Watch) -> list[Cons
     """Returns each worker's best construction, as `ranked` does."""
     watch.report("Constructing", 0)
     coarse, groups = coarsened(problem)
-    scorer, work = chosen_scorer(coarse, options), plan(coarse, options)
+    with watch.paused():
+        scorer = chosen_scorer(coarse, options)
+    work = plan(coarse, options)
+    seed, idle = work[0][0], work[0][1]._replace(starts=0)
+    key = shapes(coarse, scorer), options.seeding
+    program = Program(key, lambda: run(coarse, seed, scorer, idle, options.seeding))
+    compile_ahead([program, search_program(problem)] if options.refine else [program], watch)
 
     def work_on(job: tuple[np.ndarray, Settings]) -> Construction:
         seed, settings = job

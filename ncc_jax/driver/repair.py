@@ -3,7 +3,8 @@
 import numpy as np
 
 from ncc_jax.core.problem import UNASSIGNED, Problem
-from ncc_jax.driver.searching import Draft, Searcher, effort, step_cost
+from ncc_jax.driver.compiling import compile_ahead
+from ncc_jax.driver.searching import Draft, Searcher, effort, search_program, step_cost
 from ncc_jax.driver.workers import WORKERS
 from ncc_jax.watch import Watch
 
@@ -44,7 +45,7 @@ def repair(
     labels: np.ndarray,
     centers: np.ndarray,
     seed: int,
-    watch: Watch | None = None,
+    watch: Watch,
 ) -> Draft | None:
     """Searches until the limits hold, and no longer. Returns None if it stops getting closer.
 
@@ -53,6 +54,7 @@ def repair(
         centers: (k, d) or padded.
         watch: when it expires, the search gives up after the round that it is in.
     """
+    compile_ahead([search_program(problem)], watch)
     rng, best = np.random.default_rng(seed), completed(problem, labels, centers)
     searcher = Searcher(problem, best.labels)
     work = effort((1e6 + 500 * searcher.n) / step_cost(problem) ** 0.5, until_feasible=True)
@@ -64,7 +66,7 @@ def repair(
             return best
         breach = _breach(problem, best) + best.faults
         least, stale = (breach, 0) if breach < least else (least, stale + 1)
-        if stale == _ROUNDS_WITHOUT_GAIN or (watch is not None and watch.expired):
+        if stale == _ROUNDS_WITHOUT_GAIN or watch.expired:
             break
     return None
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search import Effort, search
+from ncc_jax.driver.compiling import Program, shapes
 from ncc_jax.driver.workers import side_by_side
 from ncc_jax.io.traces import kept
 from ncc_jax.prepare import fitted, padded, padded_size
@@ -30,13 +31,30 @@ def effort(
     steps: float, settles: int = 0, heat: tuple[float, float] = (0, 0), until_feasible: bool = False
 ) -> Effort:
     """Returns an `Effort` in the types that the search is compiled for."""
-    values = np.clip(steps, 1, 1e9), settles, heat, until_feasible
+    values = min(steps, 1e9), settles, heat, until_feasible
     return Effort(*map(np.asarray, values, (np.int32, np.int32, np.float32, np.bool_)))
 
 
 def step_cost(problem: Problem) -> float:
     """Returns about how long a step takes, next to one on a plane."""
     return max(1.0, problem.points.shape[1] / 6)
+
+
+def search_program(problem: Problem) -> Program:
+    """Returns the form of the search that `problem` needs."""
+
+    def idle() -> list[Draft]:
+        n, k, d = int(problem.n), int(problem.k), problem.points.shape[1]
+        draft = Draft(np.zeros(n, np.int32), np.zeros((k, d), np.float32), np.zeros(k, np.float32))
+        return Searcher(problem, draft.labels).whole([draft], effort(0), np.random.default_rng(0))
+
+    space = shapes(problem.points[0], problem.distances)
+    return Program(("search", _sizes(problem), problem.median, space), idle)
+
+
+def _sizes(problem: Problem) -> tuple[int, int]:
+    """The search loops over real points alone, so generous padding costs little."""
+    return padded_size(int(problem.n), 1024, 4), padded_size(int(problem.k), 64, 4)
 
 
 class Searcher:
@@ -48,9 +66,7 @@ class Searcher:
         self._order = np.argsort(labels, kind="stable")
         by_point = ("points", "weights", "cost_weights")
         ordered = {name: getattr(problem, name)[self._order] for name in by_point}
-        # The search loops over real points alone, so generous padding costs little.
-        sizes = padded_size(self.n, 1024, 4), padded_size(self.k, 64, 4)
-        self._host = padded(dataclasses.replace(problem, depot=None, **ordered), *sizes)
+        self._host = padded(dataclasses.replace(problem, depot=None, **ordered), *_sizes(problem))
         self._device = jax.device_put(self._host)
 
     def whole(self, drafts: list[Draft], effort: Effort, rng: np.random.Generator) -> list[Draft]:

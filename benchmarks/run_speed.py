@@ -1,0 +1,51 @@
+"""Prints speed and quality beside their targets, as Markdown. Run nothing else meanwhile.
+
+Each part runs in a new process, so that its compile times and its peak memory are its own.
+"""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import targets
+from absl import flags
+
+from ncc_jax import InputError
+from ncc_jax.launching import launch
+from ncc_jax.paper.markdown import section
+
+PARTS = {
+    "table1": ("Small mixtures", targets.table1),
+    "milan": ("Milan", targets.milan),
+    "starts": ("What the start is worth", targets.starts),
+    "tight": ("Tight capacities", targets.tight),
+    "sizes": ("Size limits", targets.sizes),
+    "constraints": ("Constraints", targets.constraints),
+    "west_virginia": ("West Virginia", targets.west_virginia),
+    "million": ("A million points", targets.million),
+    "command": ("The command", targets.command),
+}
+
+flags.DEFINE_list("parts", list(PARTS), "What to measure.")
+flags.DEFINE_string("data", str(Path(__file__).resolve().parents[2] / "shared" / "data"), "Data.")
+flags.DEFINE_integer("peer_instances", 30, "The instances that torch-kmeans is timed on.", 1, 100)
+flags.DEFINE_integer("long_runs", 5, "The tight instances that get a 30 s run.", 1, 50)
+FLAGS = flags.FLAGS
+
+
+def _measured(part: str, setup: targets.Setup) -> str:
+    title, measure = PARTS[part]
+    return section(title, measure.__doc__ or "", ("Measure", "Result", "Target"), measure(setup))
+
+
+def main() -> None:
+    if unknown := [part for part in FLAGS.parts if part not in PARTS]:
+        raise InputError(f"--parts has {unknown[0]!r}. Choose from {', '.join(PARTS)}.")
+    setup = targets.Setup(Path(FLAGS.data), FLAGS.peer_instances, FLAGS.long_runs)
+    for part in FLAGS.parts:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            print(pool.submit(_measured, part, setup).result(), flush=True)
+
+
+if __name__ == "__main__":
+    launch(main)
