@@ -31,3 +31,9 @@ def test_each_method_gets_its_hulls_or_a_note():
     assert f"GB21\ninertia {solved['cost']:.3f}" in first.get_title()
     assert len(first.collections[0].get_paths()) == instance.k
     assert second.get_title() == "PACK\nno solution in 2.0 s"
+
+
+def test_the_shipped_networks_are_more_accurate_than_always_no():
+    (axes,) = figures.validation_curves(figures.SHIPPED_HISTORIES).axes
+    ends = [line.get_ydata()[-1] for line in axes.lines]
+    assert all(ours > no for ours, no in zip(ends[::2], ends[1::2], strict=True))
