@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ncc_jax.driver.compiling import Program
 from ncc_jax.driver.workers import WORKERS, side_by_side
 from ncc_jax.prepare import fitted
 from ncc_jax.routing import strings
@@ -20,7 +21,7 @@ _FIRST_FACTOR = 3.0
 class _Job(NamedTuple):
     share: strings.Share
     search: strings.Search
-    seed: np.uint32
+    seed: Any  # uint32
 
 
 class Annealing:
@@ -47,6 +48,7 @@ class Annealing:
         self._instance, self._weights, self._rng = instance, weights, rng
         self._points = coordinates(instance)
         self._neighbours = nearest_nodes(self._points[:-1], strings.NEIGHBOURS)
+        self._best: np.ndarray | None
         self.restart(routes)
 
     def restart(self, routes: Sequence[Route], strict: bool = False) -> None:
@@ -171,3 +173,13 @@ class Annealing:
                 stops.append(node)
             routes.append(np.array(stops, np.int64))
         return routes
+
+
+def program(instance: RoutingInstance, vehicles: int) -> Program:
+    """Returns what `Annealing` compiles for that many vehicles."""
+
+    def idle() -> None:
+        routes = np.array_split(range(instance.n), vehicles)
+        Annealing(instance, np.zeros(instance.n), 0, routes, np.random.default_rng(0)).run(0, 0, 0)
+
+    return Program(("strings", instance.geometry, slots(instance.n + vehicles)), idle)

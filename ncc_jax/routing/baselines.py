@@ -14,7 +14,7 @@ from ncc_jax.routing.solution import RoutingSolution, checked, route_lengths
 from ncc_jax.watch import Watch
 
 _MOST_VISITS = 2_000_000  # stops times starts; up to 1,414 stops, a sweep starts from each
-_TOUR_EFFORT = 0.1  # for the routes of all sweeps, of which only the chosen are solved exactly
+_TOUR_EFFORT = 0.05  # for the routes of all sweeps, of which only the chosen are solved exactly
 _EXACT_STOPS = 100  # A longer tour is annealed only.
 _TOUR_WORK, _COVER_WORK = 1.0, 10.0  # CP-SAT's deterministic time, which is roughly seconds
 _COST_UNITS = 1e7

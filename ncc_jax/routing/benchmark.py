@@ -208,7 +208,8 @@ def _trial(name: str, row: str, options: Record, path: Path) -> Record:
 def _warm_solve(instance: RoutingInstance, options: Record) -> Timed:
     """Times a solve in which nothing compiles, and repeats it if something did."""
     if options.get("time_limit"):  # A short run compiles nearly all that the long one needs.
-        solve_routes(instance, **options | {"refine": False, "starts": 1, "time_limit": None})
+        brief: Record = options | {"time_limit": 1e-3}
+        solve_routes(instance, **brief)
     compiled: list[str] = []
 
     def note(event: str, *_: Any, **__: Any) -> None:

@@ -7,17 +7,19 @@ from ncc_jax.core.loop import Construction, Settings
 from ncc_jax.core.problem import Problem, Scorer
 from ncc_jax.driver import construction
 from ncc_jax.driver.coarsen import coarsened
+from ncc_jax.driver.compiling import Program, compile_ahead, shapes
 from ncc_jax.driver.repair import completed
 from ncc_jax.driver.workers import WORKERS, side_by_side
 from ncc_jax.options import Options
-from ncc_jax.routing import tours
+from ncc_jax.routing import annealing, tours
+from ncc_jax.routing.fleet import fleet_size
 from ncc_jax.routing.instance import RoutingInstance
 from ncc_jax.routing.solution import route_lengths
 from ncc_jax.watch import Watch
 
-_ALPHA = 0.2
+_ALPHA = 1.0  # With the trained network, stops choose better than centers that take turns.
 _NETWORK_POINTS = 32_768
-_TOUR_EFFORT = 0.1  # enough to tell starts apart
+_TOUR_EFFORT = 0.04  # enough to tell starts apart
 
 
 def first_routes(
@@ -26,12 +28,24 @@ def first_routes(
     """Returns the k routes of the best start. A stop that found no room overloads the nearest."""
     watch.report("Constructing", 0)
     coarse, groups = coarsened(problem)
-    scorer, k = _scorer(coarse, options), int(problem.k)
+    with watch.paused():
+        scorer, k = _scorer(coarse, options), int(problem.k)
     # Refinement forgets most of what further starts and rounds add.
     brief = options.refine or instance.n > 4096
     starts = options.starts or (WORKERS if brief else 8)
     alpha = _ALPHA if options.alpha is None else options.alpha
     settings = Settings(alpha, options.rollouts, starts=1, rounds=8 if brief else 50)
+    seeds = np.random.SeedSequence(options.seed).generate_state(starts)
+    idle = settings._replace(starts=0)
+    programs = [
+        Program(
+            (shapes(coarse, scorer), None),
+            lambda: construction.run(coarse, seeds[0], scorer, idle, None),
+        ),
+        tours.program(instance, k),
+        annealing.program(instance, fleet_size(instance, k)),
+    ]
+    compile_ahead(programs, watch)
 
     def start(seed: np.uint32) -> tuple[float, list[np.ndarray]]:
         found: Construction = construction.run(coarse, seed, scorer, settings, None)
@@ -48,7 +62,6 @@ def first_routes(
         in_time = (s for turn, s in enumerate(seeds) if not (turn and watch.expired))
         return min(map(start, in_time), key=lambda one: one[0])
 
-    seeds = np.random.SeedSequence(options.seed).generate_state(starts)
     shares = np.array_split(seeds, min(WORKERS, starts))
     return min(side_by_side(best_start, shares), key=lambda one: one[0])[1]
 

@@ -30,10 +30,14 @@ def fewest_vehicles(instance: RoutingInstance) -> int:
     return fewest
 
 
+def fleet_size(instance: RoutingInstance, k: int) -> int:
+    """Returns `k` plus the further vehicles that are allowed, up to as many as can help."""
+    return max(k, min(instance.vehicles or 0, instance.n, k + 2 + k // 10))
+
+
 def with_spares(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndarray]:
-    """Adds an empty route for each further vehicle that is allowed, up to as many as can help."""
-    allowed = min(instance.vehicles or 0, instance.n, len(routes) + 2 + len(routes) // 10)
-    return routes + [_EMPTY] * (allowed - len(routes))
+    """Adds an empty route for each further vehicle that `fleet_size` allows."""
+    return routes + [_EMPTY] * (fleet_size(instance, len(routes)) - len(routes))
 
 
 def made_feasible(instance: RoutingInstance, annealing: Annealing, watch: Watch) -> RoutingSolution:

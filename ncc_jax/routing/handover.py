@@ -1,4 +1,4 @@
-"""Hands routes to PyVRP until the time is over: all of them, or neighbouring ones group by group."""
+"""Hands routes to PyVRP until the time is over: all at once, or in groups of neighbours."""
 
 import math
 import os

@@ -81,7 +81,7 @@ class RoutingInstance:
         validate.degrees("The depot's latitude", instance.depot[0], 90)
         validate.degrees("The depot's longitude", instance.depot[1], 360)
         vars(instance)["stops"] = Instance.from_latlon(
-            *points.T, instance.weights, capacity=instance.capacity
+            latitude, longitude, instance.weights, capacity=instance.capacity
         )
         return instance
 

@@ -46,7 +46,8 @@ def refine(annealing: Annealing, watch: Watch, seconds: float | None = None) -> 
             continue
         if not strict:
             relieve(annealing, watch, _COLD)
-            annealing.restart(annealing.best or annealing.current, strict := True)
+            annealing.restart(annealing.best or annealing.current, strict=True)
+            strict = True
         annealing.run(_ROUNDS, steps, _between(_COLD, _WARM, (1 - done) / _STRICT_SHARE))
 
 

@@ -21,7 +21,7 @@ from ncc_jax.routing.solution import RoutingSolution, checked
 from ncc_jax.watch import Watch
 
 METHODS = ("ncc", "sweep", "sweep+", "petal")
-_OWN_SHARE = 0.7  # of the time left, before PyVRP takes over
+_OWN_SHARE = 0.85  # of the time left, before PyVRP takes over
 
 
 def solve_routes(
@@ -46,7 +46,7 @@ def solve_routes(
         scorer: None for the shipped routing network, the path of a checkpoint, or a rule without
             a network: "priced", "distance" or "none".
         seed: without `time_limit`, the same seed gives the same answer.
-        time_limit: seconds to search for, compiling included. With "ncc", PyVRP does the last of
+        time_limit: seconds to search for, compiling apart. With "ncc", PyVRP does the last of
             that search. By default the effort follows the instance's size.
         alpha: the last share of the stops, which choose their clusters themselves.
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
@@ -78,15 +78,16 @@ def solve_routes(
         if method == "ncc":
             solution = _by_ncc(instance, fewest, options, watch)
         else:
-            from ncc_jax.routing import baselines  # OR-Tools takes a while to import.
-
+            with watch.paused():
+                from ncc_jax.routing import baselines  # OR-Tools takes a while to import.
             solution = baselines.run(method, instance, options.seed, watch)
         return dataclasses.replace(solution, seconds=watch.elapsed, interrupted=watch.stopped)
 
 
 def _by_ncc(instance: RoutingInstance, k: int, options: Options, watch: Watch) -> RoutingSolution:
     if options.time_limit is not None:
-        pyvrp_search.require_pyvrp()
+        with watch.paused():
+            pyvrp_search.require_pyvrp()
     rng = np.random.default_rng(options.seed)
     problem = to_problem(instance.stops, k, instance.depot)
     weights, capacity = np.asarray(problem.weights[: instance.n]), int(problem.capacity[0])

@@ -86,7 +86,7 @@ class _Ruin(NamedTuple):
 
     stops: Array  # (_STRINGS * _LONGEST,) in the order of their removal
     places: Array  # (_STRINGS * _LONGEST,) the node that each came after
-    count: Array  # ()
+    taken: Array  # () stops
     anchors: Array  # (_ANCHORS,) nodes beside which any stop may be put
     strings: Array  # ()
 
@@ -147,10 +147,10 @@ def _step(fleet: Fleet, share: Share, search: Search, schedule: Schedule, seed: 
             return when(placed, lambda plan: _unlink(fleet, None, plan, stop)[0], plan)
 
         def restore(index: Array, plan: Plan) -> Plan:
-            last = ruin.count - 1 - index
+            last = ruin.taken - 1 - index
             return _link(fleet, None, plan, look(ruin.stops, last), look(ruin.places, last))
 
-        plan = repeat(ruin.count, restore, repeat(ruin.count, take, plan))
+        plan = repeat(ruin.taken, restore, repeat(ruin.taken, take, plan))
         return plan._replace(excess=search.plan.excess)
 
     return when(plan.cost > allowed, undo, plan)
@@ -206,19 +206,19 @@ def _take_string(
         return jnp.where(earlier < fleet.n, earlier, node)
 
     def unfinished(state: tuple[Plan, _Ruin, Array]) -> Array:
-        return (state[1].count < ruin.count + size) & (state[2] < fleet.n)
+        return (state[1].taken < ruin.taken + size) & (state[2] < fleet.n)
 
     def take(state: tuple[Plan, _Ruin, Array]) -> tuple[Plan, _Ruin, Array]:
         plan, ruin, node = state
         plan, earlier, later = _unlink(fleet, factors, plan, node)
-        stops, places = write(ruin.stops, ruin.count, node), write(ruin.places, ruin.count, earlier)
-        return plan, ruin._replace(stops=stops, places=places, count=ruin.count + 1), later
+        stops, places = write(ruin.stops, ruin.taken, node), write(ruin.places, ruin.taken, earlier)
+        return plan, ruin._replace(stops=stops, places=places, taken=ruin.taken + 1), later
 
     first = repeat(below(seed, 1, size), back, stop)
-    plan, taken, later = lax.while_loop(unfinished, take, (plan, ruin, first))
+    plan, wider, later = lax.while_loop(unfinished, take, (plan, ruin, first))
     slot = 2 * ruin.strings
-    anchors = write(write(taken.anchors, slot, fleet.n + route), slot + 1, later)
-    return plan, taken._replace(anchors=anchors, strings=ruin.strings + 1)
+    anchors = write(write(wider.anchors, slot, fleet.n + route), slot + 1, later)
+    return plan, wider._replace(anchors=anchors, strings=ruin.strings + 1)
 
 
 def _put_back(
@@ -237,7 +237,7 @@ def _put_back(
         return write(keys, index, jnp.where(rule < 4, 0, key) + uniform(seed, -2 - index))
 
     def unfinished(state: tuple[Plan, Array, Array]) -> Array:
-        return (state[2] < ruin.count) & (state[0].cost <= allowed)
+        return (state[2] < ruin.taken) & (state[0].cost <= allowed)
 
     def insert(state: tuple[Plan, Array, Array]) -> tuple[Plan, Array, Array]:
         plan, keys, index = state
@@ -245,12 +245,12 @@ def _put_back(
         def higher(other: Array, top: Array) -> Array:
             return jnp.where(look(keys, other) > look(keys, top), other, top)
 
-        top = repeat(ruin.count, higher, jnp.int32(0))
+        top = repeat(ruin.taken, higher, jnp.int32(0))
         stop = look(ruin.stops, top)
         place = _cheapest_place(fleet, factors, plan, ruin, stop, mix(seed, index))
         return _link(fleet, factors, plan, stop, place), write(keys, top, -HUGE), index + 1
 
-    keys = repeat(ruin.count, rank, jnp.zeros(len(ruin.stops), jnp.float32))
+    keys = repeat(ruin.taken, rank, jnp.zeros(len(ruin.stops), jnp.float32))
     return lax.while_loop(unfinished, insert, (plan, keys, jnp.int32(0)))[0]
 
 

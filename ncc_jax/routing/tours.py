@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ncc_jax.core.kernel import look, mix, native, read, repeat, uniform, when, write
+from ncc_jax.driver.compiling import Program
+from ncc_jax.driver.workers import WORKERS, side_by_side
 from ncc_jax.io.traces import kept
 from ncc_jax.prepare import fitted
 from ncc_jax.routing.instance import RoutingInstance
@@ -18,8 +20,8 @@ from ncc_jax.routing.space import Space, coordinates, nearest_nodes, slots, to_s
 _NEIGHBOURS = 8
 _LEVELS = 50  # temperatures
 _COOLING = 0.02 ** (1 / _LEVELS)
-_HEAT = 0.5  # The first temperature, in typical legs.
-_MOVES = 40  # for each pair of a tour's stops
+_HEAT = 0.6  # The first temperature, in typical legs.
+_MOVES = 120  # for each pair of a tour's stops
 _MOST_MOVES = 8000  # for each stop
 
 
@@ -27,11 +29,11 @@ class _Tours(NamedTuple):
     """Tours laid end to end, with a copy of the depot before each and after the last."""
 
     space: Space
-    neighbours: np.ndarray  # (S, _NEIGHBOURS) nodes of the same tour
-    depots: np.ndarray  # (S,) tour t lies between the nodes depots[t] and depots[t + 1]
-    heat: np.ndarray  # (S,) each tour's first temperature
-    moves: np.ndarray  # (S,) each tour's moves at one temperature
-    count: np.integer  # () tours
+    neighbours: Array  # (S, _NEIGHBOURS) nodes of the same tour
+    depots: Array  # (S,) tour t lies between the nodes depots[t] and depots[t + 1]
+    heat: Array  # (S,) each tour's first temperature
+    moves: Array  # (S,) each tour's moves at one temperature
+    k: Array  # () tours
 
 
 class _Path(NamedTuple):
@@ -59,18 +61,30 @@ def shorten(
     nodes = coordinates(instance)[visits]
     size = slots(len(nodes))
     moves = effort * sizes * np.minimum(_MOVES * sizes, _MOST_MOVES) / _LEVELS
-    tours = _Tours(
-        to_space(instance, nodes),
+    space = to_space(instance, nodes)
+    shared: Any = (
         fitted(_neighbours_on_tour(nodes, sizes), size),
         fitted(depots.astype(np.int32), size),
         fitted((_HEAT * _typical_legs(nodes, depots)).astype(np.float32), size),
-        fitted(np.ceil(moves * (sizes > 2)).astype(np.int32), size),
-        np.int32(len(routes)),
     )
-    order = visits[np.asarray(_anneal(tours, np.uint32(seed % 2**32)))[: len(visits)]]
+    owners = np.arange(len(routes)) % WORKERS
+
+    def work(worker: int) -> Array:
+        mine = np.ceil(moves * (sizes > 2) * (owners == worker)).astype(np.int32)
+        own: Any = fitted(mine, size), np.int32(len(routes)), np.uint32(seed % 2**32)
+        return _anneal(_Tours._make([space, *shared, *own[:2]]), own[2])
+
+    paths = np.stack(side_by_side(work, range(WORKERS)))
+    order = visits[paths[np.repeat(owners, sizes + 1), np.arange(depots[-1])]]
     found = np.split(order[order != instance.n], sizes.cumsum()[:-1])
     shorter = route_lengths(instance, found) < route_lengths(instance, routes)
     return [np.asarray(pair[int(wins)]) for *pair, wins in zip(routes, found, shorter, strict=True)]
+
+
+def program(instance: RoutingInstance, k: int) -> Program:
+    """Returns what `shorten` compiles for `k` routes that hold each stop once."""
+    key = "tours", instance.geometry, slots(instance.n + k + 1)
+    return Program(key, lambda: shorten(instance, np.array_split(range(instance.n), k), effort=0))
 
 
 def _neighbours_on_tour(nodes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -109,7 +123,7 @@ def _anneal(tours: _Tours, seed: Array) -> Array:
         return repeat(_LEVELS, level, path)
 
     identity = lax.iota(jnp.int32, len(tours.depots))
-    return repeat(tours.count, anneal_tour, _Path(identity, identity)).nodes
+    return repeat(tours.k, anneal_tour, _Path(identity, identity)).nodes
 
 
 def _try_move(
