@@ -122,7 +122,7 @@ class Decoder(nn.Module):
         return own + nn.gelu(nn.Dense(width, name="center")(jnp.concatenate([own, heard], axis=1)))
 
     def _pairs(self, rest: Array, centers: Array, candidates: Candidates, outputs: int) -> Array:
-        """Returns (C, N, outputs). The first layer is split: `rest` is all but the centers' part."""
+        """Returns (C, N, outputs). `rest` is the first layer's sum but for the centers' part."""
         part = nn.Dense(self.architecture.decoder_width, use_bias=False, name="for_pairs")(centers)
         hidden = nn.gelu(rest + part.at[candidates.clusters.T].get(mode="promise_in_bounds"))
         return nn.Dense(outputs, kernel_init=nn.initializers.zeros, name="output")(hidden)

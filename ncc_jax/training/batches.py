@@ -64,7 +64,9 @@ class Batches:
         seed: fixes the draws.
     """
 
-    def __init__(self, examples: Sequence[Example], points: int, assignments: int, seed: int):
+    def __init__(
+        self, examples: Sequence[Example], points: int, assignments: int, seed: int
+    ) -> None:
         by_shape: dict[object, list[Example]] = {}
         for example in examples:
             leaves, structure = jax.tree.flatten(example.problem)

@@ -27,7 +27,7 @@ class Config:
     validate_every: int = 200
     validation_share: float = 0.15
     validation_starts: int = 4
-    validation_alpha: float = 0.8
+    validation_alpha: float = 0.6
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -1,0 +1,79 @@
+import jax
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from ncc_jax import Instance
+from ncc_jax.core.metric import nearest
+from ncc_jax.core.prices import priced
+from ncc_jax.prepare import Frame, fitted, to_problem
+
+CENTERS = np.array([[0.25, 0.25], [0.25, 0.75], [0.75, 0.25], [0.75, 0.75]])
+
+
+@jax.jit
+def _score(problem, centers):
+    candidates = nearest(problem, centers, 8)
+    return candidates, priced(problem)(candidates)
+
+
+def shares(instance):
+    """Returns the (n, 4) probability of each point at each of CENTERS."""
+    centers = fitted(Frame.of(instance).scaled(CENTERS), 16)
+    candidates, scores = jax.device_get(_score(to_problem(instance, 4), centers))
+    assert np.isfinite(scores).all()  # Padded rows too: their sums reach every cluster's price.
+    table = np.zeros((instance.n, 4))
+    rows, columns = np.nonzero(candidates.mask)
+    table[rows, candidates.clusters[rows, columns]] = np.exp(scores[rows, columns])
+    return table
+
+
+def cheapest_assignment(instance):
+    """Solves the assignment to CENTERS as a linear program."""
+    costs = ((instance.points[:, None] - CENTERS) ** 2).sum(-1)
+    loads = np.kron(instance.weights, np.eye(4))
+    least, most = instance.limits(4)
+    once = np.kron(np.eye(instance.n), np.ones(4))
+    answer = linprog(
+        costs.ravel(), np.vstack([loads, -loads]), np.r_[most, -least], once, np.ones(instance.n)
+    )
+    return answer.x.reshape(-1, 4).argmax(1)
+
+
+def crowded(seed, **limits):
+    """Returns 200 points of total weight 400, about half of them nearest to the first center."""
+    rng = np.random.default_rng(seed)
+    return Instance(rng.random((200, 2)) ** 2, np.tile([1, 3], 100), k=4, **limits)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "limits",
+    [{"capacity": 110}, {"capacity": [90, 150, 60, 130]}, {"capacity": 400, "min_load": 90}],
+)
+def test_prices_lead_to_the_linear_programs_assignment(seed, limits):
+    instance = crowded(seed, **limits)
+    optimum = cheapest_assignment(instance)
+    closest = ((instance.points[:, None] - CENTERS) ** 2).sum(-1).argmin(1)
+    assert (closest == optimum).mean() < 0.88
+    assert (shares(instance).argmax(1) == optimum).mean() > 0.93
+
+
+def test_with_room_to_spare_each_point_prefers_its_nearest_center():
+    instance = crowded(0, capacity=400)
+    closest = ((instance.points[:, None] - CENTERS) ** 2).sum(-1).argmin(1)
+    np.testing.assert_array_equal(shares(instance).argmax(1), closest)
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        Instance(CENTERS, k=4),
+        Instance(np.full((9, 2), 0.5), k=4),
+        Instance(crowded(0).points, np.zeros(200), capacity=1, k=4),
+        Instance(crowded(0).points, np.r_[1e7, np.ones(199)], k=4),
+    ],
+    ids=["points on centers", "one spot", "no weight", "one giant"],
+)
+def test_degenerate_instances_get_probabilities(instance):
+    np.testing.assert_allclose(shares(instance).sum(1), 1, rtol=1e-4)

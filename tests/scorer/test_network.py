@@ -1,0 +1,124 @@
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+from ncc_jax import InputError, Instance, scorer
+from ncc_jax.core.metric import nearest
+from ncc_jax.core.prices import priced_scorer
+from ncc_jax.prepare import fitted, to_problem
+from ncc_jax.scorer.architecture import Architecture
+from ncc_jax.scorer.graph import point_graph
+from ncc_jax.scorer.network import as_scorer, initial_parameters
+
+RNG = np.random.default_rng(0)
+POINTS, WEIGHTS = RNG.random((120, 2)), RNG.integers(1, 10, 120)
+DISTANCES = np.linalg.norm(POINTS[:, None] - POINTS, axis=-1)
+K = 5
+SEEDS = np.linalg.norm(
+    POINTS[:, None] - [[0.2, 0.2], [0.2, 0.8], [0.5, 0.5], [0.8, 0.2], [0.8, 0.8]], axis=-1
+).argmin(0)
+
+
+@jax.jit
+def _score(network, problem, centers):
+    candidates = nearest(problem, centers, 8)
+    return candidates, network(problem)(candidates)
+
+
+def probabilities(network, instance, seeds=SEEDS, depot=None):
+    """Returns the (n, K) probabilities, with the centers on the points at `seeds`."""
+    problem = to_problem(instance, K, depot)
+    candidates, scores = jax.device_get(_score(network, problem, fitted(problem.points[seeds], 16)))
+    table = np.zeros((instance.n, K))
+    rows, columns = np.nonzero(candidates.mask)
+    table[rows, candidates.clusters[rows, columns]] = np.exp(scores[rows, columns])
+    return table
+
+
+def random_network(architecture):
+    rng = np.random.default_rng(1)
+    shapes = jax.eval_shape(initial_parameters, architecture, jax.random.key(0))
+    return as_scorer(architecture, jax.tree.map(lambda x: rng.normal(0, 0.3, x.shape), shapes))
+
+
+def test_graph_has_an_edge_from_each_nearest_neighbour():
+    problem = to_problem(Instance(POINTS, WEIGHTS, k=K), K)
+    graph = jax.jit(point_graph)(problem, Architecture(neighbours=4))
+    used = np.asarray(graph.edges[:, 0]) > 0
+    found = set(zip(graph.receivers[used].tolist(), graph.senders[used].tolist(), strict=True))
+    assert found == {(i, j) for i in range(120) for j in DISTANCES[i].argsort()[1:5]}
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        Instance(POINTS[:, :1], WEIGHTS, k=K),
+        Instance(np.c_[POINTS, RNG.random(120)], WEIGHTS, k=K),
+        Instance.from_latlon(*(45 + POINTS.T), WEIGHTS, k=K),
+        Instance.from_distances(np.where(DISTANCES > 0.8, np.inf, DISTANCES), WEIGHTS, k=K),
+        Instance(POINTS, WEIGHTS, capacity=WEIGHTS.sum() * np.array([0.1, 0.3, 0.2, 0.3, 0.2])),
+        Instance(POINTS, WEIGHTS, k=K, slack=1, min_load=0.18 * WEIGHTS.sum()),
+        Instance(POINTS, WEIGHTS, k=K, cost_weights=WEIGHTS - 1),
+        Instance(POINTS, WEIGHTS * (WEIGHTS > 5), k=K),
+        Instance(POINTS, 0 * WEIGHTS, k=K, capacity=1),
+    ],
+    ids=["line", "space", "globe", "matrix", "capacities", "min", "costs", "zeros", "all zero"],
+)
+def test_shipped_network_keeps_the_limits_and_mostly_agrees_with_the_prices(instance):
+    table = probabilities(scorer.load(), instance)
+    np.testing.assert_allclose(table.sum(1), 1, rtol=1e-4)
+    least, most = instance.limits(K)
+    loads, margin = instance.weights @ table, 0.1 * instance.weights.sum() / K
+    assert (least - margin <= loads).all() and (loads <= most + margin).all()
+    assert (table.argmax(1) == probabilities(priced_scorer, instance).argmax(1)).mean() > 0.85
+
+
+def test_scores_ignore_units_rotation_and_the_order_of_the_points():
+    order = np.random.default_rng(2).permutation(120)
+    turned = 5e6 + 1000 * POINTS[order] @ [[0.6, -0.8], [0.8, 0.6]]
+    plain = probabilities(scorer.load(), Instance(POINTS, WEIGHTS, k=K))
+    other = probabilities(
+        scorer.load(), Instance(turned, 8 * WEIGHTS[order], k=K), order.argsort()[SEEDS]
+    )
+    np.testing.assert_allclose(other, plain[order], atol=0.02)
+
+
+def test_scores_ignore_what_the_padding_holds():
+    problem = to_problem(Instance(POINTS, WEIGHTS, k=K), K)
+    centers = fitted(problem.points[SEEDS], 16)
+    littered = dataclasses.replace(
+        problem, points=np.r_[problem.points[:120], RNG.random((136, 2))]
+    )
+    candidates, plain = _score(scorer.load(), problem, centers)
+    _, other = _score(scorer.load(), littered, np.r_[centers[:K], RNG.random((16 - K, 2))])
+    np.testing.assert_allclose(other[candidates.mask], plain[candidates.mask], rtol=1e-5, atol=1e-5)
+
+
+def test_network_with_silent_outputs_is_the_priced_rule():
+    architecture, parameters = scorer.load().args
+    silent = {
+        name: jax.tree.map(np.zeros_like, parameters["decoder"][name])
+        for name in ("prices", "output")
+    }
+    network = as_scorer(architecture, parameters | {"decoder": parameters["decoder"] | silent})
+    instance = Instance(POINTS, WEIGHTS, k=K, slack=0.03)
+    rule = probabilities(priced_scorer, instance)
+    np.testing.assert_allclose(probabilities(network, instance), rule, atol=1e-3)
+    assert np.abs(probabilities(scorer.load(), instance) - rule).max() > 0.05
+
+
+def test_papers_network_rates_each_pair_on_its_own():
+    network = random_network(Architecture(4, 4, 1, 4, 2, scale_free=False))
+    table = probabilities(network, Instance(POINTS, WEIGHTS, k=K))
+    assert ((table > 0) & (table < 1)).all()
+    assert np.abs(table.sum(1) - 1).max() > 0.1
+
+
+def test_routing_network_heeds_the_depot():
+    instance, network = Instance(POINTS, WEIGHTS, k=K), scorer.load(routing=True)
+    west, south = (probabilities(network, instance, depot=at) for at in ([-1, 0.5], [0.5, -1]))
+    assert np.abs(west - south).max() > 0.2
+    with pytest.raises(InputError, match="needs a depot"):
+        probabilities(network, instance)
