@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ncc_jax.routing.annealing import Annealing
 from ncc_jax.watch import Watch
 
-_HOT, _WARM, _COLD = 1.5, 0.2, 0.04  # in units of `Annealing.scale`
+_WARM, _COLD = 0.25, 0.05  # in units of `Annealing.scale`
 _LENIENCY = 0.08, 0.02  # at first and at last
 _RISE, _REPAIR_RISE = 0.04, 0.2
 _STRICT_SHARE = 0.15  # of the effort
@@ -34,7 +34,8 @@ def refine(annealing: Annealing, watch: Watch, seconds: float | None = None) -> 
     none: where the fleet is nearly full, that is the only search that is sure to keep its gains.
     """
     annealing.restart(annealing.current)
-    strict = False
+    # Compact clusters far from the depot become long petals only at a high temperature.
+    hot, strict = min(max(annealing.n / 500, 2), 5), False
     for done, steps in _paced(watch, seconds) if seconds else _counted(annealing.n):
         if watch.expired:
             return
@@ -42,7 +43,7 @@ def refine(annealing: Annealing, watch: Watch, seconds: float | None = None) -> 
         share = done / (1 - _STRICT_SHARE)
         if share < 1:
             leniency = _between(*_LENIENCY, share)
-            annealing.run(_ROUNDS, steps, _between(_HOT, 2 * _COLD, share), leniency, _RISE)
+            annealing.run(_ROUNDS, steps, _between(hot, 2 * _COLD, share), leniency, _RISE)
             continue
         if not strict:
             relieve(annealing, watch, _COLD)
