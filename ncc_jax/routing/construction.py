@@ -17,7 +17,7 @@ from ncc_jax.routing.instance import RoutingInstance
 from ncc_jax.routing.solution import route_lengths
 from ncc_jax.watch import Watch
 
-_ALPHA = 1.0  # With the trained network, stops choose better than centers that take turns.
+_ALPHA = 0.8  # The paper has 0.2. With the trained network, a larger last share does better.
 _NETWORK_POINTS = 32_768
 _TOUR_EFFORT = 0.04  # enough to tell starts apart
 

@@ -1,6 +1,7 @@
 """Route second: a short tour through each cluster, by annealing over 2-opt and Or-opt moves."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,9 +21,11 @@ from ncc_jax.routing.space import Space, coordinates, nearest_nodes, slots, to_s
 _NEIGHBOURS = 8
 _LEVELS = 50  # temperatures
 _COOLING = 0.02 ** (1 / _LEVELS)
-_HEAT = 0.6  # The first temperature, in typical legs.
+_HEAT = 0.8  # The first temperature, in typical legs.
 _MOVES = 120  # for each pair of a tour's stops
 _MOST_MOVES = 8000  # for each stop
+_TRIES = 6  # among which a short tour's moves are shared
+_SHORT = 120  # stops
 
 
 class _Tours(NamedTuple):
@@ -68,17 +71,24 @@ def shorten(
         fitted((_HEAT * _typical_legs(nodes, depots)).astype(np.float32), size),
     )
     owners = np.arange(len(routes)) % WORKERS
+    # On a short tour, several quick runs escape more traps than one slow run does.
+    tries = np.where(sizes <= _SHORT, math.ceil(_TRIES * effort) or 1, 1)
 
-    def work(worker: int) -> Array:
-        mine = np.ceil(moves * (sizes > 2) * (owners == worker)).astype(np.int32)
-        own: Any = fitted(mine, size), np.int32(len(routes)), np.uint32(seed % 2**32)
-        return _anneal(_Tours._make([space, *shared, *own[:2]]), own[2])
+    def work(worker: int, attempt: int) -> Array:
+        mine = np.ceil(moves / tries * (sizes > 2) * (owners == worker) * (attempt < tries))
+        own: Any = fitted(mine.astype(np.int32), size), np.int32(len(routes))
+        draw: Any = np.uint32((seed * _TRIES + attempt) % 2**32)
+        return _anneal(_Tours._make([space, *shared, *own]), draw)
 
-    paths = np.stack(side_by_side(work, range(WORKERS)))
-    order = visits[paths[np.repeat(owners, sizes + 1), np.arange(depots[-1])]]
-    found = np.split(order[order != instance.n], sizes.cumsum()[:-1])
-    shorter = route_lengths(instance, found) < route_lengths(instance, routes)
-    return [np.asarray(pair[int(wins)]) for *pair, wins in zip(routes, found, shorter, strict=True)]
+    best, shortest = list(map(np.asarray, routes)), route_lengths(instance, routes)
+    for attempt in range(tries.max()):
+        paths = np.stack(side_by_side(functools.partial(work, attempt=attempt), range(WORKERS)))
+        order = visits[paths[np.repeat(owners, sizes + 1), np.arange(depots[-1])]]
+        found = np.split(order[order != instance.n], sizes.cumsum()[:-1])
+        lengths = route_lengths(instance, found)
+        for tour in np.flatnonzero(lengths < shortest):
+            best[tour], shortest[tour] = found[tour], lengths[tour]
+    return best
 
 
 def program(instance: RoutingInstance, k: int) -> Program:
