@@ -23,6 +23,9 @@ TEMPERATURES = np.geomspace(8.0, 0.3, 15, dtype=np.float32)
 _STEP = 1.2
 _MOMENTUM = 0.6
 _DAMPING = 0.02
+_HANDICAP = 5.0  # Over the cluster size. Hartigan's 2 moves too few points to gain much.
+_SMALL_CLUSTER = 20  # Smaller ones get the handicap of this size, or too many points would move.
+_EVEN_WEIGHTS = 3.0  # The most that the heaviest point weighs, in means.
 _BARRED = 1e9  # The cost of a pair that cannot be used.
 
 
@@ -56,7 +59,33 @@ def priced(problem: Problem) -> Score:
     return score
 
 
-priced_scorer = Partial(priced)
+def loosened(problem: Problem, score: Score) -> Score:
+    """Returns `score` with a handicap on each point's favourite center, for use in the loop.
+
+    A centroid leans toward its own m points, which makes each seem about 2 / m cheaper where it is
+    than a move would show (Hartigan's rule), and holds the loop in poor solutions. Medoids and
+    fixed centers do not lean, and routes have another cost. Uneven weights get no handicap either:
+    packing them shakes the loop enough, and more only does harm.
+    """
+    if problem.median or problem.depot is not None:
+        return score
+
+    def handicapped(candidates: Candidates) -> Array:
+        market, scores = open_market(problem, candidates), score(candidates).T
+        leans = market.usable & (market.clusters >= problem.n_fixed)
+        favourite = scores >= scores.max(0) - 1e-4
+        even = market.weights.max() <= _EVEN_WEIGHTS
+        share = even * _HANDICAP / jnp.maximum(market.mean_load, _SMALL_CLUSTER)
+        handicap = jnp.where(leans & favourite, share * market.costs, 0) / TEMPERATURES[-1]
+        return jax.nn.log_softmax(scores - handicap, axis=0).T
+
+    return handicapped
+
+
+@Partial
+def priced_scorer(problem: Problem) -> Score:
+    """Is the rule "priced" of `solve`."""
+    return loosened(problem, priced(problem))
 
 
 def mean_weight(problem: Problem) -> Array:
@@ -140,4 +169,4 @@ def settle(market: Market, prices: Prices, temperatures: np.ndarray) -> Prices:
         value = jnp.maximum(toward(market.capacity), 0) + subsidy
         return Prices(value, value - prices.value), None
 
-    return lax.scan(step, prices, temperatures)[0]
+    return lax.scan(step, prices, jnp.asarray(temperatures))[0]

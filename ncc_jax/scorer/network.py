@@ -1,6 +1,7 @@
 """The scoring network of the paper's section 4.2."""
 
-from typing import Any, NamedTuple
+import functools
+from typing import Any, NamedTuple, cast
 
 import flax.linen as nn
 import jax
@@ -139,16 +140,21 @@ def _medoids(candidates: Candidates) -> Array:
 
 def as_scorer(architecture: Architecture, parameters: Parameters) -> Partial:
     """Returns the network as a `Scorer`: a pytree whose leaves are the parameters."""
-    return Partial(_embed, architecture, parameters)
+    return Partial(_for_loop, architecture, parameters)
 
 
-def _embed(architecture: Architecture, parameters: Parameters, problem: Problem) -> Score:
+def _for_loop(architecture: Architecture, parameters: Parameters, problem: Problem) -> Score:
+    score = predict(architecture, parameters, problem)
+    return prices.loosened(problem, score) if architecture.scale_free else score
+
+
+def predict(architecture: Architecture, parameters: Parameters, problem: Problem) -> Score:
+    """Embeds the problem, and returns the network's own answers, which are what it learns."""
     if architecture.depot and problem.depot is None:
         raise InputError("This scorer was trained for vehicle routing, and needs a depot.")
     embedding = Encoder(architecture).apply({"params": parameters["encoder"]}, problem)
-    return lambda candidates: Decoder(architecture).apply(
-        {"params": parameters["decoder"]}, problem, embedding, candidates
-    )
+    decode = functools.partial(Decoder(architecture).apply, {"params": parameters["decoder"]})
+    return lambda candidates: cast(Array, decode(problem, embedding, candidates))
 
 
 def initial_parameters(architecture: Architecture, key: Array) -> Parameters:

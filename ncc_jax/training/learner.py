@@ -1,5 +1,6 @@
 """The Optax step, data-parallel over all devices of all processes."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ncc_jax.scorer.architecture import Architecture
-from ncc_jax.scorer.network import Parameters, as_scorer
+from ncc_jax.scorer.network import Parameters, predict
 from ncc_jax.training.batches import Batches, Example
 from ncc_jax.training.config import Config
 from ncc_jax.training.loss import Fit, fit
@@ -47,7 +48,7 @@ class Learner:
         self.start: State = self._place(State(vector, optimizer.init(vector)), _WHOLE)
 
         def entropy(vector: Array, batch: Example) -> tuple[Array, Fit]:
-            scorer = as_scorer(architecture, self._unravel(vector))
+            scorer = functools.partial(predict, architecture, self._unravel(vector))
             total = jax.tree.map(lambda sums: sums.sum(), jax.vmap(fit, (None, 0))(scorer, batch))
             return total.entropy, total
 
@@ -76,7 +77,7 @@ class Learner:
 
     def parameters(self, state: State) -> Parameters:
         """Returns the state's parameters as NumPy arrays."""
-        return jax.device_get(self._unravel(np.asarray(state.vector)))
+        return jax.device_get(self._unravel(jax.device_put(np.asarray(state.vector))))
 
     def _on_batch(self, state: State, batches: Batches, index: int) -> tuple[Array, Fit]:
         # Every process draws the whole batch, and keeps the slices of its own devices.

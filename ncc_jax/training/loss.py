@@ -40,4 +40,5 @@ def fit(scorer: Scorer, example: Example) -> Fit:
         mistakes = ((yes > 0.5) != truth).sum() + points - truth.sum()
         return Fit(entropy.sum(), mistakes, points, points.astype(float) * problem.k)
 
-    return jax.tree.map(jnp.sum, jax.vmap(compare)(example.centers, example.labels))
+    fits = jax.vmap(compare)(jnp.asarray(example.centers), jnp.asarray(example.labels))
+    return jax.tree.map(jnp.sum, fits)

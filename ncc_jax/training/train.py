@@ -8,13 +8,14 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
 from tqdm import tqdm
 
 from ncc_jax import sweep
 from ncc_jax.errors import InputError
 from ncc_jax.scorer import checkpoint
 from ncc_jax.scorer.architecture import Architecture
-from ncc_jax.scorer.network import Parameters, as_scorer, initial_parameters
+from ncc_jax.scorer.network import Parameters, initial_parameters, predict
 from ncc_jax.training import labelled_set, runs
 from ncc_jax.training.batches import Batches, to_examples
 from ncc_jax.training.config import Config
@@ -67,7 +68,7 @@ def train(
 
     def record(step: int, state: State, losses: list[float]) -> None:
         parameters = learner.parameters(state)
-        scorer = as_scorer(architecture, jax.device_put(parameters))
+        scorer = Partial(predict, architecture, jax.device_put(parameters))
         fit = learner.measure(state, held_out, _VALIDATION_EPOCHS)
         row = {
             "step": step,

@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -5,22 +7,22 @@ from scipy.optimize import linprog
 
 from ncc_jax import Instance
 from ncc_jax.core.metric import nearest
-from ncc_jax.core.prices import priced
+from ncc_jax.core.prices import priced, priced_scorer
 from ncc_jax.prepare import Frame, fitted, to_problem
 
 CENTERS = np.array([[0.25, 0.25], [0.25, 0.75], [0.75, 0.25], [0.75, 0.75]])
 
 
-@jax.jit
-def _score(problem, centers):
+@functools.partial(jax.jit, static_argnums=0)
+def _score(rule, problem, centers):
     candidates = nearest(problem, centers, 8)
-    return candidates, priced(problem)(candidates)
+    return candidates, rule(problem)(candidates)
 
 
-def shares(instance):
+def shares(instance, rule=priced):
     """Returns the (n, 4) probability of each point at each of CENTERS."""
     centers = fitted(Frame.of(instance).scaled(CENTERS), 16)
-    candidates, scores = jax.device_get(_score(to_problem(instance, 4), centers))
+    candidates, scores = jax.device_get(_score(rule, to_problem(instance, 4), centers))
     assert np.isfinite(scores).all()  # Padded rows too: their sums reach every cluster's price.
     table = np.zeros((instance.n, 4))
     rows, columns = np.nonzero(candidates.mask)
@@ -77,3 +79,14 @@ def test_with_room_to_spare_each_point_prefers_its_nearest_center():
 )
 def test_degenerate_instances_get_probabilities(instance):
     np.testing.assert_allclose(shares(instance).sum(1), 1, rtol=1e-4)
+
+
+def test_loop_moves_points_off_the_borders_of_free_clusters_of_even_weights():
+    even = crowded(0, capacity=110)
+    plain = shares(even)
+    moved = shares(even, priced_scorer).argmax(1) != plain.argmax(1)
+    assert 0 < moved.mean() < 0.2
+    assert plain[moved].max(1).mean() < plain[~moved].max(1).mean() - 0.1
+    uneven = Instance(even.points, np.r_[20, even.weights[1:]], k=4)
+    for instance in (uneven, crowded(0, capacity=110, fixed_centers=CENTERS)):
+        np.testing.assert_allclose(shares(instance, priced_scorer), shares(instance), atol=1e-5)

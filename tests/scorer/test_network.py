@@ -3,19 +3,21 @@ import dataclasses
 import jax
 import numpy as np
 import pytest
+from jax.tree_util import Partial
 
 from ncc_jax import InputError, Instance, scorer
 from ncc_jax.core.metric import nearest
-from ncc_jax.core.prices import priced_scorer
+from ncc_jax.core.prices import priced
 from ncc_jax.prepare import fitted, to_problem
 from ncc_jax.scorer.architecture import Architecture
 from ncc_jax.scorer.graph import point_graph
-from ncc_jax.scorer.network import as_scorer, initial_parameters
+from ncc_jax.scorer.network import as_scorer, initial_parameters, predict
 
 RNG = np.random.default_rng(0)
 POINTS, WEIGHTS = RNG.random((120, 2)), RNG.integers(1, 10, 120)
 DISTANCES = np.linalg.norm(POINTS[:, None] - POINTS, axis=-1)
 K = 5
+OWN_ANSWERS = Partial(predict, *scorer.load().args)
 SEEDS = np.linalg.norm(
     POINTS[:, None] - [[0.2, 0.2], [0.2, 0.8], [0.5, 0.5], [0.8, 0.2], [0.8, 0.8]], axis=-1
 ).argmin(0)
@@ -67,20 +69,20 @@ def test_graph_has_an_edge_from_each_nearest_neighbour():
     ids=["line", "space", "globe", "matrix", "capacities", "min", "costs", "zeros", "all zero"],
 )
 def test_shipped_network_keeps_the_limits_and_mostly_agrees_with_the_prices(instance):
-    table = probabilities(scorer.load(), instance)
+    table = probabilities(OWN_ANSWERS, instance)
     np.testing.assert_allclose(table.sum(1), 1, rtol=1e-4)
     least, most = instance.limits(K)
     loads, margin = instance.weights @ table, 0.1 * instance.weights.sum() / K
     assert (least - margin <= loads).all() and (loads <= most + margin).all()
-    assert (table.argmax(1) == probabilities(priced_scorer, instance).argmax(1)).mean() > 0.85
+    assert (table.argmax(1) == probabilities(Partial(priced), instance).argmax(1)).mean() > 0.85
 
 
 def test_scores_ignore_units_rotation_and_the_order_of_the_points():
     order = np.random.default_rng(2).permutation(120)
     turned = 5e6 + 1000 * POINTS[order] @ [[0.6, -0.8], [0.8, 0.6]]
-    plain = probabilities(scorer.load(), Instance(POINTS, WEIGHTS, k=K))
+    plain = probabilities(OWN_ANSWERS, Instance(POINTS, WEIGHTS, k=K))
     other = probabilities(
-        scorer.load(), Instance(turned, 8 * WEIGHTS[order], k=K), order.argsort()[SEEDS]
+        OWN_ANSWERS, Instance(turned, 8 * WEIGHTS[order], k=K), order.argsort()[SEEDS]
     )
     np.testing.assert_allclose(other, plain[order], atol=0.02)
 
@@ -91,8 +93,8 @@ def test_scores_ignore_what_the_padding_holds():
     littered = dataclasses.replace(
         problem, points=np.r_[problem.points[:120], RNG.random((136, 2))]
     )
-    candidates, plain = _score(scorer.load(), problem, centers)
-    _, other = _score(scorer.load(), littered, np.r_[centers[:K], RNG.random((16 - K, 2))])
+    candidates, plain = _score(OWN_ANSWERS, problem, centers)
+    _, other = _score(OWN_ANSWERS, littered, np.r_[centers[:K], RNG.random((16 - K, 2))])
     np.testing.assert_allclose(other[candidates.mask], plain[candidates.mask], rtol=1e-5, atol=1e-5)
 
 
@@ -102,11 +104,12 @@ def test_network_with_silent_outputs_is_the_priced_rule():
         name: jax.tree.map(np.zeros_like, parameters["decoder"][name])
         for name in ("prices", "output")
     }
-    network = as_scorer(architecture, parameters | {"decoder": parameters["decoder"] | silent})
+    parameters = parameters | {"decoder": parameters["decoder"] | silent}
+    network = Partial(predict, architecture, parameters)
     instance = Instance(POINTS, WEIGHTS, k=K, slack=0.03)
-    rule = probabilities(priced_scorer, instance)
+    rule = probabilities(Partial(priced), instance)
     np.testing.assert_allclose(probabilities(network, instance), rule, atol=1e-3)
-    assert np.abs(probabilities(scorer.load(), instance) - rule).max() > 0.05
+    assert np.abs(probabilities(OWN_ANSWERS, instance) - rule).max() > 0.05
 
 
 def test_papers_network_rates_each_pair_on_its_own():

@@ -24,10 +24,9 @@ PATIENCE = 900  # seconds, after which a process is taken to hang
 @pytest.fixture(scope="module")
 def start(tmp_path_factory):
     """Starts a launcher. All share a compilation cache, and none outlives the tests."""
-    quick = {
+    cache = {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.mktemp("cache")),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-        "XLA_FLAGS": "--xla_backend_optimization_level=0",  # Compiling is most of a tiny run.
     }
     started = []
 
@@ -35,7 +34,7 @@ def start(tmp_path_factory):
         command = [sys.executable, "-u", EXPERIMENTS / script]
         command += [f"--{name}={value}" for name, value in flags.items()]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        started.append(subprocess.Popen(command, env=os.environ | quick, **pipes))
+        started.append(subprocess.Popen(command, env=os.environ | cache, **pipes))
         return started[-1]
 
     yield start
