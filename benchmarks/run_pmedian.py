@@ -32,7 +32,7 @@ SETS = {
     "medium": Set(("lin318", "u724", "spain737", "p3038", "fnl4461"), 30),
     "large": Set(("XMC", "SRA"), 120),
 }
-CURVES = {
+CURVES: dict[str, Record] = {
     "refined from the network": {},
     'refined from "distance"': {"scorer": "distance"},
     "Algorithm 2 alone": {"refine": False},

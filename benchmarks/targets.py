@@ -148,8 +148,8 @@ def constraints(_: Setup) -> Rows:
     points, weights, extras = drawn(1000, 16)
     plain = _warm(Instance(points, weights, k=16)).seconds
     variants = {name: Instance(points, weights, k=16, **{name: extras[name]}) for name in extras}
-    variants["from_latlon"] = Instance.from_latlon(*points.T, weights, k=16)
-    variants["all four"] = Instance.from_latlon(*points.T, weights, k=16, **extras)
+    variants["from_latlon"] = Instance.from_latlon(points[:, 0], points[:, 1], weights, k=16)
+    variants["all four"] = Instance.from_latlon(points[:, 0], points[:, 1], weights, k=16, **extras)
     for name, instance in variants.items():
         ratio = _warm(instance).seconds / plain
         yield f"Time with {name}, over the plain {plain:.2f} s", f"{ratio:.2f}x", "2x"
@@ -205,10 +205,10 @@ def _warm(instance: Instance, **options: Any) -> Solution:
     return solve(instance, **options)
 
 
-def _three_seeds(instance: Instance, **options: Any) -> np.ndarray:
+def _three_seeds(instance: Instance, time_limit: float | None = None, **options: Any) -> np.ndarray:
     """Returns the mean cost and the mean warm time."""
-    solve(instance, **options | {"time_limit": None})
-    found = [solve(instance, seed=seed, **options) for seed in range(3)]
+    solve(instance, **options)
+    found = [solve(instance, seed=seed, time_limit=time_limit, **options) for seed in range(3)]
     return np.mean([(solution.cost, solution.seconds) for solution in found], axis=0)
 
 

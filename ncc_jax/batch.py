@@ -17,7 +17,6 @@ from ncc_jax.core.loop import Construction
 from ncc_jax.core.problem import Scorer
 from ncc_jax.driver import construction
 from ncc_jax.driver.cluster_count import possible_counts
-from ncc_jax.driver.coarsen import coarsened
 from ncc_jax.driver.compiling import shapes
 from ncc_jax.driver.workers import side_by_side
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
@@ -85,19 +84,23 @@ def _construct_all(
     by_shape = collections.defaultdict(list)
     for index, (instance, k) in enumerate(zip(instances, counts, strict=True)):
         if instance.n <= _LARGEST_BATCHED:
-            problem, groups = coarsened(to_problem(instance, k))
-            by_shape[shapes(problem)].append((index, problem, groups))
+            problem = to_problem(instance, k)
+            coarse, groups = construction.merged(problem, options)
+            plan = tuple(construction.plan(problem, options))
+            by_shape[plan, shapes(coarse)].append((index, coarse, groups))
     mesh, size = Mesh(np.array(devices), ("instances",)), _PER_DEVICE * len(devices)
-    found = {}
-    for alike in by_shape.values():
+    found: dict[int, list[Construction]] = {}
+    for (plan, _), alike in by_shape.items():
         for start in range(0, len(alike), size):
             indices, problems, groups = zip(*alike[start : start + size], strict=True)
-            results = _construct_batch(problems, options, mesh)
+            results = _construct_batch(problems, plan, options, mesh)
             found |= dict(zip(indices, map(construction.ranked, results, groups), strict=True))
     return found
 
 
-def _construct_batch(problems: tuple, options: Options, mesh: Mesh) -> list[list[Construction]]:
+def _construct_batch(
+    problems: tuple, plan: tuple, options: Options, mesh: Mesh
+) -> list[list[Construction]]:
     """Returns each worker's construction for each of some problems of one shape."""
     # Problems are dealt to the devices in turn. Slots left over repeat one, with no starts.
     dealt = np.arange(mesh.size * _PER_DEVICE).reshape(_PER_DEVICE, -1).T.ravel()
@@ -108,7 +111,7 @@ def _construct_batch(problems: tuple, options: Options, mesh: Mesh) -> list[list
     def work_on(job: tuple) -> Construction:
         return _sharded(stacked, used, scorer, job, mesh, options.seeding)
 
-    results = side_by_side(work_on, construction.plan(problems[0], options))
+    results = side_by_side(work_on, plan)
     slots = np.argsort(dealt)[: len(problems)]
     return [[Construction(*(field[slot] for field in one)) for one in results] for slot in slots]
 

@@ -86,12 +86,14 @@ def fitted(values: np.ndarray, size: int, fill: int = 0) -> np.ndarray:
 
 def padded(problem: Problem, points: int, clusters: int) -> Problem:
     """Returns `problem` with room for that many points and clusters."""
-    by_point = ("points", "weights", "cost_weights")
-    by_cluster = ("capacity", "min_load", "fixed_centers")
     return dataclasses.replace(
         problem,
-        **{name: fitted(getattr(problem, name), points) for name in by_point},
-        **{name: fitted(getattr(problem, name), clusters) for name in by_cluster},
+        points=fitted(problem.points, points),
+        weights=fitted(problem.weights, points),
+        cost_weights=fitted(problem.cost_weights, points),
+        capacity=fitted(problem.capacity, clusters),
+        min_load=fitted(problem.min_load, clusters),
+        fixed_centers=fitted(problem.fixed_centers, clusters),
     )
 
 

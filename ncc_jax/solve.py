@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import os
 import threading
+from typing import Any
 
 from ncc_jax.check import checked
 from ncc_jax.core.loop import Construction
@@ -79,7 +80,11 @@ def solve_with(
         from ncc_jax import baselines
 
         left = None if watch.time_limit is None else max(watch.left, 1e-3)
-        settings = {"starts": options.starts, "seeding": options.seeding, "stop": watch.stop}
+        settings: dict[str, Any] = {
+            "starts": options.starts,
+            "seeding": options.seeding,
+            "stop": watch.stop,
+        }
         labels = baselines.run(
             options.method, instance, k, seed=options.seed, time_limit=left, **settings
         )

@@ -91,7 +91,7 @@ def degrees(name: str, values: np.ndarray, limit: int, item: str = "point") -> N
 
 def matrix(values: Any) -> np.ndarray:
     """Returns a square matrix of distances, in which infinity marks an unreachable pair."""
-    if hasattr(values, "__len__") and getattr(values, "ndim", 1):
+    if hasattr(values, "__len__") and getattr(values, "ndim", None) != 0:
         at_most("rows in matrix", len(values), MAX_MATRIX_POINTS)
     result = array("matrix", values)
     if result.ndim != 2 or result.shape[0] != result.shape[1] or result.size == 0:

@@ -34,7 +34,7 @@ class Selection(NamedTuple):
     """The clusters of a region."""
 
     ids: Array  # (LANES,) the cluster in each lane, fixed centers first; negative in unused lanes
-    count: Array  # ()
+    size: Array  # () clusters
     fixed: Array  # () fixed centers among them
 
 
@@ -90,7 +90,7 @@ def cut_out(
 
     def copy_cluster(turn: Array, state: tuple[Scratch, Array, Array]) -> tuple:
         scratch, medoids, start = state
-        lane = lax.rem(first_lane + turn, selection.count)
+        lane = lax.rem(first_lane + turn, selection.size)
         medoid, size = look(clusters.medoids, lane), look(clusters.sizes, lane)
 
         def copy_point(index: Array, state: tuple[Scratch, Array, Array]) -> tuple:
@@ -106,7 +106,7 @@ def cut_out(
         return scratch, write(medoids, lane, local), start + size
 
     start = scratch, jnp.full(LANES, UNASSIGNED, jnp.int32), jnp.int32(0)
-    scratch, medoids, n = repeat(selection.count, copy_cluster, start)
+    scratch, medoids, n = repeat(selection.size, copy_cluster, start)
     region = dataclasses.replace(
         problem,
         points=scratch.points,
@@ -116,7 +116,7 @@ def cut_out(
         min_load=picked(problem.min_load, ids),
         fixed_centers=clusters.centers,
         n=n,
-        k=selection.count,
+        k=selection.size,
         n_fixed=selection.fixed,
     )
     clusters, prices = clusters._replace(medoids=medoids), picked(whole.layout.prices, ids)

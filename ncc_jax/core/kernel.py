@@ -36,7 +36,7 @@ def _one_call(function: _Function) -> _Function:
         given = jax.tree.leaves(arguments)
         new = next(i for i, leaf in enumerate(leaves) if not any(leaf is old for old in given))
         leaves[new] = set_xla_metadata(leaves[new], xla_cpu_small_call="true", inlineable="false")
-        return tree.unflatten(leaves)
+        return jax.tree.unflatten(tree, leaves)
 
     return cast(_Function, call)
 

@@ -141,7 +141,7 @@ def kicked(
     """Applies the kick to its region. Also returns the (LANES,) cluster that each lane now is."""
     mover, host, ids = kick.lane(kick.mover), kick.lane(kick.host), kick.selection.ids
     ids = jnp.where(kick.kind == TRADE, write(write(ids, mover, kick.host), host, kick.mover), ids)
-    limits = {name: picked(getattr(problem, name), ids) for name in ("capacity", "min_load")}
+    most, fewest = picked(problem.capacity, ids), picked(problem.min_load, ids)
 
     def relocate(layout: Layout) -> Layout:
         row = lax.while_loop(lambda at: look(rows, at) != kick.row, lambda at: at + 1, jnp.int32(0))
@@ -154,7 +154,7 @@ def kicked(
 
     layout = when(kick.kind == RELOCATE, relocate, layout)
     layout = when(kick.kind == PUSH, lambda layout: _pushed(region, layout, seed), layout)
-    return dataclasses.replace(region, **limits), layout, ids
+    return dataclasses.replace(region, capacity=most, min_load=fewest), layout, ids
 
 
 class _Push(NamedTuple):

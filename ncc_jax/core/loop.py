@@ -10,7 +10,7 @@ from ncc_jax.core.assignment import assign_in_turns, assign_last
 from ncc_jax.core.centers import update_centers
 from ncc_jax.core.kernel import HUGE, mix, repeat, uniform
 from ncc_jax.core.metric import nearest, squared_to
-from ncc_jax.core.problem import Candidates, Problem, Score, Scorer
+from ncc_jax.core.problem import Candidates, Problem, Score, Scorer, Values
 from ncc_jax.core.seeding import seed_centers
 
 CANDIDATES = 8  # The centers that each point sees during the turns.
@@ -30,8 +30,8 @@ class Settings(NamedTuple):
 class Construction(NamedTuple):
     """Clusters that keep every capacity, and may have left points out to do so."""
 
-    labels: Array  # (N,) UNASSIGNED for padding and for points that found no room
-    centers: Array  # (K, d)
+    labels: Values  # (N,) UNASSIGNED for padding and for points that found no room
+    centers: Values  # (K, d)
     cost: Array  # () of the assigned points, in scaled units
     unplaced: Array  # ()
 

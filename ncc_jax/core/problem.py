@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+Values: TypeAlias = Any  # A NumPy array on the host, and a JAX array inside compiled code.
 
 UNASSIGNED = -1
 UNREACHABLE = 1e9  # Stands for an infinite distance; all others are at most about 1.
@@ -21,18 +23,18 @@ class Problem:
     nothing and holds nothing.
     """
 
-    points: Array  # (N, d) float32; with `distances`, d = 1 and a point's coordinate is its index
-    weights: Array  # (N,) int32, summing to at most 2**30
-    cost_weights: Array  # (N,) float32, positive with a mean of about 1
-    capacity: Array  # (K,) int32
-    min_load: Array  # (K,) int32
-    fixed_centers: Array  # (K, d) float32, of which the first `n_fixed` count
-    n: Array  # () int32, the points in use
-    k: Array  # () int32, the clusters in use
-    n_fixed: Array  # () int32
-    curvature: Array  # () float32, one over the globe's squared diameter; zero on a plane
-    distances: Array | None = None  # (N, N) float32, from a point to a center
-    depot: Array | None = None  # (d,) float32, for vehicle routing
+    points: Values  # (N, d) float32; with `distances`, d = 1 and a point's coordinate is its index
+    weights: Values  # (N,) int32, summing to at most 2**30
+    cost_weights: Values  # (N,) float32, positive with a mean of about 1
+    capacity: Values  # (K,) int32
+    min_load: Values  # (K,) int32
+    fixed_centers: Values  # (K, d) float32, of which the first `n_fixed` count
+    n: Values  # () int32, the points in use
+    k: Values  # () int32, the clusters in use
+    n_fixed: Values  # () int32
+    curvature: Values  # () float32, one over the globe's squared diameter; zero on a plane
+    distances: Values | None = None  # (N, N) float32, from a point to a center
+    depot: Values | None = None  # (d,) float32, for vehicle routing
     median: bool = dataclasses.field(default=False, metadata={"static": True})
 
     @property

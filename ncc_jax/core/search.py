@@ -10,7 +10,7 @@ from ncc_jax.core.cutting import Scratch, Whole, cut_out, opened, pasted
 from ncc_jax.core.exchange import exchange
 from ncc_jax.core.kernel import HUGE, mix, native, uniform, when
 from ncc_jax.core.kicks import draw_kick, kicked
-from ncc_jax.core.problem import Problem
+from ncc_jax.core.problem import Problem, Values
 from ncc_jax.core.region import Layout, total_breach
 
 _PASSES = 10  # of `exchange` in a trial
@@ -20,10 +20,10 @@ _MENDING_PASSES = 40
 class Effort(NamedTuple):
     """How long and how boldly one call of `search` goes on."""
 
-    steps: Array  # () int32; a step prices one point against a region's centers
-    settles: Array  # () int32, trials at the start that move no center
-    heat: Array  # (2,) float32, the temperature at the first and at the last step
-    until_feasible: Array  # () bool, whether to stop as soon as no cluster is faulty
+    steps: Values  # () int32; a step prices one point against a region's centers
+    settles: Values  # () int32, trials at the start that move no center
+    heat: Values  # (2,) float32, the temperature at the first and at the last step
+    until_feasible: Values  # () bool, whether to stop as soon as no cluster is faulty
 
 
 class Searched(NamedTuple):
@@ -38,12 +38,12 @@ class _Trials(NamedTuple):
     whole: Whole
     scratch: Scratch
     steps: Array
-    count: Array
+    done: Array
 
 
 @native
 def search(
-    problem: Problem, labels: Array, centers: Array, prices: Array, effort: Effort, seed: Array
+    problem: Problem, labels: Values, centers: Values, prices: Values, effort: Effort, seed: Array
 ) -> Searched:
     """Anneals over trials. Broken limits are mended first, and are never broken again.
 
@@ -59,8 +59,9 @@ def search(
         return (state.steps < effort.steps) & ~(effort.until_feasible & (state.whole.faults == 0))
 
     def advance(state: _Trials) -> _Trials:
-        heat = effort.heat[0] + (effort.heat[1] - effort.heat[0]) * state.steps / effort.steps
-        return _trial(problem, state, state.count < effort.settles, heat, mix(seed, state.count))
+        first, last = jnp.sqrt(effort.heat)  # A parabola, which lingers where it is cold.
+        heat = (first + (last - first) * state.steps / effort.steps) ** 2
+        return _trial(problem, state, state.done < effort.settles, heat, mix(seed, state.done))
 
     start = _Trials(*opened(problem, labels, centers, prices), jnp.int32(0), jnp.int32(0))
     end = lax.while_loop(unfinished, advance, start)
@@ -95,5 +96,5 @@ def _trial(problem: Problem, state: _Trials, settling: Array, heat: Array, seed:
         Scratch(rows, region.points, region.weights, region.cost_weights, after.labels),
         # The constants stand for the work that does not depend on the region's size.
         state.steps + steps + region.n * (1 + 2 * balanced.sweeps) + 30 * balanced.sweeps + 300,
-        state.count + 1,
+        state.done + 1,
     )

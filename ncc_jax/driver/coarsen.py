@@ -7,17 +7,17 @@ import numpy as np
 from ncc_jax.core.problem import Problem
 from ncc_jax.prepare import padded, padded_size
 
-_SMALLEST = 4096
 _GROUPS_PER_CLUSTER = 16
 
 
-def coarsened(problem: Problem) -> tuple[Problem, np.ndarray]:
+def coarsened(problem: Problem, smallest: int = 4096) -> tuple[Problem, np.ndarray]:
     """Returns a problem over groups of points, and the (n,) group of each point.
 
-    A group has its points' weight, so labels that fit the groups fit the points.
+    A group has its points' weight, so labels that fit the groups fit the points. A problem of
+    at most `smallest` points is left as it is.
     """
     n, k = int(problem.n), int(problem.k)
-    wanted = padded_size(_GROUPS_PER_CLUSTER * k, _SMALLEST)
+    wanted = padded_size(_GROUPS_PER_CLUSTER * k, smallest)
     if n <= wanted or problem.distances is not None:
         return problem, np.arange(n)
     points, weights, pull = (

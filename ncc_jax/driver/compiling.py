@@ -27,7 +27,7 @@ def shapes(*values: Any) -> Hashable:
 
 def compile_ahead(programs: list[Program], watch: Watch) -> None:
     """Compiles those of `programs` that this process has not compiled yet."""
-    device = jax.config.jax_default_device
+    device = jax.default_device.value
     if new := [program for program in programs if (program.key, device) not in _compiled]:
         with watch.paused():
             side_by_side(lambda program: program.idle(), new)

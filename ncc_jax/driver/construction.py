@@ -13,7 +13,7 @@ from ncc_jax.core.problem import Problem, Scorer
 from ncc_jax.core.rules import distance_scorer, no_scorer
 from ncc_jax.driver.coarsen import coarsened
 from ncc_jax.driver.compiling import Program, compile_ahead, shapes
-from ncc_jax.driver.searching import search_program
+from ncc_jax.driver.searching import is_smooth, search_program
 from ncc_jax.driver.workers import WORKERS, side_by_side
 from ncc_jax.io.traces import kept
 from ncc_jax.options import Options
@@ -38,11 +38,16 @@ def chosen_scorer(problem: Problem, options: Options) -> Scorer:
     return scorer.load(options.scorer)
 
 
+def merged(problem: Problem, options: Options) -> tuple[Problem, np.ndarray]:
+    """Returns the problem to construct on, and the (n,) row in it of each point."""
+    # With equal weights the refinement is so quick that a fine construction would outlast it.
+    return coarsened(problem, 512) if options.refine and is_smooth(problem) else coarsened(problem)
+
+
 def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]]:
     """Returns the seed and the settings of each worker."""
-    size = len(problem.weights)
     # Refinement forgets most of what further starts and rounds add, so large instances get fewer.
-    brief = size > (512 if options.refine else 8192)
+    brief = problem.n > 512 if options.refine else problem.k > 512
     starts = options.starts or (WORKERS if brief else Settings().starts)
     shares = [len(range(worker, starts, WORKERS)) for worker in range(min(WORKERS, starts))]
     alpha = ALPHA if options.alpha is None else options.alpha
@@ -64,10 +69,10 @@ run = kept("construct", jax.jit(_construct, static_argnames="seeding"))  # It ta
 def constructions(problem: Problem, options: Options, watch: Watch) -> list[Construction]:
     """Returns each worker's best construction, as `ranked` does."""
     watch.report("Constructing", 0)
-    coarse, groups = coarsened(problem)
+    coarse, groups = merged(problem, options)
     with watch.paused():
         scorer = chosen_scorer(coarse, options)
-    work = plan(coarse, options)
+    work = plan(problem, options)
     seed, idle = work[0][0], work[0][1]._replace(starts=0)
     key = shapes(coarse, scorer), options.seeding
     program = Program(key, lambda: run(coarse, seed, scorer, idle, options.seeding))

@@ -58,7 +58,7 @@ def island_count(instance: Instance) -> int:
         return 1
     unseen, count = np.ones(instance.n, bool), 0
     while unseen.any():
-        front, count = unseen.argmax(keepdims=True), count + 1
+        front, count = np.flatnonzero(unseen)[:1], count + 1
         while len(front):
             unseen[front] = False
             front = np.flatnonzero(unseen & (reachable[front].any(0) | reachable[:, front].any(1)))

@@ -6,11 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ncc_jax.core.problem import Problem
-from ncc_jax.driver.searching import Draft, Searcher, effort, step_cost
+from ncc_jax.driver.searching import Draft, Searcher, effort, is_smooth, step_cost
 from ncc_jax.driver.workers import WORKERS
 from ncc_jax.watch import Watch
 
-_HEAT = 0.1  # at the start of an annealing; it falls in a straight line to zero
 _MANY_CLUSTERS = 48  # are shared between the workers; fewer are searched by each on its own
 _FEWEST_CUTS = 12  # into halves, so that no border stays frozen
 _STEPS_PER_PAIR = 1000  # of a point and a cluster
@@ -24,13 +23,24 @@ _Epoch = Callable[[float, float, float], int]
 def default_steps(problem: Problem) -> float:
     """Returns each worker's steps without a time limit."""
     n, k = int(problem.n), int(problem.k)
-    steps = _STEPS_PER_PAIR * n * k
-    # Equal weights leave no packing puzzle, and centroids no puzzle of which point is the center.
-    if not problem.median and np.ptp(problem.weights[:n]) == 0:
-        steps //= 12
+    steps = _STEPS_PER_PAIR * n * k / (16 if is_smooth(problem) else 1)
     # Regions do not grow with k, so a large instance gets a little less than linear in n.
     steps = min(steps, 4e7 + 25_000 * n**0.8)
     return max(steps, 5e5) / step_cost(problem) ** 0.75
+
+
+def first_heat(problem: Problem) -> float:
+    """Returns the temperature at which an annealing starts.
+
+    Local optima are deep where a cluster's spare room is small next to the points that fill it.
+    """
+    weights = np.asarray(problem.weights, float)
+    total = weights.sum()
+    spare = min(
+        problem.capacity.sum(dtype=float) - total, total - problem.min_load.sum(dtype=float)
+    )
+    lumps = 0 if is_smooth(problem) else weights @ weights / max(total, 1) * int(problem.k)
+    return float(np.clip(0.8 * lumps / max(spare, 1), 0.2, 3))
 
 
 def refine(
@@ -41,11 +51,12 @@ def refine(
     split = searcher.k >= _MANY_CLUSTERS
     drafts = drafts[:1] if split else (drafts * WORKERS)[:WORKERS]
     settles = 1 + searcher.k // (8 if split else 4)
+    heat = first_heat(problem)
     leaders: list[Draft] = []
 
     def epoch(steps: float, begin: float, end: float) -> int:
         nonlocal drafts, settles, leaders
-        work, settles = effort(steps, settles, (_HEAT * (1 - begin), _HEAT * (1 - end))), 0
+        work, settles = effort(steps, settles, (heat * (1 - begin) ** 2, heat * (1 - end) ** 2)), 0
         if split:
             drafts = [searcher.halves(drafts[0], work, rng)]
         else:

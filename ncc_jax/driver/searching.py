@@ -40,6 +40,11 @@ def step_cost(problem: Problem) -> float:
     return max(1.0, problem.points.shape[1] / 6)
 
 
+def is_smooth(problem: Problem) -> bool:
+    """Says whether there is no puzzle of packing unequal weights, nor of choosing medoids."""
+    return not problem.median and bool(np.ptp(problem.weights[: problem.n]) == 0)
+
+
 def search_program(problem: Problem) -> Program:
     """Returns the form of the search that `problem` needs."""
 

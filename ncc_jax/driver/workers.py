@@ -15,7 +15,7 @@ _Result = TypeVar("_Result")
 
 def side_by_side(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """Returns `function(item)` for each item as NumPy values, with a thread for each."""
-    device = jax.config.jax_default_device  # A new thread would not inherit it.
+    device = jax.default_device.value  # A new thread would not inherit it.
 
     def run(item: _Item) -> _Result:
         # The core's kernels pack 32-bit values, whatever precision the caller has chosen.
