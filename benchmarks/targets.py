@@ -39,7 +39,7 @@ class Setup:
 
 
 def table1(setup: Setup) -> Rows:
-    """The paper's 100 mixtures of 200 points, beside its authors' k-means."""
+    """The paper's 100 mixtures of 200 points, with three seeds where `refine=False`."""
     instances = mixtures()
     best = np.load(setup.file("gmm/table1.npz"))["best_inertia"]
     for name, refine in (("Algorithm 2", False), ("the refinement", True)):
@@ -47,12 +47,16 @@ def table1(setup: Setup) -> Rows:
         yield f"Loading and compiling {name}", f"{cold - warm:.1f} s", ""
     runs = {}
     for scorer in (None, "priced", "distance", "none"):
-        runs[scorer] = found = [solve(one, refine=False, scorer=scorer) for one in instances]
-        inertia = np.mean([solution.cost for solution in found])
-        measure = np.mean(list(map(spectral_inertia, instances, found)))
+        runs[scorer] = found = [
+            solve(one, refine=False, scorer=scorer, seed=seed)
+            for seed in range(3)
+            for one in instances
+        ]
+        inertia = np.reshape([solution.cost for solution in found], (3, -1))
+        measure = np.mean(list(map(spectral_inertia, instances * 3, found)))
         yield (
-            f"`refine=False`, {_named(scorer)}: inertia; the paper's measure",
-            f"{inertia:.4f}; {measure:.4f}",
+            f"`refine=False`, {_named(scorer)}: inertia (seed 0 alone); the paper's measure",
+            f"{inertia.mean():.4f} ({inertia[0].mean():.5f}); {measure:.3f}",
             "1.426; 0.92" if scorer is None else "",
         )
     refined = [solve(one) for one in instances]
@@ -189,7 +193,8 @@ def command(_: Setup) -> Rows:
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
         for name, target in (("With an empty cache", "15 s"), ("After that", "4 s")):
             began = time.perf_counter()
-            subprocess.check_output([*arguments, "--capacity", "1000"], env=environment)
+            rest = "--capacity", "1000", "--out", f"{cache}/clusters.csv"
+            subprocess.check_output([*arguments, *rest], env=environment)
             yield name, f"{time.perf_counter() - began:.1f} s", target
 
 

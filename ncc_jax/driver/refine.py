@@ -20,27 +20,28 @@ _CYCLE = 10_000  # steps per pair, beyond which annealing again gains more than 
 _Epoch = Callable[[float, float, float], int]
 
 
+def ruggedness(problem: Problem) -> float:
+    """Rates how deep local optima are: by a typical weight over a cluster's spare room."""
+    weights = np.asarray(problem.weights, float)
+    total = weights.sum()
+    most, least = (limits.sum(dtype=float) for limits in (problem.capacity, problem.min_load))
+    spare = max(min(most - total, total - least), 1) / int(problem.k)
+    typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
+    return float(np.clip(0.8 * typical / spare, 0.2, 3))
+
+
 def default_steps(problem: Problem) -> float:
     """Returns each worker's steps without a time limit."""
     n, k = int(problem.n), int(problem.k)
-    steps = _STEPS_PER_PAIR * n * k / (16 if is_smooth(problem) else 1)
+    steps = (
+        _STEPS_PER_PAIR
+        * n
+        * k
+        * (1 / 16 if is_smooth(problem) else min(ruggedness(problem) + 0.15, 2))
+    )
     # Regions do not grow with k, so a large instance gets a little less than linear in n.
     steps = min(steps, 4e7 + 25_000 * n**0.8)
     return max(steps, 5e5) / step_cost(problem) ** 0.75
-
-
-def first_heat(problem: Problem) -> float:
-    """Returns the temperature at which an annealing starts.
-
-    Local optima are deep where a cluster's spare room is small next to the points that fill it.
-    """
-    weights = np.asarray(problem.weights, float)
-    total = weights.sum()
-    spare = min(
-        problem.capacity.sum(dtype=float) - total, total - problem.min_load.sum(dtype=float)
-    )
-    lumps = 0 if is_smooth(problem) else weights @ weights / max(total, 1) * int(problem.k)
-    return float(np.clip(0.8 * lumps / max(spare, 1), 0.2, 3))
 
 
 def refine(
@@ -51,7 +52,8 @@ def refine(
     split = searcher.k >= _MANY_CLUSTERS
     drafts = drafts[:1] if split else (drafts * WORKERS)[:WORKERS]
     settles = 1 + searcher.k // (8 if split else 4)
-    heat = first_heat(problem)
+    # Trials that move no center change the cost by far less.
+    heat = ruggedness(problem) * (1 - 0.95 * int(problem.n_fixed) / searcher.k)
     leaders: list[Draft] = []
 
     def epoch(steps: float, begin: float, end: float) -> int:
