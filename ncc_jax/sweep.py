@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 from ncc_jax import validate
+from ncc_jax.driver.workers import usable_cores
 from ncc_jax.errors import InputError
 from ncc_jax.io.atomic import replacing
 
@@ -50,7 +51,7 @@ def run(
     Raises:
         concurrent.futures.BrokenExecutor: if a local process or the cluster is lost.
     """
-    workers = validate.whole("workers", cores() if workers is None else workers)
+    workers = validate.whole("workers", usable_cores() if workers is None else workers)
     if not tasks:
         return
     if scheduler is not None:
@@ -123,11 +124,6 @@ def _read(folder: Path, task: Record) -> Record | None:
     if version != VERSION:
         raise InputError(f"{path} has format version {version}, not {VERSION}. Use a new folder.")
     return result
-
-
-def cores() -> int:
-    """Returns the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _on_processes(

@@ -12,6 +12,9 @@ from ncc_jax.watch import Watch
 
 _MANY_CLUSTERS = 48  # are shared between the workers; fewer are searched by each on its own
 _FEWEST_CUTS = 12  # into halves, so that no border stays frozen
+_HOTTEST = 3.0
+_TINY = 32  # With fewer points every move is large, and several hot annealings beat one slow one.
+_TINY_ANNEALINGS = 5
 _STEPS_PER_PAIR = 1000  # of a point and a cluster
 _CYCLE = 10_000  # steps per pair, beyond which annealing again gains more than cooling slowly
 
@@ -27,7 +30,7 @@ def ruggedness(problem: Problem) -> float:
     most, least = (limits.sum(dtype=float) for limits in (problem.capacity, problem.min_load))
     spare = max(min(most - total, total - least), 1) / int(problem.k)
     typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
-    return float(np.clip(0.8 * typical / spare, 0.2, 3))
+    return float(np.clip(0.8 * typical / spare, 0.2, _HOTTEST))
 
 
 def default_steps(problem: Problem) -> float:
@@ -54,6 +57,7 @@ def refine(
     settles = 1 + searcher.k // (8 if split else 4)
     # Trials that move no center change the cost by far less.
     heat = ruggedness(problem) * (1 - 0.95 * int(problem.n_fixed) / searcher.k)
+    heat = _HOTTEST if searcher.n < _TINY else heat
     leaders: list[Draft] = []
 
     def epoch(steps: float, begin: float, end: float) -> int:
@@ -74,8 +78,10 @@ def refine(
     # A call is short enough for Ctrl-C, and long enough to pay for going over all points.
     longest = max(1.5e7 / step_cost(problem), 60 * searcher.n)
     if watch.time_limit is None:
-        total = default_steps(problem)
-        _once(epoch, total, max(_FEWEST_CUTS * split, math.ceil(total / longest)), watch)
+        annealings = _TINY_ANNEALINGS if searcher.n < _TINY else 1
+        total = default_steps(problem) / annealings
+        for _ in range(annealings):
+            _once(epoch, total, max(_FEWEST_CUTS * split, math.ceil(total / longest)), watch)
     else:
         _until_deadline(epoch, max(_CYCLE * searcher.n * searcher.k, 5e6), longest, watch)
     return leaders

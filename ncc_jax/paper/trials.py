@@ -14,7 +14,7 @@ import numpy as np
 from ncc_jax import geometry, scorer, sweep
 from ncc_jax.baselines import ON_CP_SAT
 from ncc_jax.driver.construction import RULES
-from ncc_jax.driver.workers import WORKERS
+from ncc_jax.driver.workers import WORKERS, usable_cores
 from ncc_jax.errors import InfeasibleError, NoSolutionError
 from ncc_jax.instance import Instance
 from ncc_jax.solution import Solution
@@ -72,7 +72,7 @@ class Runner:
                 [task for _, _, task in planned],
                 self.folder,
                 inputs=lambda task: {"instance": by_digest[task["instance"]]},
-                workers=max(1, sweep.cores() // cores) if self.workers is None else self.workers,
+                workers=max(1, usable_cores() // cores) if self.workers is None else self.workers,
                 scheduler=self.scheduler,
                 description=title,
             )

@@ -1,12 +1,12 @@
 """Hands routes to PyVRP until the time is over: all at once, or in groups of neighbours."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
+from ncc_jax.driver.workers import usable_cores
 from ncc_jax.routing import pyvrp_search
 from ncc_jax.routing.instance import RoutingInstance
 from ncc_jax.routing.solution import route_lengths
@@ -40,7 +40,7 @@ def improved(
         weights: (n,) the instance's weights as whole numbers.
         capacity: in the units of `weights`.
     """
-    cores = _cores()
+    cores = usable_cores()
     most = min(instance.vehicles or len(routes), instance.n)
 
     def solved(job: _Job) -> list[np.ndarray]:
@@ -103,7 +103,3 @@ def _groups(
         a, b = middles[rng.choice(members, 2, replace=False)]
         pending += np.array_split(members[np.argsort(middles[members] @ (a - b))], 2)
     return [groups[index] for index in rng.permutation(len(groups))]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
