@@ -12,9 +12,8 @@ from ncc_jax.watch import Watch
 
 _MANY_CLUSTERS = 48  # are shared between the workers; fewer are searched by each on its own
 _FEWEST_CUTS = 12  # into halves, so that no border stays frozen
-_HOTTEST = 3.0
-_TINY = 32  # With fewer points every move is large, and several hot annealings beat one slow one.
-_TINY_ANNEALINGS = 5
+_TINY = 32  # With fewer points every move is large, and many brief annealings beat one slow one.
+_TINY_ANNEALINGS = 20
 _STEPS_PER_PAIR = 1000  # of a point and a cluster
 _CYCLE = 10_000  # steps per pair, beyond which annealing again gains more than cooling slowly
 
@@ -30,7 +29,7 @@ def ruggedness(problem: Problem) -> float:
     most, least = (limits.sum(dtype=float) for limits in (problem.capacity, problem.min_load))
     spare = max(min(most - total, total - least), 1) / int(problem.k)
     typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
-    return float(np.clip(0.8 * typical / spare, 0.2, _HOTTEST))
+    return float(np.clip(0.8 * typical / spare, 0.2, 3))
 
 
 def default_steps(problem: Problem) -> float:
@@ -57,7 +56,7 @@ def refine(
     settles = 1 + searcher.k // (8 if split else 4)
     # Trials that move no center change the cost by far less.
     heat = ruggedness(problem) * (1 - 0.95 * int(problem.n_fixed) / searcher.k)
-    heat = _HOTTEST if searcher.n < _TINY else heat
+    heat = 1.0 if searcher.n < _TINY else heat
     leaders: list[Draft] = []
 
     def epoch(steps: float, begin: float, end: float) -> int:
