@@ -17,13 +17,13 @@ _MOST_STEPS = 2_000  # in a round, so that a wish to stop is soon seen
 _PATIENCE = 10  # stretches of a repair in which the overload does not fall
 
 
-def relieve(annealing: Annealing, watch: Watch, heat: float = 0.3) -> bool:
+def relieve(annealing: Annealing, watch: Watch, heat: float = 0.3, leniency: float = 0.0) -> bool:
     """Searches until no route is overloaded, and no longer. Says whether that was reached."""
     steps = min(100 + annealing.n // 4, _MOST_STEPS)
     least, stale = math.inf, 0
     while (overload := annealing.overload) and stale < _PATIENCE and not watch.expired:
         least, stale = (overload, 0) if overload < least else (least, stale + 1)
-        annealing.run(10, steps, heat, rise=_REPAIR_RISE, repairing=True)
+        annealing.run(10, steps, heat, leniency, _REPAIR_RISE, repairing=True)
     return not overload
 
 
@@ -46,7 +46,10 @@ def refine(annealing: Annealing, watch: Watch, seconds: float | None = None) -> 
             annealing.run(_ROUNDS, steps, _between(hot, 2 * _COLD, share), leniency, _RISE)
             continue
         if not strict:
-            relieve(annealing, watch, _COLD)
+            if not relieve(annealing, watch, _COLD):
+                # The last overloads wander among routes whose prices are still low, while the room
+                # is far away. A negative leniency raises every price, until a detour to it pays.
+                relieve(annealing, watch, _COLD, leniency=-1)
             annealing.restart(annealing.best or annealing.current, strict=True)
             strict = True
         annealing.run(_ROUNDS, steps, _between(_COLD, _WARM, (1 - done) / _STRICT_SHARE))
