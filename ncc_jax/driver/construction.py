@@ -35,7 +35,7 @@ def chosen_scorer(problem: Problem, options: Options) -> Scorer:
         return priced_scorer
     from ncc_jax import scorer  # Flax takes a while to import.
 
-    return scorer.load(options.scorer)
+    return scorer.load(options.scorer, routing=problem.depot is not None)
 
 
 def merged(problem: Problem, options: Options) -> tuple[Problem, np.ndarray]:
@@ -66,6 +66,12 @@ def _construct(
 run = kept("construct", jax.jit(_construct, static_argnames="seeding"))  # It takes a uint32 seed.
 
 
+def construct_program(problem: Problem, scorer: Scorer, seeding: str | None) -> Program:
+    """Returns the form of `run` that these arguments need."""
+    key = shapes(problem, scorer), seeding
+    return Program(key, lambda: run(problem, np.uint32(0), scorer, Settings(starts=0), seeding))
+
+
 def constructions(problem: Problem, options: Options, watch: Watch) -> list[Construction]:
     """Returns each worker's best construction, as `ranked` does."""
     watch.report("Constructing", 0)
@@ -73,9 +79,7 @@ def constructions(problem: Problem, options: Options, watch: Watch) -> list[Cons
     with watch.paused():
         scorer = chosen_scorer(coarse, options)
     work = plan(problem, options)
-    seed, idle = work[0][0], work[0][1]._replace(starts=0)
-    key = shapes(coarse, scorer), options.seeding
-    program = Program(key, lambda: run(coarse, seed, scorer, idle, options.seeding))
+    program = construct_program(coarse, scorer, options.seeding)
     compile_ahead([program, search_program(problem)] if options.refine else [program], watch)
 
     def work_on(job: tuple[np.ndarray, Settings]) -> Construction:

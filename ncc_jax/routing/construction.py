@@ -4,10 +4,10 @@ import numpy as np
 
 from ncc_jax import geometry
 from ncc_jax.core.loop import Construction, Settings
-from ncc_jax.core.problem import Problem, Scorer
+from ncc_jax.core.problem import Problem
 from ncc_jax.driver import construction
 from ncc_jax.driver.coarsen import coarsened
-from ncc_jax.driver.compiling import Program, compile_ahead, shapes
+from ncc_jax.driver.compiling import compile_ahead
 from ncc_jax.driver.repair import completed
 from ncc_jax.driver.workers import WORKERS, side_by_side
 from ncc_jax.options import Options
@@ -18,7 +18,6 @@ from ncc_jax.routing.solution import route_lengths
 from ncc_jax.watch import Watch
 
 _ALPHA = 0.8  # The paper has 0.2. With the trained network, a larger last share does better.
-_NETWORK_POINTS = 32_768
 _TOUR_EFFORT = 0.04  # enough to tell starts apart
 
 
@@ -29,19 +28,15 @@ def first_routes(
     watch.report("Constructing", 0)
     coarse, groups = coarsened(problem)
     with watch.paused():
-        scorer, k = _scorer(coarse, options), int(problem.k)
+        scorer, k = construction.chosen_scorer(coarse, options), int(problem.k)
     # Refinement forgets most of what further starts and rounds add.
     brief = options.refine or instance.n > 4096
     starts = options.starts or (WORKERS if brief else 8)
     alpha = _ALPHA if options.alpha is None else options.alpha
     settings = Settings(alpha, options.rollouts, starts=1, rounds=8 if brief else 50)
     seeds = np.random.SeedSequence(options.seed).generate_state(starts)
-    idle = settings._replace(starts=0)
     programs = [
-        Program(
-            (shapes(coarse, scorer), None),
-            lambda: construction.run(coarse, seeds[0], scorer, idle, None),
-        ),
+        construction.construct_program(coarse, scorer, None),
         tours.program(instance, k),
         annealing.program(instance, fleet_size(instance, k)),
     ]
@@ -64,13 +59,3 @@ def first_routes(
 
     shares = np.array_split(seeds, min(WORKERS, starts))
     return min(side_by_side(best_start, shares), key=lambda one: one[0])[1]
-
-
-def _scorer(problem: Problem, options: Options) -> Scorer:
-    if options.scorer in construction.RULES:
-        return construction.RULES[str(options.scorer)]
-    if options.scorer is None and len(problem.weights) > _NETWORK_POINTS:
-        return construction.RULES["priced"]
-    from ncc_jax import scorer  # Flax takes a while to import.
-
-    return scorer.load(options.scorer, routing=True)
