@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 from absl import flags, logging
+from paper import markdown
 
 import ncc_jax
-from ncc_jax.launching import launch
-from ncc_jax.paper import markdown
-from ncc_jax.training import config, labelling, roads
+from ncc_jax.datasets import roads
+from ncc_jax.runtime.launching import launch
+from ncc_jax.training import config, labelling
 from ncc_jax.training.train import SHIPPED, train
 
 CONFIG = Path(__file__).resolve().parents[1] / "experiments" / "configs" / "fine_tune.toml"

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from absl import flags
+from paper.markdown import number, section
+from paper.trials import trial
 
-from ncc_jax import InputError, Instance, sweep
-from ncc_jax.io.atomic import replacing
-from ncc_jax.io.pmedian import read_pmedian
-from ncc_jax.launching import launch
-from ncc_jax.paper.markdown import number, section
-from ncc_jax.paper.trials import trial
-from ncc_jax.sweep import Record
+from ncc_jax import InputError, Instance
+from ncc_jax.io.reading.pmedian import read_pmedian
+from ncc_jax.runtime import jobs
+from ncc_jax.runtime.atomic import replacing
+from ncc_jax.runtime.jobs import Record
+from ncc_jax.runtime.launching import launch
 
 
 class Set(NamedTuple):
@@ -81,7 +82,7 @@ def _gaps(files: list[str], options: Record) -> list[Record]:
     listing = _listing()
     if unknown := set(files) - set(listing):
         raise InputError(f"best_known.csv does not list {', '.join(sorted(unknown))}.")
-    runs = sweep.recorded(
+    runs = jobs.recorded(
         _warm_trial,
         [{"instance": file, "seed": 0, "options": options} for file in files],
         FLAGS.out,

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import targets
 from absl import flags
+from paper.markdown import section
 
 from ncc_jax import InputError
-from ncc_jax.launching import launch
-from ncc_jax.paper.markdown import section
+from ncc_jax.runtime.launching import launch
 
 PARTS = {
     "table1": ("Small mixtures", targets.table1),

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from absl import flags
+from paper import ablations, figures, tables
+from paper.trials import Runner
 
-from ncc_jax import sweep
 from ncc_jax.errors import InputError
-from ncc_jax.instance import Instance
-from ncc_jax.io.atomic import replacing
-from ncc_jax.launching import launch
-from ncc_jax.paper import ablations, figures, tables
-from ncc_jax.paper.trials import Runner
+from ncc_jax.model.instance import Instance
+from ncc_jax.runtime import jobs
+from ncc_jax.runtime.atomic import replacing
+from ncc_jax.runtime.launching import launch
 
 PARTS = ["table1", "table2", "full", "ablations", "figure2", "figure3", "figure4"]
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -99,7 +99,7 @@ def main() -> None:
             raise InputError(f"--{flag} must be a number of seconds above zero.")
     paths = {name: _path(name.lower()) for name in tables.CITIES}
     cities = {name: tables.city_instance(name, path) for name, path in paths.items() if path}
-    out = sweep.make_folder(FLAGS.out)
+    out = jobs.make_folder(FLAGS.out)
     for part in FLAGS.parts:
         if text := "\n".join(_make(part, cities, out)):
             print(text, flush=True)

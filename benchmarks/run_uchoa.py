@@ -7,9 +7,9 @@ same command resumes. After a change to the solver, use a new --out.
 from pathlib import Path
 
 from absl import flags
+from paper import routing as benchmark
 
-from ncc_jax.launching import launch
-from ncc_jax.routing import benchmark
+from ncc_jax.runtime.launching import launch
 
 PARTS = ["table3", "baselines", "timed", "large"]
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "cvrp"

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 import peers
+from paper.tables import city_instance
+from paper.trials import spectral_inertia
 
-from ncc_jax import InputError, Instance, Solution, check, geometry, solve
-from ncc_jax.paper.tables import city_instance
-from ncc_jax.paper.trials import spectral_inertia
-from ncc_jax.training.generators import mixtures
+from ncc_jax import InputError, Instance, Solution, solve
+from ncc_jax.datasets.generators import mixtures
+from ncc_jax.model import check, geometry
 
 Rows = Iterator[tuple[str, str, str]]
 MILAN_BEST = 7.686

@@ -12,8 +12,8 @@ from typing import Any
 from absl import flags
 
 from ncc_jax.errors import InputError
-from ncc_jax.instance import OBJECTIVES
-from ncc_jax.launching import launch
+from ncc_jax.model.instance import OBJECTIVES
+from ncc_jax.runtime.launching import launch
 from ncc_jax.training import labelling, sources
 
 flags.DEFINE_string("out", None, "The folder of the labelled set.", required=True)

@@ -6,10 +6,10 @@ Milan:     prepare_telecom.py --traffic=day.txt --grid=grid.geojson --cells=222.
 
 from absl import flags
 
+from ncc_jax.datasets import telecom
 from ncc_jax.errors import InputError
-from ncc_jax.io.atomic import check_writable
-from ncc_jax.launching import launch
-from ncc_jax.training import telecom
+from ncc_jax.runtime.atomic import check_writable
+from ncc_jax.runtime.launching import launch
 
 flags.DEFINE_string("out", None, "The CSV to write.", required=True)
 flags.DEFINE_string("workbook", None, "Shanghai Telecom's log of connections.")

@@ -11,7 +11,7 @@ from absl import flags, logging
 from tqdm import tqdm
 
 from ncc_jax.errors import InputError
-from ncc_jax.launching import launch
+from ncc_jax.runtime.launching import launch
 from ncc_jax.training import config
 from ncc_jax.training.runs import Row
 from ncc_jax.training.train import best, train

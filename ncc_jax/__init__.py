@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ncc_jax.batch import solve_many
+from ncc_jax.clustering.batch import solve_many
+from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
-from ncc_jax.instance import Instance
-from ncc_jax.io.cache import enable_compilation_cache
-from ncc_jax.io.reader import read
-from ncc_jax.plot import plot
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import RoutingSolution
+from ncc_jax.io.reading.reader import read
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution
+from ncc_jax.model.solution import Solution
+from ncc_jax.pictures.plot import plot
 from ncc_jax.routing.solve import solve_routes
-from ncc_jax.solution import Solution
-from ncc_jax.solve import solve
+from ncc_jax.runtime.cache import enable_compilation_cache
 
 if TYPE_CHECKING:
     from ncc_jax.estimator import CapacitatedKMeans as CapacitatedKMeans

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ncc_jax import validate
+from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError
-from ncc_jax.instance import TOLERANCE, Instance
-from ncc_jax.solution import Solution
-from ncc_jax.solve import solve
+from ncc_jax.model import validate
+from ncc_jax.model.instance import TOLERANCE, Instance
+from ncc_jax.model.solution import Solution
 
 try:
     from sklearn.base import (

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from ncc_jax import geometry
 from ncc_jax.core.problem import UNREACHABLE, Problem
-from ncc_jax.instance import Instance
-from ncc_jax.units import whole_units
+from ncc_jax.model import geometry
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.units import whole_units
 
 
 @dataclasses.dataclass(frozen=True)

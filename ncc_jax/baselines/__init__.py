@@ -6,14 +6,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ncc_jax import check, prepare
+from ncc_jax import prepare
 from ncc_jax.baselines.capkmeans import best_round
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.starts import first_centers, scaled_centers
 from ncc_jax.baselines.turns import take_turns
 from ncc_jax.errors import InputError
-from ncc_jax.instance import Instance
-from ncc_jax.solution import Solution
+from ncc_jax.model import check
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.solution import Solution
 
 _DEFAULTS = {  # The seeding, and the number of starts.
     "random": ("random", 1),

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ncc_jax import check, geometry
 from ncc_jax.baselines.binary_program import Effort, Program, minimise, relax
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.rounding import make_feasible
-from ncc_jax.instance import TOLERANCE, Instance
-from ncc_jax.solution import Solution
+from ncc_jax.model import check, geometry
+from ncc_jax.model.instance import TOLERANCE, Instance
+from ncc_jax.model.solution import Solution
 
 MIN_GAIN = 1e-6  # The share of the cost below which a change is no gain.
 _PAIRS_AT_ONCE = 1 << 20

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ncc_jax import check, geometry
 from ncc_jax.baselines.assignment import MIN_GAIN, descend
 from ncc_jax.baselines.binary_program import Effort
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.relocation import relocate
-from ncc_jax.instance import Instance
-from ncc_jax.solution import Solution
+from ncc_jax.model import check, geometry
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.solution import Solution
 
 Step = tuple[np.ndarray, Solution]  # An assignment's (k, d) centers, and what came of it.
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ncc_jax import geometry
 from ncc_jax.baselines.assignment import incidence, near_pairs, scaled_loads, typical
 from ncc_jax.baselines.binary_program import Effort, Program, minimise, relax
 from ncc_jax.baselines.clock import Clock
-from ncc_jax.instance import Instance
-from ncc_jax.solution import Solution
+from ncc_jax.model import geometry
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.solution import Solution
 
 _CLUSTERS_IN_REACH = 3  # A point sees about the candidate sites of this many clusters.
 

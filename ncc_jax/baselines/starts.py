@@ -10,7 +10,7 @@ from jax import Array
 from ncc_jax import prepare
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.seeding import seed_centers
-from ncc_jax.instance import Instance
+from ncc_jax.model.instance import Instance
 
 
 def scaled_centers(problem: Problem, seed: int, seeding: str, count: int) -> Iterator[np.ndarray]:

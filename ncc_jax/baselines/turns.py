@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ncc_jax import geometry
-from ncc_jax.instance import TOLERANCE, Instance
+from ncc_jax.model import geometry
+from ncc_jax.model.instance import TOLERANCE, Instance
 
 
 def take_turns(

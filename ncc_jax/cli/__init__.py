@@ -10,12 +10,12 @@ from typing import Any
 
 from ncc_jax.cli import arguments, messages, outputs, summary
 from ncc_jax.cli.interrupt import INTERRUPTED, stoppable
+from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
-from ncc_jax.io import reader
-from ncc_jax.io.cache import enable_compilation_cache
-from ncc_jax.io.results import Result
+from ncc_jax.io.reading import reader
+from ncc_jax.io.writing.results import Result
 from ncc_jax.routing.solve import solve_routes
-from ncc_jax.solve import solve
+from ncc_jax.runtime.cache import enable_compilation_cache
 
 BAD_INPUT = 2
 UNSOLVED = 3

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ncc_jax.instance import OBJECTIVES
-from ncc_jax.io.html_map import TILES
-from ncc_jax.routing.instance import ROUNDINGS
+from ncc_jax.model.instance import OBJECTIVES
+from ncc_jax.model.routing_instance import ROUNDINGS
+from ncc_jax.pictures.html_map import TILES
 
 _SOLVING = (
     "method",

@@ -5,7 +5,7 @@ import shlex
 import sys
 from typing import TextIO
 
-from ncc_jax.io.reader import Source
+from ncc_jax.io.reading.reader import Source
 
 _COMPOUND = "min_load|cost_weights|fixed_centers|time_limit"
 _WORDS = (

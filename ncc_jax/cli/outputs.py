@@ -9,15 +9,16 @@ from pathlib import Path
 from ncc_jax.cli import messages
 from ncc_jax.cli.arguments import Request
 from ncc_jax.errors import InputError
-from ncc_jax.io import html_map, results, writer
-from ncc_jax.io.atomic import check_writable, replacing
-from ncc_jax.io.reader import Source
-from ncc_jax.io.results import Result
-from ncc_jax.plot import PICTURE_SUFFIXES, new_figure, plot
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import RoutingSolution
-from ncc_jax.scene import scene
-from ncc_jax.solution import Solution
+from ncc_jax.io.reading.reader import Source
+from ncc_jax.io.writing import results, writer
+from ncc_jax.io.writing.results import Result
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution
+from ncc_jax.model.solution import Solution
+from ncc_jax.pictures import html_map
+from ncc_jax.pictures.plot import PICTURE_SUFFIXES, new_figure, plot
+from ncc_jax.pictures.scene import scene
+from ncc_jax.runtime.atomic import check_writable, replacing
 
 _STDOUT = ("-", "/dev/stdout")
 
@@ -98,7 +99,7 @@ def _targets(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
 def _write_out(source: Source, solution: Result, name: str) -> None:
     path = Path(name)
     if path.suffix.lower() == ".sol":
-        from ncc_jax.io import vrplib
+        from ncc_jax.io.reading import vrplib
 
         assert isinstance(source.instance, RoutingInstance) and isinstance(
             solution, RoutingSolution

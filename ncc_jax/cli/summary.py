@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ncc_jax.instance import Instance
-from ncc_jax.io import columns
-from ncc_jax.io.reader import Source
-from ncc_jax.io.results import Result
-from ncc_jax.routing.solution import RoutingSolution
-from ncc_jax.scene import figure
+from ncc_jax.io.reading import columns
+from ncc_jax.io.reading.reader import Source
+from ncc_jax.io.writing.results import Result
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_solution import RoutingSolution
+from ncc_jax.pictures.scene import figure
 
 
 def describe(source: Source, solution: Result) -> str:

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ncc_jax.driver.compiling import Program
-from ncc_jax.driver.workers import WORKERS, side_by_side
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import Route
 from ncc_jax.prepare import fitted
 from ncc_jax.routing import strings
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import Route
 from ncc_jax.routing.space import coordinates, nearest_nodes, slots, to_space
+from ncc_jax.runtime.compiling import Program
+from ncc_jax.runtime.workers import WORKERS, side_by_side
 
 _ROUTES_A_WORKER = 4  # at least
 _FIRST_FACTOR = 3.0

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from ncc_jax import geometry
 from ncc_jax.errors import NoSolutionError
-from ncc_jax.instance import TOLERANCE
+from ncc_jax.model import geometry
+from ncc_jax.model.instance import TOLERANCE
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution, checked, route_lengths
 from ncc_jax.routing import tours
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import RoutingSolution, checked, route_lengths
-from ncc_jax.watch import Watch
+from ncc_jax.runtime.clock import Watch
 
 _MOST_VISITS = 2_000_000  # stops times starts; up to 1,414 stops, a sweep starts from each
 _TOUR_EFFORT = 0.05  # for the routes of all sweeps, of which only the chosen are solved exactly

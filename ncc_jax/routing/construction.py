@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from ncc_jax import geometry
+from ncc_jax.clustering import construction
+from ncc_jax.clustering.coarsen import coarsened
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.repair import completed
 from ncc_jax.core.loop import Construction, Settings
 from ncc_jax.core.problem import Problem
-from ncc_jax.driver import construction
-from ncc_jax.driver.coarsen import coarsened
-from ncc_jax.driver.compiling import compile_ahead
-from ncc_jax.driver.repair import completed
-from ncc_jax.driver.workers import WORKERS, side_by_side
-from ncc_jax.options import Options
+from ncc_jax.model import geometry
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import annealing, tours
 from ncc_jax.routing.fleet import fleet_size
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import route_lengths
-from ncc_jax.watch import Watch
+from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.compiling import compile_ahead
+from ncc_jax.runtime.workers import WORKERS, side_by_side
 
 _ALPHA = 0.8  # The paper has 0.2. With the trained network, a larger last share does better.
 _TOUR_EFFORT = 0.04  # enough to tell starts apart

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ncc_jax import geometry
-from ncc_jax.driver import packing
-from ncc_jax.driver.cluster_count import possible_counts
+from ncc_jax.clustering import packing
+from ncc_jax.clustering.cluster_count import possible_counts
 from ncc_jax.errors import InfeasibleError, NoSolutionError
+from ncc_jax.model import geometry
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution, checked
 from ncc_jax.routing import tours
 from ncc_jax.routing.annealing import Annealing
-from ncc_jax.routing.instance import RoutingInstance
 from ncc_jax.routing.refine import relieve
-from ncc_jax.routing.solution import RoutingSolution, checked
-from ncc_jax.watch import Watch
+from ncc_jax.runtime.clock import Watch
 
 _EMPTY = np.empty(0, np.int64)
 

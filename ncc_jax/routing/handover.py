@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.driver.workers import usable_cores
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import pyvrp_search
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import route_lengths
 from ncc_jax.routing.space import coordinates
-from ncc_jax.watch import Watch
+from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.workers import usable_cores
 
 MOST_STOPS = 1500  # in one call of PyVRP, which holds all their distances
 _GROUP_STOPS = 150

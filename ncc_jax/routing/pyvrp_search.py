@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import Route
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import Route
 
 _RESOLUTION = 1e6  # The longest leg, where the instance's own legs are not whole numbers.
 

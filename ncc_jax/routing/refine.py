@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ncc_jax.routing.annealing import Annealing
-from ncc_jax.watch import Watch
+from ncc_jax.runtime.clock import Watch
 
 _WARM, _COLD = 0.25, 0.05  # in units of `Annealing.scale`
 _LENIENCY = 0.08, 0.02  # at first and at last

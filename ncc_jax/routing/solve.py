@@ -8,17 +8,17 @@ import threading
 import jax
 import numpy as np
 
-from ncc_jax import validate
+from ncc_jax.clustering.options import Options
 from ncc_jax.errors import InputError
-from ncc_jax.options import Options
+from ncc_jax.model import validate
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution, checked
 from ncc_jax.prepare import to_problem
 from ncc_jax.routing import fleet, handover, pyvrp_search, tours
 from ncc_jax.routing.annealing import Annealing
 from ncc_jax.routing.construction import first_routes
-from ncc_jax.routing.instance import RoutingInstance
 from ncc_jax.routing.refine import refine
-from ncc_jax.routing.solution import RoutingSolution, checked
-from ncc_jax.watch import Watch
+from ncc_jax.runtime.clock import Watch
 
 METHODS = ("ncc", "sweep", "sweep+", "petal")
 _OWN_SHARE = 0.85  # of the time left, before PyVRP takes over

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ncc_jax import geometry
 from ncc_jax.core.kernel import look
+from ncc_jax.model import geometry
+from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.prepare import fitted, padded_size
-from ncc_jax.routing.instance import RoutingInstance
 
 _FINE = 1e8  # An extent at which rounding a leg changes nothing.
 _COARSE = 1e5  # Up to this extent, float32 can follow the instance's own rounding.

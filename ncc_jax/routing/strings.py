@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, below, look, mix, native, read, repeat, uniform, when, write
-from ncc_jax.io.traces import kept
 from ncc_jax.routing.space import Space, pick
+from ncc_jax.runtime.traces import kept
 
 NEIGHBOURS = 48  # among which strings are taken
 FOREIGN = -1  # the route of a node that is taken out, or that another worker has

@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array, lax
 
 from ncc_jax.core.kernel import look, mix, native, read, repeat, uniform, when, write
-from ncc_jax.driver.compiling import Program
-from ncc_jax.driver.workers import WORKERS, side_by_side
-from ncc_jax.io.traces import kept
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import Route, route_lengths
 from ncc_jax.prepare import fitted
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import Route, route_lengths
 from ncc_jax.routing.space import Space, coordinates, nearest_nodes, slots, to_space
+from ncc_jax.runtime.compiling import Program
+from ncc_jax.runtime.traces import kept
+from ncc_jax.runtime.workers import WORKERS, side_by_side
 
 _NEIGHBOURS = 8
 _LEVELS = 50  # temperatures

@@ -13,7 +13,7 @@ from flax import traverse_util
 from jax.tree_util import Partial
 
 from ncc_jax.errors import InputError
-from ncc_jax.io.atomic import replacing
+from ncc_jax.runtime.atomic import replacing
 from ncc_jax.scorer.architecture import Architecture
 from ncc_jax.scorer.network import Parameters, as_scorer, initial_parameters
 

@@ -14,7 +14,7 @@ from ncc_jax.core import prices
 from ncc_jax.core.metric import nearest
 from ncc_jax.core.problem import Candidates, Problem, Score
 from ncc_jax.errors import InputError
-from ncc_jax.instance import Instance
+from ncc_jax.model.instance import Instance
 from ncc_jax.prepare import to_problem
 from ncc_jax.scorer import features
 from ncc_jax.scorer.architecture import Architecture

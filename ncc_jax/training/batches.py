@@ -6,8 +6,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ncc_jax import geometry, prepare
+from ncc_jax import prepare
 from ncc_jax.core.problem import UNASSIGNED, Problem
+from ncc_jax.model import geometry
 from ncc_jax.training.labelled_set import Labelled
 
 

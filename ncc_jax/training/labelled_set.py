@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError
-from ncc_jax.instance import Instance
-from ncc_jax.io.atomic import replacing
+from ncc_jax.model.instance import Instance
+from ncc_jax.runtime.atomic import replacing
 
 VERSION = 1
 _OPTIONS = ("capacity", "k", "min_load", "cost_weights", "fixed_centers")

@@ -10,19 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ncc_jax
-from ncc_jax import baselines, geometry, sweep, validate
+from ncc_jax import baselines
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.gb21 import Settings, gb21
 from ncc_jax.baselines.starts import first_centers
-from ncc_jax.driver.cluster_count import possible_counts
+from ncc_jax.clustering.cluster_count import possible_counts
+from ncc_jax.datasets.subsampling import variant
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
-from ncc_jax.instance import Instance
-from ncc_jax.io.atomic import replacing
-from ncc_jax.routing import training as routing
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.training import labelled_set
+from ncc_jax.model import geometry, validate
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.runtime import jobs
+from ncc_jax.runtime.atomic import replacing
+from ncc_jax.training import labelled_set, routing
 from ncc_jax.training.labelled_set import Labelled
-from ncc_jax.training.subsampling import variant
 
 LABELLERS = ("gb21", "refined", "pyvrp")
 
@@ -52,7 +53,7 @@ def label_all(
         source: JSON values that say where the instances come from. A resumed run must repeat them.
         labeller: one of `LABELLERS`. By default "gb21", or "pyvrp" for routing instances.
         effort: multiplies the work on each instance.
-        options: those of `sweep.run`.
+        options: those of `jobs.run`.
     """
     routed = any(isinstance(instance, RoutingInstance) for instance in instances.values())
     labeller = validate.choice("labeller", labeller or ("pyvrp" if routed else "gb21"), LABELLERS)
@@ -63,11 +64,11 @@ def label_all(
                 f"{labeller} cannot label {name}: pyvrp labels routing instances, and gb21 or "
                 "refined all others."
             )
-    folder = sweep.make_folder(folder)
+    folder = jobs.make_folder(folder)
     _claim(folder, source | {"labeller": labeller, "effort": effort})
     tasks = [task for task in instances.items() if not _is_labelled(folder, *task)]
     failures = {}
-    for (name, _), answer in sweep.run(
+    for (name, _), answer in jobs.run(
         partial(_label, labeller, effort), tasks, description="Labelling", **options
     ):
         if isinstance(answer, str):

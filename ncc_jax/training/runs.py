@@ -8,7 +8,7 @@ from typing import Any
 import orbax.checkpoint as ocp
 
 from ncc_jax.errors import InputError
-from ncc_jax.io.atomic import replacing
+from ncc_jax.runtime.atomic import replacing
 
 VERSION = 1
 Row = dict[str, float]

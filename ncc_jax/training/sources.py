@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax import validate
+from ncc_jax.datasets import deliveries, generators
+from ncc_jax.datasets.subsampling import region_sample
 from ncc_jax.errors import InputError
-from ncc_jax.instance import Instance
-from ncc_jax.io.reader import read
-from ncc_jax.routing import generator
-from ncc_jax.routing import training as routing
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.training import generators
-from ncc_jax.training.subsampling import region_sample
+from ncc_jax.io.reading.reader import read
+from ncc_jax.model import validate
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.training import routing
 
 DISTRIBUTIONS = ("mix", "gmm", "routing")
 Named = dict[str, Instance | RoutingInstance]
@@ -29,7 +28,7 @@ def generated(distribution: str, count: int, seed: int, n: int | None = None) ->
     if distribution == "gmm":
         return _drawn(lambda rng: generators.mixture(rng, n or 200), count, seed)
     return _drawn(
-        lambda rng: generator.generate(rng, n) if n else routing.generate(rng), count, seed
+        lambda rng: deliveries.generate(rng, n) if n else routing.generate(rng), count, seed
     )
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from jax.tree_util import Partial
 from tqdm import tqdm
 
-from ncc_jax import sweep
 from ncc_jax.errors import InputError
+from ncc_jax.runtime import jobs
 from ncc_jax.scorer import checkpoint
 from ncc_jax.scorer.architecture import Architecture
 from ncc_jax.scorer.network import Parameters, initial_parameters, predict
@@ -50,7 +50,7 @@ def train(
     files = _labelled_files(sets)
     routing = labelled_set.load(next(iter(files.values()))).depot is not None
     architecture, parameters = _first_network(config, init, routing)
-    folder = sweep.make_folder(out)
+    folder = jobs.make_folder(out)
     settings = dataclasses.asdict(dataclasses.replace(config, network=architecture))
     del settings["steps"]  # Nothing else depends on it, so a finished run can be made longer.
     names = runs.claim(folder, settings | {"init": init and str(init)}, list(files), leads)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ncc_jax import geometry
+from ncc_jax.clustering.construction import run
 from ncc_jax.core.loop import Settings
 from ncc_jax.core.problem import UNASSIGNED, Scorer
-from ncc_jax.driver.construction import run
+from ncc_jax.model import geometry
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import tours
-from ncc_jax.routing.instance import RoutingInstance
-from ncc_jax.routing.solution import route_lengths
 from ncc_jax.training.batches import Example
 from ncc_jax.training.config import Config
 from ncc_jax.training.labelled_set import Labelled

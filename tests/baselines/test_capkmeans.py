@@ -3,7 +3,7 @@ import pytest
 
 from ncc_jax import solve
 from ncc_jax.baselines import capkmeans
-from ncc_jax.training import generators
+from ncc_jax.datasets import generators
 
 
 def algorithm_1(instance):

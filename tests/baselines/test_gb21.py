@@ -4,7 +4,7 @@ import pytest
 from ncc_jax import Instance, solve
 from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.gb21 import Settings, gb21
-from ncc_jax.io.pmedian import read_pmedian
+from ncc_jax.io.reading.pmedian import read_pmedian
 from tests.oracles import assert_solves, brute_force
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize
 
 from ncc_jax import InputError, Instance, NoSolutionError, solve
-from ncc_jax.training import generators
-from ncc_jax.training.subsampling import variant
+from ncc_jax.datasets import generators
+from ncc_jax.datasets.subsampling import variant
 from tests.oracles import assert_solves, brute_force
 
 GREEDY = ["random", "rnd-nn", "topk-nn", "capkmeans"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import solve
-from ncc_jax.training import generators, telecom
+from ncc_jax.datasets import generators, telecom
 from tests.launchers import command, run, running, wait_until
 
 TABLES = "benchmarks/run_tables.py"

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from ncc_jax import read, solve_routes
-from ncc_jax.io.vrplib import write
+from ncc_jax.io.reading.vrplib import write
 from tests.launchers import ROOT, run
 
 UCHOA = "benchmarks/run_uchoa.py"

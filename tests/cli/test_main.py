@@ -196,7 +196,7 @@ def test_a_full_disk_costs_neither_the_old_file_nor_the_other_outputs(run, monke
         path.write_text("half")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("ncc_jax.io.workbook.write", write_half)
+    monkeypatch.setattr("ncc_jax.io.tables.workbook.write", write_half)
     Path("a.xlsx").write_text("old")
     done = run(f"{STOPS} --k 9 --out a.xlsx --out a.csv")
     assert (done.status, done.err) == (2, "Cannot write a.xlsx: no space left on device.\n")

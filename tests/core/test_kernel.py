@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance
+from ncc_jax.clustering.searching import effort
 from ncc_jax.core import kernel
 from ncc_jax.core.metric import nearest
-from ncc_jax.core.search import search
+from ncc_jax.core.search.trials import search
 from ncc_jax.core.sorting import descending
-from ncc_jax.driver.searching import effort
 from ncc_jax.prepare import fitted, padded, to_problem
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ncc_jax.io import reader
+from ncc_jax.io.reading import reader
 
 
 @pytest.fixture

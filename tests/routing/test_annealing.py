@@ -4,14 +4,15 @@ import jax
 import numpy as np
 import pytest
 
-from ncc_jax.routing import generator, strings
+from ncc_jax.datasets import deliveries
+from ncc_jax.routing import strings
 from ncc_jax.routing.annealing import Annealing
 from tests.routing.oracles import length
 
 
 @pytest.fixture
 def instance():
-    return generator.generate(np.random.default_rng(3), 150, 10)
+    return deliveries.generate(np.random.default_rng(3), 150, 10)
 
 
 def scrambled(instance, vehicles):

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from ncc_jax import NoSolutionError, RoutingInstance, solve_routes
-from ncc_jax.routing import baselines, generator
-from ncc_jax.watch import Watch
+from ncc_jax.datasets import deliveries
+from ncc_jax.routing import baselines
+from ncc_jax.runtime.clock import Watch
 from tests.routing.oracles import assert_serves, length, shortest_tour
 
 
@@ -23,7 +24,7 @@ def all_sweeps(instance):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_sweep_is_the_best_of_all_starts_and_both_directions(seed):
-    instance = generator.generate(np.random.default_rng(seed), 40)
+    instance = deliveries.generate(np.random.default_rng(seed), 40)
     solution = solve_routes(instance, method="sweep")
     assert_serves(instance, solution)
     best = min(sum(length(instance, route) for route in routes) for routes in all_sweeps(instance))
@@ -32,7 +33,7 @@ def test_sweep_is_the_best_of_all_starts_and_both_directions(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_sweep_plus_and_petal_are_the_best_that_their_routes_allow(seed):
-    instance = generator.generate(np.random.default_rng(seed), 14, 3.5)
+    instance = deliveries.generate(np.random.default_rng(seed), 14, 3.5)
     plans = [list(map(frozenset, routes)) for routes in all_sweeps(instance)]
     tours = {
         petal: min(length(instance, order) for order in itertools.permutations(petal))
@@ -52,7 +53,7 @@ def test_sweep_plus_and_petal_are_the_best_that_their_routes_allow(seed):
 
 
 def test_cp_sat_finds_the_shortest_tour_from_a_poor_one():
-    instance = generator.generate(np.random.default_rng(0), 18)
+    instance = deliveries.generate(np.random.default_rng(0), 18)
     found = baselines.exact_tour(instance, np.arange(18), Watch())
     assert sorted(found) == list(range(18))
     assert length(instance, found) == pytest.approx(shortest_tour(instance, found))

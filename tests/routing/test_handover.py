@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from ncc_jax import RoutingInstance, solve_routes
-from ncc_jax.routing import generator, handover, pyvrp_search
-from ncc_jax.routing.solution import checked
-from ncc_jax.watch import Watch
+from ncc_jax.datasets import deliveries
+from ncc_jax.model.routing_solution import checked
+from ncc_jax.routing import handover, pyvrp_search
+from ncc_jax.runtime.clock import Watch
 from tests.routing.oracles import assert_serves
 
 
@@ -24,7 +25,7 @@ class Ticking(Watch):
 
 @pytest.mark.parametrize("n", [100, 900])
 def test_pyvrp_shortens_the_routes_whole_or_in_groups_without_further_vehicles(n, monkeypatch):
-    instance = generator.generate(np.random.default_rng(1), n, 10)
+    instance = deliveries.generate(np.random.default_rng(1), n, 10)
     first, sizes, search = solve_routes(instance, method="sweep"), [], pyvrp_search.search
 
     def noted(instance, weights, capacity, routes, *rest):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from ncc_jax import InfeasibleError, InputError, Instance, RoutingInstance, read, solve_routes
-from ncc_jax.routing import generator
+from ncc_jax.datasets import deliveries
 from tests.routing.oracles import assert_serves, shortest_by_fleet
 
 
 def generated(seed, n=120, size=9):
-    return generator.generate(np.random.default_rng(seed), n, size)
+    return deliveries.generate(np.random.default_rng(seed), n, size)
 
 
 def changed(instance, **change):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from ncc_jax import RoutingInstance
-from ncc_jax.routing import generator, tours
+from ncc_jax.datasets import deliveries
+from ncc_jax.routing import tours
 from tests.routing.oracles import length, shortest_tour
 
 
@@ -10,7 +11,7 @@ from tests.routing.oracles import length, shortest_tour
 def test_tours_are_within_half_a_percent_of_the_optimum_on_average(size, count):
     gaps = []
     for seed in range(count):
-        instance = generator.generate(np.random.default_rng([size, seed]), 2 * size)
+        instance = deliveries.generate(np.random.default_rng([size, seed]), 2 * size)
         for route in tours.shorten(instance, np.split(np.arange(2 * size), 2), seed):
             gaps.append(length(instance, route) / shortest_tour(instance, route) - 1)
     assert min(gaps) > -1e-9
@@ -18,7 +19,7 @@ def test_tours_are_within_half_a_percent_of_the_optimum_on_average(size, count):
 
 
 def test_routes_of_any_size_keep_their_stops_even_if_they_share_some():
-    instance = generator.generate(np.random.default_rng(0), 40)
+    instance = deliveries.generate(np.random.default_rng(0), 40)
     routes = [[7], [3, 9], list(range(40)), [9, 7, 1], list(range(20, 0, -1))]
     for route, found in zip(routes, tours.shorten(instance, routes), strict=True):
         assert sorted(found) == sorted(route)

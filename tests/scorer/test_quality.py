@@ -1,7 +1,7 @@
 import numpy as np
 
 from ncc_jax import solve
-from ncc_jax.training import generators
+from ncc_jax.datasets import generators
 
 
 def costs(instances, scorer, seed=0):

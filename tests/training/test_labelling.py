@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ncc_jax import InputError, Instance
+from ncc_jax.datasets.subsampling import variant
 from ncc_jax.training import labelled_set, labelling, sources
-from ncc_jax.training.subsampling import variant
 from tests.oracles import brute_force, cluster_cost
 
 

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 from ncc_jax import InputError, solve
-from ncc_jax.training import config, generators
+from ncc_jax.datasets import generators
+from ncc_jax.training import config
 from ncc_jax.training.train import train
 
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"

@@ -1,0 +1,232 @@
+"""Table 3 of the paper, and the comparison with PyVRP alone: the runs, and their tables."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import vrplib
+
+from ncc_jax.errors import InputError, NoSolutionError
+from ncc_jax.io.reading.vrplib import read
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution, checked
+from ncc_jax.routing import pyvrp_search
+from ncc_jax.routing.solve import solve_routes
+from ncc_jax.runtime import jobs
+from ncc_jax.runtime.jobs import Record
+from ncc_jax.runtime.workers import WORKERS
+from paper.markdown import number, section
+
+Timed = tuple[RoutingSolution | None, float]  # with its seconds
+
+SOURCE = "https://github.com/PyVRP/Instances (the folder CVRP)"
+PYVRP = "PyVRP alone"
+METHODS: dict[str, dict[str, Any]] = {  # the arguments of `solve_routes`, and `any_fleet`
+    "sweep": {"method": "sweep"},
+    "sweep+": {"method": "sweep+"},
+    "petal": {"method": "petal"},
+    "refine=False": {"refine": False},
+    "refine=False, rollouts=16": {"refine": False, "rollouts": 16},
+    "default": {},
+    "any fleet": {"any_fleet": True},
+    PYVRP: {"method": "pyvrp"},
+}
+_SETS = {"N1": range(250), "N2": range(250, 500), "N3": range(500, sys.maxsize)}  # by nodes
+_QUOTED = {  # Table 3: length in thousands, vehicles and seconds, for N1, N2 and N3
+    "sweep": ((57.2, 28.1, 0.65), (109.7, 47.9, 2.21), (220.7, 96.5, 9.80)),
+    "sweep+": ((40.8, 28.1, 23.9), (73.1, 47.9, 105.4), (136.4, 96.5, 656.5)),
+    "petal": ((40.4, 28.1, 6.9), (72.5, 47.9, 18.2), (133.8, 96.5, 86.4)),
+    "POMO greedy": ((33.7, 24.7, 0.1), (64.8, 44.8, 0.2), (143.7, 87.2, 0.5)),
+    "POMO sampling": ((33.3, 24.7, 1.4), (63.8, 44.7, 10.2), (136.0, 87.1, 92.3)),
+    "NCC greedy": ((35.9, 24.0, 5.1), (67.2, 43.6, 10.2), (122.5, 84.9, 29.2)),
+    "NCC sampling": ((35.7, 24.0, 7.1), (66.2, 43.6, 18.5), (121.5, 84.9, 39.2)),
+}
+
+
+def find(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    """Returns the instances whose names match, each with a best-known solution, smallest first."""
+    paths = []
+    for pattern in patterns:
+        found = sorted(folder.glob(f"{pattern}.vrp"))
+        missing = [path for path in found if not path.with_suffix(".sol").exists()]
+        if missing or not found:
+            name = f"{missing[0].stem}.sol" if missing else f"{pattern}.vrp"
+            raise InputError(
+                f"There is no {name} in {folder}. Get the instances with their solutions from "
+                f"{SOURCE}, and give their folder as --data."
+            )
+        paths += found
+    return sorted(paths, key=lambda path: read(path).n)
+
+
+def measure(
+    paths: Sequence[Path],
+    methods: Sequence[str],
+    out: Path,
+    options: Record,
+    apart: bool = False,
+) -> list[Record]:
+    """Runs each of `methods` on each instance, one at a time, or takes the result from `out`.
+
+    Args:
+        options: further arguments of `solve_routes`.
+        apart: whether each run has a process of its own, so that its peak memory is its own.
+    """
+    by_name = {path.stem: path for path in paths}
+    tasks = [
+        {"name": name, "row": method, "options": METHODS[method] | options}
+        for name in by_name
+        for method in methods
+    ]
+    return jobs.recorded(
+        _trial_apart if apart else _trial,
+        tasks,
+        out,
+        inputs=lambda task: {"path": by_name[task["name"]]},
+        workers=1,
+        description="Routing",
+    )
+
+
+def table_by_size(title: str, records: Sequence[Record], quoted: bool) -> str:
+    """Returns each method's means on N1, N2 and N3; with the paper's rows if they are `quoted`."""
+    rows = []
+    for index, (group, nodes) in enumerate(_SETS.items()):
+        here = [record for record in records if record["stops"] + 1 in nodes]
+        if not here:
+            continue
+        each = list({record["name"]: record for record in here}.values())
+        best = [number(_mean(each, "best") / 1000, 2), "", number(_mean(each, "best_vehicles"), 1)]
+        rows.append([f"**{group}**, {len(each)} instances: best known", *best, "", "", ""])
+        rows += _method_rows(here)
+        for name, figures in _QUOTED.items() if quoted else ():
+            length, vehicles, seconds = map(str, figures[index])
+            rows.append([f"{name} (quoted from the paper)", length, "", vehicles, seconds, "", ""])
+    rows += [["**All**", *[""] * 6], *_method_rows(records)]
+    caption = (
+        "Means over the feasible runs. Lengths are in thousands; gaps are to the best known. Times "
+        f"are warm. PyVRP alone has any number of vehicles, and the best of {WORKERS} seeds that "
+        "run side by side."
+    )
+    header = ["Method", "Length", "Gap", "Vehicles", "Seconds", "Slowest", "Infeasible"]
+    return section(title, caption, header, rows)
+
+
+def table_by_instance(title: str, records: Sequence[Record]) -> str:
+    """Returns one row for each run, with its peak memory."""
+    rows = [
+        [
+            f"{record['name']}, {record['row']}",
+            f"{record['stops']:,}",
+            number(record["gap"], 2, "%"),
+            f"{record['vehicles'] or '-'} ({record['best_vehicles']})",
+            number(record["seconds"], 1),
+            number(record["peak"] / 1e9, 2),
+        ]
+        for record in records
+    ]
+    caption = (
+        "Gaps are to the best known, whose vehicles are in brackets; a dash is a run without a "
+        "feasible result. Peak memory is that of the whole process."
+    )
+    return section(title, caption, ["Run", "Stops", "Gap", "Vehicles", "Seconds", "GB"], rows)
+
+
+def pyvrp_alone(instance: RoutingInstance, seconds: float) -> Timed:
+    """Returns the best of PyVRP's default search on as many cores as `solve_routes` uses.
+
+    Building its distance matrix is not counted against `seconds`. Its own set-up is.
+    """
+    pyvrp, stops = pyvrp_search.require_pyvrp(), np.arange(instance.n)
+    weights, capacity = instance.weights.astype(int), int(instance.capacity)
+    data = pyvrp_search.problem_data(instance, stops, weights, capacity, instance.n)
+    began = time.perf_counter()
+
+    def run(seed: int) -> RoutingSolution | None:
+        result = pyvrp.solve(data, lambda _: time.perf_counter() - began > seconds, seed, False)
+        return checked(instance, pyvrp_search.visits(result.best, stops))
+
+    with ThreadPoolExecutor(WORKERS) as pool:
+        found = list(filter(None, pool.map(run, range(WORKERS))))
+    return min(
+        found, key=lambda solution: solution.length, default=None
+    ), time.perf_counter() - began
+
+
+def _method_rows(records: Sequence[Record]) -> list[list[str]]:
+    rows = []
+    for method in dict.fromkeys(record["row"] for record in records):
+        runs = [record for record in records if record["row"] == method]
+        solved = [run for run in runs if run["length"] is not None]
+        rows.append(
+            [
+                method,
+                number(_mean(solved, "length") / 1000, 2),
+                number(_mean(solved, "gap"), 2, "%"),
+                number(_mean(solved, "vehicles"), 1),
+                number(_mean(runs, "seconds"), 2),
+                number(max(run["seconds"] for run in runs), 2),
+                str(len(runs) - len(solved)),
+            ]
+        )
+    return rows
+
+
+def _mean(records: Sequence[Record], key: str) -> float:
+    return float(np.mean([record[key] for record in records])) if records else np.nan
+
+
+def _trial(name: str, row: str, options: Record, path: Path) -> Record:
+    options, instance = dict(options), read(path)
+    if options.pop("any_fleet", False):
+        instance = read(path, vehicles=instance.n)
+    if options.get("method") == "pyvrp":
+        solution, seconds = pyvrp_alone(instance, options["time_limit"])
+    else:
+        solution, seconds = _warm_solve(instance, options)
+    known = vrplib.read_solution(path.with_suffix(".sol"))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "stops": instance.n,
+        "best": known["cost"],
+        "best_vehicles": len(known["routes"]),
+        "length": solution and solution.length,
+        "gap": solution and 100 * (solution.length / known["cost"] - 1),
+        "vehicles": solution and solution.vehicles,
+        "seconds": seconds,
+        "peak": peak * (1 if sys.platform == "darwin" else 1024),
+    }
+
+
+def _warm_solve(instance: RoutingInstance, options: Record) -> Timed:
+    """Times a solve in which nothing compiles, and repeats it if something did."""
+    if options.get("time_limit"):  # A short run compiles nearly all that the long one needs.
+        brief: Record = options | {"time_limit": 1e-3}
+        solve_routes(instance, **brief)
+    compiled: list[str] = []
+
+    def note(event: str, *_: Any, **__: Any) -> None:
+        if event.endswith("backend_compile_duration"):
+            compiled.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(note)
+    began = time.perf_counter()
+    try:
+        solution = solve_routes(instance, **options)
+    except NoSolutionError:
+        solution = None
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)
+    return _warm_solve(instance, options) if compiled else (solution, time.perf_counter() - began)
+
+
+def _trial_apart(**task: Any) -> Record:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_trial, **task).result()

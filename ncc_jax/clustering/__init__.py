@@ -1,0 +1,1 @@
+"""`solve`, and its side of the compiled core: effort, repair and the number of clusters."""

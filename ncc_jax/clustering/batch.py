@@ -1,0 +1,135 @@
+"""Solves many instances: constructed in batches of one padded size, sharded over the devices."""
+
+import collections
+import contextlib
+import functools
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, PartitionSpec
+
+from ncc_jax.clustering import construction
+from ncc_jax.clustering.cluster_count import possible_counts
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.solve import require_instance, solve_with
+from ncc_jax.core.loop import Construction
+from ncc_jax.core.problem import Scorer
+from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.solution import Solution
+from ncc_jax.prepare import to_problem
+from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.compiling import shapes
+from ncc_jax.runtime.workers import side_by_side
+
+_PER_DEVICE = 8  # Instances in one call. It is fixed, so that a batch's length compiles nothing.
+_LARGEST_BATCHED = 2048  # Beyond this, one instance keeps the cores busy by itself.
+
+
+def solve_many(
+    instances: Iterable[Instance],
+    *,
+    progress: bool = False,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> list[Solution]:
+    """Returns what `solve` returns for each instance, in order.
+
+    `options` are the keyword arguments of `solve`; a `time_limit` holds for each instance. An error
+    says which instance it is about.
+    """
+    instances, chosen = list(instances), Options(**options)
+    counts = []
+    for index, instance in enumerate(instances):
+        with _naming(index):
+            counts.append(possible_counts(require_instance(instance))[0])
+    devices = jax.local_devices()
+    batched = chosen.method == "ncc" and chosen.time_limit is None
+    first = _construct_all(instances, counts, chosen, devices) if batched else {}
+
+    def finish(index: int) -> Solution:
+        with _naming(index), jax.default_device(devices[index % len(devices)]):
+            watch = Watch(chosen.time_limit, stop)
+            return solve_with(instances[index], chosen, watch, first.get(index))
+
+    solutions: list[Solution] = []
+    with contextlib.closing(Watch(progress=progress)) as overall:
+        pool = ThreadPoolExecutor(len(devices))
+        try:
+            for solution in pool.map(finish, range(len(instances))):
+                solutions.append(solution)
+                overall.report("Solving", len(solutions) / len(instances))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return solutions
+
+
+@contextlib.contextmanager
+def _naming(index: int) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, InfeasibleError, NoSolutionError) as error:
+        raise type(error)(f"instances[{index}]: {error}", error.point) from None
+
+
+def _construct_all(
+    instances: list[Instance], counts: list[int], options: Options, devices: list[jax.Device]
+) -> dict[int, list[Construction]]:
+    """Returns the constructions of the small instances, by index."""
+    by_shape = collections.defaultdict(list)
+    for index, (instance, k) in enumerate(zip(instances, counts, strict=True)):
+        if instance.n <= _LARGEST_BATCHED:
+            problem = to_problem(instance, k)
+            coarse, groups = construction.merged(problem, options)
+            plan = tuple(construction.plan(problem, options))
+            by_shape[plan, shapes(coarse)].append((index, coarse, groups))
+    mesh, size = Mesh(np.array(devices), ("instances",)), _PER_DEVICE * len(devices)
+    found: dict[int, list[Construction]] = {}
+    for (plan, _), alike in by_shape.items():
+        for start in range(0, len(alike), size):
+            indices, problems, groups = zip(*alike[start : start + size], strict=True)
+            results = _construct_batch(problems, plan, options, mesh)
+            found |= dict(zip(indices, map(construction.ranked, results, groups), strict=True))
+    return found
+
+
+def _construct_batch(
+    problems: tuple, plan: tuple, options: Options, mesh: Mesh
+) -> list[list[Construction]]:
+    """Returns each worker's construction for each of some problems of one shape."""
+    # Problems are dealt to the devices in turn. Slots left over repeat one, with no starts.
+    dealt = np.arange(mesh.size * _PER_DEVICE).reshape(_PER_DEVICE, -1).T.ravel()
+    used = dealt < len(problems)
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves)[dealt * used], *problems)
+    scorer = construction.chosen_scorer(problems[0], options)
+
+    def work_on(job: tuple) -> Construction:
+        return _sharded(stacked, used, scorer, job, mesh, options.seeding)
+
+    results = side_by_side(work_on, plan)
+    slots = np.argsort(dealt)[: len(problems)]
+    return [[Construction(*(field[slot] for field in one)) for one in results] for slot in slots]
+
+
+@functools.partial(jax.jit, static_argnames=("mesh", "seeding"))
+def _sharded(
+    problems: Any, used: Any, scorer: Scorer, job: tuple, mesh: Mesh, seeding: str | None
+) -> Construction:
+    def on_device(problems: Any, used: Any, scorer: Scorer, job: tuple) -> Construction:
+        seed, settings = job
+
+        def one(slot: tuple) -> Construction:
+            wanted = settings._replace(starts=settings.starts * slot[1])
+            return construction.run(slot[0], seed, scorer, wanted, seeding)
+
+        return lax.map(one, (problems, used))
+
+    split, same = PartitionSpec("instances"), PartitionSpec()
+    specs = split, split, same, same
+    mapped = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
+    return mapped(problems, used, scorer, job)

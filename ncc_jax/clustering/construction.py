@@ -1,0 +1,130 @@
+"""Runs Algorithm 2 for `solve`: chooses the scorer and the effort, and shares out the starts."""
+
+import itertools
+
+import jax
+import numpy as np
+from jax import Array
+from jax.tree_util import Partial
+
+from ncc_jax.clustering.coarsen import coarsened
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.searching import is_smooth, search_program
+from ncc_jax.core.loop import Construction, Settings, construct
+from ncc_jax.core.prices import priced_scorer
+from ncc_jax.core.problem import Problem, Scorer
+from ncc_jax.core.rules import distance_scorer, no_scorer
+from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.compiling import Program, compile_ahead, shapes
+from ncc_jax.runtime.traces import kept
+from ncc_jax.runtime.workers import WORKERS, side_by_side
+
+ALPHA = 0.6
+RULES = {"none": Partial(no_scorer), "distance": Partial(distance_scorer), "priced": priced_scorer}
+_NETWORK_DIMENSIONS = 3
+_NETWORK_POINTS = 32_768
+_SHARE_OF_TIME = 0.2  # of a time limit, when refinement follows
+
+
+def chosen_scorer(problem: Problem, options: Options) -> Scorer:
+    """Returns the scorer that `options` name; by default the network, where it applies."""
+    if options.scorer in RULES:
+        return RULES[str(options.scorer)]
+    size, d = problem.points.shape[-2:]
+    if options.scorer is None and (d > _NETWORK_DIMENSIONS or size > _NETWORK_POINTS):
+        return priced_scorer
+    from ncc_jax import scorer  # Flax takes a while to import.
+
+    return scorer.load(options.scorer, routing=problem.depot is not None)
+
+
+def merged(problem: Problem, options: Options) -> tuple[Problem, np.ndarray]:
+    """Returns the problem to construct on, and the (n,) row in it of each point."""
+    # With equal weights the refinement is so quick that a fine construction would outlast it.
+    return coarsened(problem, 512) if options.refine and is_smooth(problem) else coarsened(problem)
+
+
+def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]]:
+    """Returns the seed and the settings of each worker."""
+    # Refinement forgets most of what further starts and rounds add, so large instances get fewer.
+    brief = problem.n > 512 if options.refine else problem.k > 512
+    starts = options.starts or (WORKERS if brief else Settings().starts)
+    shares = [len(range(worker, starts, WORKERS)) for worker in range(min(WORKERS, starts))]
+    alpha = ALPHA if options.alpha is None else options.alpha
+    rounds = 10 if brief else Settings().rounds
+    settings = Settings(alpha=alpha, rollouts=options.rollouts, rounds=rounds)
+    seeds = np.random.SeedSequence(options.seed).generate_state(len(shares))
+    return [(seed, settings._replace(starts=n)) for seed, n in zip(seeds, shares, strict=True)]
+
+
+def _construct(
+    problem: Problem, seed: Array, scorer: Scorer, settings: Settings, seeding: str | None
+) -> Construction:
+    return construct(problem, jax.random.key(seed), scorer, settings, seeding or "ckm++")
+
+
+run = kept("construct", jax.jit(_construct, static_argnames="seeding"))  # It takes a uint32 seed.
+
+
+def construct_program(problem: Problem, scorer: Scorer, seeding: str | None) -> Program:
+    """Returns the form of `run` that these arguments need."""
+    key = shapes(problem, scorer), seeding
+    return Program(key, lambda: run(problem, np.uint32(0), scorer, Settings(starts=0), seeding))
+
+
+def constructions(problem: Problem, options: Options, watch: Watch) -> list[Construction]:
+    """Returns each worker's best construction, as `ranked` does."""
+    watch.report("Constructing", 0)
+    coarse, groups = merged(problem, options)
+    with watch.paused():
+        scorer = chosen_scorer(coarse, options)
+    work = plan(problem, options)
+    program = construct_program(coarse, scorer, options.seeding)
+    compile_ahead([program, search_program(problem)] if options.refine else [program], watch)
+
+    def work_on(job: tuple[np.ndarray, Settings]) -> Construction:
+        seed, settings = job
+        if watch.time_limit is None:
+            return run(coarse, seed, scorer, settings, options.seeding)
+        return _until_deadline(coarse, seed, scorer, settings, options, watch)
+
+    return ranked(side_by_side(work_on, work), groups)
+
+
+def ranked(found: list[Construction], groups: np.ndarray) -> list[Construction]:
+    """Returns constructions best first, with their groups' labels handed to the (n,) points."""
+    return [one._replace(labels=one.labels[groups]) for one in sorted(found, key=_rank)]
+
+
+def _rank(found: Construction) -> tuple[int, float]:
+    return int(found.unplaced), float(found.cost)
+
+
+def _until_deadline(
+    problem: Problem,
+    seed: np.ndarray,
+    scorer: Scorer,
+    settings: Settings,
+    options: Options,
+    watch: Watch,
+) -> Construction:
+    """Runs one start at a time. Without refinement, further starts fill the time limit."""
+    assert watch.time_limit is not None
+    spared = watch.time_limit * (1 - _SHARE_OF_TIME if options.refine else 0.03)
+    endless = not options.refine and options.starts is None
+    rng = np.random.default_rng(seed)
+
+    def timed(rounds: int) -> tuple[Construction, float]:
+        began = watch.elapsed
+        one = settings._replace(starts=1, rounds=rounds)
+        found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, options.seeding)
+        return jax.block_until_ready(found), watch.elapsed - began
+
+    best, round_seconds = timed(1)
+    for _ in itertools.count() if endless else range(settings.starts):
+        rounds = int(min(settings.rounds, (watch.left - spared) / round_seconds))
+        if rounds < 2 or watch.stopped:
+            break
+        found, seconds = timed(rounds)
+        best, round_seconds = min(best, found, key=_rank), min(round_seconds, seconds)
+    return best

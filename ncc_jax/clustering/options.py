@@ -1,0 +1,46 @@
+"""How to solve, as opposed to what."""
+
+import dataclasses
+import os
+
+from ncc_jax.core.seeding import SEEDINGS
+from ncc_jax.errors import InputError
+from ncc_jax.model import validate
+
+METHODS = ("ncc", "random", "rnd-nn", "topk-nn", "capkmeans", "pack", "gb21")
+_MOST_REPEATS = 1_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """The arguments of `solve`, which documents them, validated."""
+
+    method: str = "ncc"
+    refine: bool = True
+    scorer: str | os.PathLike[str] | None = None
+    seed: int = 0
+    time_limit: float | None = None
+    alpha: float | None = None
+    rollouts: int = 1
+    starts: int | None = None
+    seeding: str | None = None
+
+    def __post_init__(self) -> None:
+        validate.choice("method", self.method, METHODS)
+        values = vars(self)
+        values["seed"] = validate.whole("seed", self.seed, low=0)
+        values["rollouts"] = validate.whole("rollouts", self.rollouts)
+        validate.at_most("rollouts", self.rollouts, _MOST_REPEATS)
+        if self.scorer is not None and not isinstance(self.scorer, str | os.PathLike):
+            raise InputError(f"scorer must be a rule's name or a path, but is {self.scorer!r}.")
+        if self.time_limit is not None:
+            values["time_limit"] = validate.number("time_limit", self.time_limit)
+            if self.time_limit == 0:
+                raise InputError("time_limit must be above zero. Leave it out for the default.")
+        if self.alpha is not None:
+            values["alpha"] = validate.number("alpha", self.alpha, high=1)
+        if self.starts is not None:
+            values["starts"] = validate.whole("starts", self.starts)
+            validate.at_most("starts", values["starts"], _MOST_REPEATS)
+        if self.seeding is not None:
+            validate.choice("seeding", self.seeding, SEEDINGS)

@@ -1,0 +1,170 @@
+"""Whether weights fit at all, leaving distance aside: proofs that they do not, and packings."""
+
+import bisect
+import heapq
+import math
+
+import numpy as np
+
+from ncc_jax.errors import InfeasibleError
+from ncc_jax.model.check import within_limits
+from ncc_jax.model.instance import TOLERANCE, Instance
+from ncc_jax.model.units import whole_units
+
+_EXACT_VARIABLES = 50_000
+_EXACT_WORK = 3.0  # CP-SAT's deterministic time, which is roughly seconds
+
+
+def refuse_heavy_point(instance: Instance) -> None:
+    """Raises if a point fits no cluster."""
+    most = float(np.max(instance.capacity))
+    heavy = instance.weights > most * (1 + TOLERANCE)
+    if heavy.any():
+        point = int(heavy.argmax())
+        raise InfeasibleError(
+            f"Point {point} weighs {instance.weights[point]:.10g}, more than the capacity of "
+            f"{most:.10g}. Raise capacity to at least {instance.weights.max():.10g}, or split it.",
+            point,
+        )
+
+
+def refuse_totals(instance: Instance, k: int) -> None:
+    """Raises if counting shows that `k` clusters cannot keep their limits."""
+    least, most = instance.limits(k)
+    total = instance.weights.sum()
+    if total > most.sum() * (1 + TOLERANCE):
+        raise InfeasibleError(
+            f"The points weigh {total:.10g} in all, but {k} clusters hold only {most.sum():.10g}. "
+            f"Raise capacity to at least {total / k:.10g} a cluster, or k to at least "
+            f"{math.ceil(total / most.max())}."
+        )
+    if total < least.sum() * (1 - TOLERANCE):
+        raise InfeasibleError(
+            f"The points weigh {total:.10g} in all, but min_load asks for {least.sum():.10g} in "
+            f"{k} clusters. Lower min_load to at most {total / k:.10g} a cluster, or lower k."
+        )
+    if k < fewest_clusters(instance.weights, float(most.max())):
+        raise _no_packing(instance, k)
+    if k < (islands := island_count(instance)):
+        raise InfeasibleError(
+            f"The matrix falls into {islands} groups of points that cannot reach one another, "
+            f"more than k = {k}. Raise k to at least {islands}, or give the missing distances."
+        )
+
+
+def island_count(instance: Instance) -> int:
+    """Returns the number of groups of points between which all distances are infinite."""
+    if instance.distances is None or (reachable := np.isfinite(instance.distances)).all():
+        return 1
+    unseen, count = np.ones(instance.n, bool), 0
+    while unseen.any():
+        front, count = np.flatnonzero(unseen)[:1], count + 1
+        while len(front):
+            unseen[front] = False
+            front = np.flatnonzero(unseen & (reachable[front].any(0) | reachable[:, front].any(1)))
+    return count
+
+
+def fewest_clusters(weights: np.ndarray, capacity: float) -> int:
+    """Returns a lower bound on the clusters that hold `weights`.
+
+    >>> fewest_clusters(np.array([3.0, 3.0, 2.0]), 4)
+    3
+    """
+    room = capacity * (1 + TOLERANCE)
+    ordered = np.sort(weights[weights > 0])
+    if not len(ordered):
+        return 1
+    before = np.r_[0, ordered.cumsum()]
+    # A cluster holds only so many points of at least a given weight.
+    by_count = np.arange(len(ordered), 0, -1) / np.maximum(np.floor(room / ordered), 1)
+    # Martello and Toth's bound: a point that leaves less room than t shares with none above t.
+    alone = np.searchsorted(ordered, np.maximum(room - ordered, room / 2), side="right")
+    shared = np.maximum(before[alone] - before[:-1], 0)
+    by_weight = np.where(ordered <= room / 2, len(ordered) - alone + shared / room, 0)
+    return max(1, math.ceil(max(by_count.max(), by_weight.max(), before[-1] / room) - 1e-9))
+
+
+def pack(instance: Instance, k: int, seconds: float = math.inf) -> np.ndarray | None:
+    """Returns (n,) labels that keep the limits, or None if a bounded effort finds none.
+
+    Clusters may be empty, if their minimum is zero.
+
+    Raises:
+        InfeasibleError: if there are none.
+    """
+    least, most = instance.limits(k)
+    for rule in (_best_fit, _emptiest):
+        labels = rule(instance.weights, most)
+        if within_limits(np.bincount(labels, instance.weights, k), least, most):
+            return labels
+    return _exact(instance, k, seconds)
+
+
+def _best_fit(weights: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Gives each point, heaviest first, the fullest cluster that has room."""
+    labels = np.empty(len(weights), np.int64)
+    rooms = sorted((room * (1 + TOLERANCE / 2), c) for c, room in enumerate(most.tolist()))
+    for row in np.argsort(-weights, kind="stable"):
+        weight = float(weights[row])
+        room, labels[row] = rooms.pop(min(bisect.bisect_left(rooms, (weight,)), len(rooms) - 1))
+        bisect.insort(rooms, (room - weight, int(labels[row])))
+    return labels
+
+
+def _emptiest(weights: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Gives each point, heaviest first, the cluster with the most room."""
+    labels = np.empty(len(weights), np.int64)
+    excess = sorted((-room, cluster) for cluster, room in enumerate(most.tolist()))
+    for row in np.argsort(-weights, kind="stable"):
+        over, labels[row] = excess[0]
+        heapq.heapreplace(excess, (over + float(weights[row]), excess[0][1]))
+    return labels
+
+
+def _exact(instance: Instance, k: int, seconds: float) -> np.ndarray | None:
+    """Asks CP-SAT how many points of each weight go into each cluster."""
+    # At this resolution, rounding is far below the tolerance on the limits.
+    units = whole_units(instance.weights, *instance.limits(k), top=2**50)
+    values, kinds, counts = np.unique(units.weights, return_inverse=True, return_counts=True)
+    if len(values) * k > _EXACT_VARIABLES or seconds <= 0:
+        return None
+    from ortools.sat.python import cp_model
+
+    model = cp_model.CpModel()
+    taken = [[model.new_int_var(0, int(count), "") for _ in range(k)] for count in counts]
+    for row, count in zip(taken, counts, strict=True):
+        model.add(sum(row) == int(count))
+    for cluster, column in enumerate(zip(*taken, strict=True)):
+        load = cp_model.LinearExpr.weighted_sum(column, values.tolist())
+        model.add_linear_constraint(load, int(units.least[cluster]), int(units.most[cluster]))
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 1
+    solver.parameters.max_deterministic_time = _EXACT_WORK
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.catch_sigint_signal = False
+    status = solver.solve(model)
+    if status == cp_model.INFEASIBLE:
+        raise _no_packing(instance, k)
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return None
+    labels = np.empty(instance.n, np.int64)
+    repeats = [solver.value(variable) for row in taken for variable in row]
+    labels[np.argsort(kinds, kind="stable")] = np.repeat(
+        np.tile(np.arange(k), len(values)), repeats
+    )
+    return labels
+
+
+def _no_packing(instance: Instance, k: int) -> InfeasibleError:
+    least, most = instance.limits(k)
+    limits, advice = f"a capacity of {most.max():.10g}", "Raise capacity or k."
+    if most.min() < most.max():
+        limits = f"capacities of {most.min():.10g} to {most.max():.10g}"
+    if least.any():
+        limits += f" and a min_load of {least.max():.10g}"
+        advice = "Raise capacity, lower min_load, or change k."
+    return InfeasibleError(
+        f"The total weight of {instance.weights.sum():.10g} would fit {k} clusters with {limits}, "
+        f"but no packing of whole points does. {advice}"
+    )

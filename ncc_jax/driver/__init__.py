@@ -1,1 +1,0 @@
-"""The host side of the method "ncc": it calls the compiled core, and watches the clock."""

@@ -1,0 +1,149 @@
+"""Rows under a header, whichever kind of file they came from."""
+
+import dataclasses
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from ncc_jax.errors import InputError
+from ncc_jax.io.tables import numbers
+from ncc_jax.model import validate
+
+Row = Sequence[Any]  # Text files give strings; workbooks and GeoJSON also numbers, dates and None.
+HeaderTest = Callable[[Row], bool]
+
+HEADER_SEARCH = 50  # How many rows may stand above the header.
+
+
+class Typed(NamedTuple):
+    """How a text file was typed, so that it can be written back the same way."""
+
+    encoding: str
+    mark: str
+    delimiter: str
+    newline: str
+    lines: list[str]  # each row's own text, without its line end
+
+
+@dataclasses.dataclass
+class Table:
+    """The rows of a file that are not empty.
+
+    Attributes:
+        path: the file, for messages.
+        rows: the cells; all rows have the header's length once `with_header` has set it.
+        numbers: each row's number as a spreadsheet shows it, or each feature's from 1.
+        header: the column names as they were typed; 1, 2, 3 ... where the file has none.
+        header_line: the header's own text, for a text file that has one.
+        typed: the layout of a text file.
+        document: the parsed content of a GeoJSON file.
+        notes: what the user should know about how the file was read.
+        unit: what the file's users call one of its rows.
+    """
+
+    path: str
+    rows: list[Row]
+    numbers: list[int]
+    header: list[str] = dataclasses.field(default_factory=list)
+    header_line: str | None = None
+    typed: Typed | None = None
+    document: dict[str, Any] | None = None
+    notes: list[str] = dataclasses.field(default_factory=list)
+    unit: str = "row"
+
+    def column(self, index: int) -> list[Any]:
+        """Returns the cells of one column."""
+        return [row[index] for row in self.rows]
+
+    def title(self, column: int) -> str:
+        """Returns a column's name for a message."""
+        return " ".join(self.header[column].split()) or f"column {column + 1}"
+
+    def place(self, row: int, column: int) -> str:
+        """Says where a cell is."""
+        return f"{self.path}, {self.unit} {self.numbers[row]}, column {quoted(self.title(column))}"
+
+
+def as_text(cell: Any) -> str:
+    """Returns what a cell shows."""
+    return "" if cell is None else str(cell)
+
+
+def as_key(cell: Any) -> str:
+    """Returns the form in which names are compared."""
+    return " ".join(unicodedata.normalize("NFKC", as_text(cell)).split()).casefold()
+
+
+def quoted(cell: Any) -> str:
+    """Quotes a user's text for a message: on one line, short, and without control characters."""
+    text = "".join(c if c.isprintable() else " " for c in as_text(cell).strip()[:61])
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def filled(row: Row) -> list[Any]:
+    """Returns the cells of a row that are not blank."""
+    return [cell for cell in row if as_text(cell).strip()]
+
+
+def with_header(grid: Table, is_header: HeaderTest) -> Table:
+    """Finds the header among a file's first rows, and returns the table below it."""
+    top = _header_index(grid.rows[:HEADER_SEARCH], is_header)
+    named = is_header(grid.rows[top]) or not _is_data(*grid.rows[top : top + 2])
+    first = top + named
+    if first == len(grid.rows):
+        raise InputError(f"{grid.path} has a header, but no rows below it.")
+    validate.at_most(f"rows in {grid.path}", len(grid.rows) - first, validate.MAX_POINTS)
+    header = [as_text(cell) if named else str(i + 1) for i, cell in enumerate(grid.rows[top])]
+    table = dataclasses.replace(grid, header=header, numbers=grid.numbers[first:])
+    table.rows = [
+        row if len(row) == len(header) else _fitted(table, row, number)
+        for row, number in zip(grid.rows[first:], table.numbers, strict=True)
+    ]
+    if grid.typed is not None:
+        table.typed = grid.typed._replace(lines=grid.typed.lines[first:])
+        table.header_line = grid.typed.lines[top] if named else None
+        _fit_lines(table.typed, grid.rows[first:], len(header))
+    if top:
+        table.notes.append(f"{grid.path}: what stands above row {grid.numbers[top]} is left out.")
+    if not named:
+        table.notes.append(f"{grid.path} has no header, so its columns are called 1, 2, 3 ...")
+    return table
+
+
+def _header_index(rows: list[Row], is_header: HeaderTest) -> int:
+    if known := [index for index, row in enumerate(rows) if is_header(row)]:
+        # A title can name the coordinates too, but has fewer cells.
+        return min(
+            known, key=lambda i: (sum(map(numbers.is_number, rows[i])), -len(filled(rows[i])))
+        )
+    counts = [len(filled(row)) for row in rows]
+    enough = max(max(counts) - 1, min(2, max(counts)))  # The first column is often unnamed.
+    return next(
+        index
+        for index, row in enumerate(rows)
+        if counts[index] >= enough or any(map(numbers.is_number, row))
+    )
+
+
+def _is_data(row: Row, below: Row = ()) -> bool:
+    kinds = [numbers.is_number(cell) for cell in row]
+    return all(kinds) or (any(kinds) and kinds == [numbers.is_number(cell) for cell in below])
+
+
+def _fitted(table: Table, row: Row, number: int) -> Row:
+    width = len(table.header)
+    if filled(row[width:]):
+        raise InputError(
+            f"{table.path}, row {number} has {len(row)} cells, but the header has {width}. "
+            "Put quotes round any text or number that holds the separator."
+        )
+    return (*row[:width], *[""] * (width - len(row)))
+
+
+def _fit_lines(typed: Typed, rows: list[Row], width: int) -> None:
+    """Adds or takes away separators at the ends of lines, so that a new column lines up."""
+    for index, row in enumerate(rows):
+        if len(row) < width:
+            typed.lines[index] += typed.delimiter * (width - len(row))
+        elif len(row) > width:
+            typed.lines[index] = typed.lines[index].rsplit(typed.delimiter, len(row) - width)[0]

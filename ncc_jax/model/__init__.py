@@ -1,0 +1,1 @@
+"""Problems and answers in the user's own units. Nothing here uses JAX."""

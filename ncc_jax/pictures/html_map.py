@@ -1,0 +1,80 @@
+"""A zoomable map in one HTML file, which needs a network only for its background."""
+
+import html
+import json
+import re
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from ncc_jax.errors import InputError
+from ncc_jax.pictures.scene import Scene
+from ncc_jax.runtime.atomic import replacing
+
+TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+_GRID = 10_000_000  # Positions are whole numbers up to this, which keeps the file small.
+_MAX_LATITUDE = 89.9
+
+
+def check_tiles(tiles: str) -> None:
+    """Refuses what is neither "none" nor the address of map tiles."""
+    if tiles != "none" and not all(part in tiles for part in ("{z}", "{x}", "{y}")):
+        raise InputError(f"tiles= takes none, or an address such as {TILES}.")
+
+
+def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str = TILES) -> None:
+    """Writes the page. `names` has one entry for each point; only the globe gets `tiles`."""
+    depot = [] if view.depot is None else [view.depot]
+    everything = _projected(np.vstack([view.points, view.centers, *depot]), view.globe)
+    origin, extent = everything.min(axis=0), np.ptp(everything, axis=0)
+    span = float(extent.max()) or 1e-4
+    if view.axes[1] == "weight":  # The two directions have different units.
+        extent = np.where(extent > 0, extent, 1) * (1, 3)
+    else:
+        extent = np.array([span, span])
+
+    def packed(positions: np.ndarray) -> list[int]:
+        offsets = (_projected(positions, view.globe) - origin) / extent
+        return np.rint(offsets * _GRID).astype(int).ravel().tolist()
+
+    data = {
+        "group": view.group,
+        "first": view.first,
+        "points": packed(view.points),
+        "names": list(names),
+        "weights": [int(w) if w.is_integer() else w for w in view.weights.tolist()],
+        "labels": view.labels.tolist(),
+        "centers": packed(view.centers),
+        "outlines": [packed(outline) for outline in view.outlines],
+        "depot": packed(depot[0][None]) if depot else None,
+        "turns": None if view.turns is None else view.turns.tolist(),
+        "loads": view.loads.tolist(),
+        "least": view.least.tolist(),
+        "most": view.most.tolist(),
+        "colors": view.colors,
+        "tiles": None,
+    }
+    if view.globe and tiles != "none":
+        data["tiles"] = {"address": tiles, "origin": origin.tolist(), "unit": span / _GRID}
+    files = resources.files(__package__)
+    parts = {
+        "title": html.escape(title),
+        "headline": html.escape(view.headline),
+        # No name can then end the script element, or open a comment in it.
+        "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        "script": (files / "map.js").read_text("utf-8"),
+    }
+    page = re.sub(r"\{\{(\w+)\}\}", lambda m: parts[m[1]], (files / "map.html").read_text("utf-8"))
+    with replacing(path) as draft:
+        draft.write_text(page, "utf-8", errors="replace")
+
+
+def _projected(positions: np.ndarray, globe: bool) -> np.ndarray:
+    """Returns (m, 2) positions with y downwards; for the globe in Web Mercator, 1 to the world."""
+    x, y = positions.T
+    if not globe:
+        return np.column_stack([x, -y])
+    north = np.arcsinh(np.tan(np.radians(np.clip(y, -_MAX_LATITUDE, _MAX_LATITUDE))))
+    return np.column_stack([x / 360 + 0.5, 0.5 - north / (2 * np.pi)])

@@ -1,0 +1,173 @@
+"""A picture of clusters or routes, and of each one's load against its limits."""
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ncc_jax.errors import InputError
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution
+from ncc_jax.model.solution import Solution
+from ncc_jax.pictures.scene import Scene, scene
+from ncc_jax.runtime.atomic import check_writable, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp")
+_NUMBERED = 60  # With more groups than this, their numbers would hide the points.
+_INK = "#222222"
+
+
+def plot(
+    instance: Instance | RoutingInstance,
+    solution: Solution | RoutingSolution,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    ax: "Axes | None" = None,
+    title: str | None = None,
+    positions: Any = None,
+    latlon: bool = False,
+) -> "Figure":
+    """Draws clusters as hulls with their centers, or routes, above a chart of their loads.
+
+    Points with more than two coordinates are drawn on their two principal axes.
+
+    Args:
+        instance: the problem.
+        solution: its solution.
+        path: a .png, .svg, .pdf, .jpg or .webp file to write. Without it, and without `ax`, the
+            figure is pyplot's, so a notebook or `pyplot.show()` shows it.
+        ax: draws on these axes instead, without the chart of loads.
+        title: by default the size and the cost.
+        positions: (n, 2) where to draw the points of a distance matrix. By default they are laid
+            out from the distances.
+        latlon: whether `positions` are (latitude, longitude).
+
+    Returns:
+        The matplotlib figure.
+    """
+    if path is not None:
+        if Path(path).suffix.lower() not in PICTURE_SUFFIXES:
+            raise InputError(f"Cannot write {path}: it must end in {', '.join(PICTURE_SUFFIXES)}.")
+        check_writable(path)
+    view = scene(instance, solution, positions, latlon)
+    if ax is None:
+        width, height = np.ptp(np.vstack([view.points, view.centers]), axis=0)
+        shape = (_aspect(view) or 0) * height / width if width else 1
+        tall = 8 * min(max(shape, 0.4), 1.0)
+        figure = new_figure(managed=path is None, figsize=(9, tall + 2.6), layout="constrained")
+        ax, below = figure.subplots(2, height_ratios=[tall, 1.6])
+        ax.set(xlabel=view.axes[0], ylabel=view.axes[1])
+        _draw_loads(below, view)
+    else:
+        figure = ax.get_figure(root=True)
+    _draw_groups(ax, view)
+    ax.set_title(view.headline if title is None else title)
+    if path is not None:
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=130)
+    return figure
+
+
+def new_figure(managed: bool = False, **options: Any) -> Any:
+    """Returns an empty figure, which needs no screen unless pyplot manages it."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ImportError(
+            'Plots need matplotlib: run pip install matplotlib, or pip install ".[plot]" in the '
+            "checkout."
+        ) from None
+    if not managed:
+        return Figure(**options)
+    from matplotlib import pyplot
+
+    return pyplot.figure(**options)
+
+
+def _aspect(view: Scene) -> float | None:
+    """Returns how much longer a unit of y is drawn than one of x; None where they are unrelated."""
+    if view.globe:
+        latitudes = view.points[:, 1]
+        return 1 / max(math.cos(math.radians((latitudes.min() + latitudes.max()) / 2)), 0.1)
+    return None if view.axes[1] == "weight" else 1.0
+
+
+def _draw_groups(ax: "Axes", view: Scene) -> None:
+    from matplotlib.collections import LineCollection, PolyCollection
+    from matplotlib.colors import to_rgba_array
+
+    n, k, colors = len(view.points), len(view.loads), to_rgba_array(view.colors)
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    zoom = min(inches / 7, 1.0)
+    line = max(0.3, min(1.3, 9 * zoom / math.sqrt(k)))
+    if view.depot is None:
+        faces = colors * (1, 1, 1, 0.16)
+        ax.add_collection(
+            PolyCollection(view.outlines, facecolors=faces, edgecolors=colors, linewidths=line)
+        )
+    else:
+        # The legs to and from the depot are faint, or they would cover the stops near it.
+        legs = [path[[1, 0, -2]] for path in view.outlines]
+        ax.add_collection(
+            LineCollection(legs, colors=colors * (1, 1, 1, 0.3), linewidths=0.6 * line)
+        )
+        ax.add_collection(
+            LineCollection([p[1:-1] for p in view.outlines], colors=colors, linewidths=line)
+        )
+        x, y = view.depot
+        ax.scatter(x, y, marker="s", s=90 * zoom, c=_INK, edgecolors="white", zorder=5)
+    shares = view.weights / (view.weights.mean() or 1)
+    sizes = zoom * np.clip(8_000 / n, 0.8, 22) * np.clip(0.4 + 0.6 * shares, 0.4, 5)
+    x, y = view.points.T
+    ax.scatter(x, y, s=sizes, c=colors[view.labels], linewidths=0, zorder=3, rasterized=n > 5_000)
+    if k <= _NUMBERED and zoom > 0.7:
+        for group, (center, color) in enumerate(zip(view.centers, view.colors, strict=True)):
+            badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": color, "lw": 1.3}
+            number = str(group + view.first)
+            ax.annotate(
+                number, center, ha="center", va="center", size=7, color=_INK, bbox=badge, zorder=4
+            )
+        ax.update_datalim(view.centers)
+    elif view.depot is None:
+        x, y = view.centers.T
+        ax.scatter(x, y, marker="+", s=zoom * min(50, 4_000 / k), c=_INK, linewidths=line, zorder=4)
+    ax.autoscale_view()
+    ax.ticklabel_format(useOffset=False, scilimits=(-5, 9))
+    ax.set_aspect(_aspect(view) or "auto", adjustable="datalim")
+    if view.globe and max(np.abs(view.points[:, 0])) > 180:
+        ax.xaxis.set_major_formatter(lambda east, _: f"{(east + 180) % 360 - 180:g}")
+
+
+def _draw_loads(ax: "Axes", view: Scene) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    k = len(view.loads)
+    groups = np.arange(k) + view.first
+    edges = np.append(groups, groups[-1] + 1) - 0.5
+    low, high = view.least.min(), view.most.max()
+    span = (0, 1.08 * high)
+    if low > 0.7 * high:  # From zero the two limits would merge, and bars must start at zero.
+        ax.scatter(groups, view.loads, c=view.colors, s=min(60, 3_000 / k), linewidths=0, zorder=3)
+        margin = 0.15 * (high - low) or 0.01 * high
+        span = (low - margin, high + margin)
+    elif k <= 200:
+        ax.bar(groups, view.loads, color=view.colors)
+    else:
+        ax.stairs(view.loads, edges, fill=True, color="#8fa3bf")
+    ax.stairs(view.most, edges, baseline=None, color=_INK, linewidth=1.3, label="capacity")
+    if view.least.any():
+        ax.stairs(view.least, edges, baseline=None, color=_INK, linestyle="--", label="minimum")
+    ax.set(xlabel=view.group, ylabel="load", xlim=edges[[0, -1]], ylim=span)
+    ax.yaxis.set_major_formatter(lambda load, _: f"{load:,.10g}")
+    ax.xaxis.set_major_locator(
+        MaxNLocator(min(k, 30) + 1, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    )
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, fontsize="small")
+    ax.spines[["top", "right"]].set_visible(False)

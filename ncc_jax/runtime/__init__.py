@@ -1,0 +1,1 @@
+"""The clock, threads, the compile cache, safe writes and resumable jobs."""

@@ -1,0 +1,37 @@
+"""Instances and PyVRP's labels for training the routing scorer."""
+
+import numpy as np
+
+from ncc_jax.datasets import deliveries
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import checked
+from ncc_jax.routing import pyvrp_search
+from ncc_jax.training.labelled_set import Labelled
+
+_ITERATIONS_A_STOP = 8
+
+
+def generate(rng: np.random.Generator) -> RoutingInstance:
+    """Draws one training instance of 100 to 256 stops."""
+    return deliveries.generate(rng, int(rng.integers(100, 257)))
+
+
+def label(instance: RoutingInstance, seed: int, effort: float = 1.0) -> Labelled:
+    """Labels each stop of an instance with whole weights by its route in PyVRP's solution."""
+    pyvrp = pyvrp_search.require_pyvrp()
+    done = pyvrp.stop.MaxIterations(round(_ITERATIONS_A_STOP * effort * instance.n))
+    weights, capacity = instance.weights.astype(int), int(instance.capacity)
+    alone = list(np.arange(instance.n)[:, None])
+    routes = pyvrp_search.search(instance, weights, capacity, alone, instance.n, done, seed)
+    solution = checked(instance, routes)
+    assert solution is not None
+    k = solution.vehicles
+    return Labelled(
+        Instance(instance.points, instance.weights, capacity=instance.capacity, k=k),
+        solution.labels,
+        np.empty((0, k, 2)),
+        np.empty((0, instance.n), dtype=int),
+        "pyvrp",
+        instance.depot,
+    )

@@ -1,0 +1,148 @@
+"""The map in a real browser."""
+
+import functools
+import http.server
+import io
+import re
+import shutil
+import threading
+
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+from playwright.sync_api import sync_playwright
+
+from ncc_jax import Instance, RoutingInstance
+from ncc_jax.model import routing_solution as routing
+from ncc_jax.model.check import checked
+from ncc_jax.pictures import html_map
+from ncc_jax.pictures.scene import scene
+
+SQUARE = Instance([[0, 0], [0, 4], [4, 0], [4, 4], [2, 2]], [1, 2, 3, 4, 5.5], capacity=10)
+LABELS = np.array([0, 0, 1, 1, 0])
+NAMES = ["Ash", "Birch", "Cedar", "Dogwood", "Elm"]
+NEXT_FRAME = "() => new Promise(requestAnimationFrame)"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    if path is None:
+        pytest.skip("Chromium is not on the PATH")
+    loopback_only = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=[loopback_only])
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Writes a map and opens it, by default without a network. Script errors fail the test."""
+    page, errors = browser.new_page(viewport={"width": 1070, "height": 600}), []
+    page.on("pageerror", lambda error: errors.append(error))
+
+    def open_map(view, names, title="points.csv", tiles="none", offline=True):
+        html_map.write(path := tmp_path / "map.html", view, names, title, tiles)
+        page.context.set_offline(offline)
+        page.goto(path.as_uri())
+        page.evaluate(NEXT_FRAME)
+        return page
+
+    yield open_map
+    page.close()
+    assert not errors
+
+
+@pytest.fixture
+def tile_server(tmp_path):
+    """Serves one green tile under every address, and yields that and the list of requests."""
+    Image.new("RGB", (256, 256), "#00ff00").save(tmp_path / "tile.png")
+    requests = []
+
+    class Tiles(http.server.SimpleHTTPRequestHandler):
+        def translate_path(self, path):
+            requests.append(tuple(map(int, re.findall(r"\d+", path))))
+            return super().translate_path("/tile.png")
+
+    handler = functools.partial(Tiles, directory=tmp_path)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png", requests
+        server.shutdown()
+
+
+def areas(page, colours):
+    """Returns how many pixels of the map show each colour."""
+    page.evaluate(NEXT_FRAME)
+    shot = page.screenshot(clip={"x": 0, "y": 0, "width": 800, "height": 600})
+    pixels = np.array(Image.open(io.BytesIO(shot)).convert("RGB"), int)
+    return [(abs(pixels - ImageColor.getrgb(colour)) < 4).all(-1).sum() for colour in colours]
+
+
+def tip_at(page, x, y):
+    page.mouse.move(x, y)
+    return page.inner_text("#tip") if page.is_visible("#tip") else ""
+
+
+def test_hovering_follows_zoom_and_drag(opened):
+    page = opened(scene(SQUARE, checked(SQUARE, LABELS, 2)), NAMES)
+    # The canvas is 800 by 600, and the square fills 88% of its height.
+    assert tip_at(page, 400, 300) == "Elm\nweight 5.5\ncluster 0: load 8.5 of 10"
+    assert tip_at(page, 400 + 264, 300 - 264).startswith("Dogwood\nweight 4\ncluster 1")
+    page.click("#out")
+    assert tip_at(page, 400 + 264, 300 - 264) == ""
+    assert tip_at(page, 400 + 132, 300 - 132).startswith("Dogwood")
+    page.mouse.down()
+    page.mouse.move(100, 400)
+    page.mouse.up()
+    assert tip_at(page, 400 + 132, 300 - 132) == ""
+    assert tip_at(page, 101, 400).startswith("Dogwood")
+
+
+def test_names_stay_text(opened):
+    markup = "</script><script>window.ran = 1</script><img src=x onerror='window.ran = 1'>{{data}}"
+    page = opened(scene(SQUARE, checked(SQUARE, LABELS, 2)), [markup] * 5, title=markup)
+    assert tip_at(page, 400, 300).startswith(markup)
+    assert page.inner_text("h1") == page.title() == markup
+    assert page.evaluate("window.ran") is None
+
+
+def test_routes_show_their_depot(opened):
+    instance = RoutingInstance([2, 2], SQUARE.points[:4], capacity=2)
+    page = opened(scene(instance, routing.checked(instance, [[0, 1], [3, 2]])), NAMES[:4])
+    assert tip_at(page, 400, 300) == "depot"
+    assert tip_at(page, 400 + 264, 300 + 264) == "Cedar\nstop 2, weight 1\nroute 2: load 2 of 2"
+
+
+def test_seventy_thousand_points_without_a_network(opened, tile_server, tmp_path):
+    address, requests = tile_server
+    cells = np.random.default_rng(0).random((70_000, 2)) * (4, 5)
+    labels = cells.astype(int) @ (5, 1)
+    instance = Instance.from_latlon(38 + cells[:, 0] / 2, -82 + cells[:, 1] / 2, k=20)
+    view = scene(instance, checked(instance, labels, 20))
+    page = opened(view, [f"Block {i:05}" for i in range(70_000)], tiles=address)
+    assert min(areas(page, set(view.colors))) > 500
+    page.fill("#search", "block 69999")
+    page.press("#search", "Enter")
+    assert page.inner_text("#tip").startswith(f"Block 69999\nweight 1\ncluster {labels[-1]}:")
+    page.mouse.move(400, 300)
+    page.mouse.wheel(0, -1000)
+    page.wait_for_selector("#tip", state="hidden")
+    assert tip_at(page, 401, 300).startswith("Block 69999")
+    assert not requests
+    assert (tmp_path / "map.html").stat().st_size < 3_000_000
+
+
+def test_the_background_is_that_of_the_place(opened, tile_server):
+    address, requests = tile_server
+    instance = Instance.from_latlon([-33.9, -33.8], [151.1, 151.3], k=1)
+    view = scene(instance, checked(instance, np.zeros(2), 1))
+    page = opened(view, NAMES[:2], tiles=address, offline=False)
+    page.wait_for_load_state("networkidle")
+    faded_green = ["#70fd70"]
+    assert areas(page, faded_green)[0] > 400_000
+    for zoom, x, y in requests:
+        longitude = (x + 0.5) / 2**zoom * 360 - 180
+        latitude = np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * (y + 0.5) / 2**zoom))))
+        assert (latitude, longitude) == pytest.approx((-33.85, 151.2), abs=0.2)
+    page.uncheck("#background input")
+    assert areas(page, faded_green) == [0]

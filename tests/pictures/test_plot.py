@@ -1,0 +1,107 @@
+import importlib
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.path import Path as Polygon
+from PIL import Image
+from scipy.spatial.distance import cdist
+
+import ncc_jax
+from ncc_jax import InputError, Instance, RoutingInstance
+from ncc_jax.model import routing_solution as routing
+from ncc_jax.model.check import checked
+from ncc_jax.pictures.scene import scene
+
+POINTS = np.random.default_rng(0).random((60, 5))
+LABELS = (3 * POINTS[:, 0]).astype(int)
+
+
+def solved(instance, labels=LABELS):
+    return instance, checked(instance, labels, labels.max() + 1)
+
+
+def test_the_picture_has_hulls_centers_loads_and_limits(tmp_path):
+    instance, solution = solved(Instance(POINTS[:, :2], capacity=[30, 35, 40], min_load=5))
+    above, below = ncc_jax.plot(instance, solution, tmp_path / "a.png").axes
+    for cluster, hull in enumerate(above.collections[0].get_paths()):
+        inside = Polygon(hull.vertices).contains_points(instance.points, radius=1e-9)
+        np.testing.assert_array_equal(inside, cluster == LABELS)
+    np.testing.assert_allclose([badge.xy for badge in above.texts], solution.centers)
+    assert [bar.get_height() for bar in below.containers[0]] == np.bincount(LABELS).tolist()
+    limits = {line.get_label(): line.get_data().values.tolist() for line in below.patches[3:]}
+    assert limits == {"capacity": [30, 35, 40], "minimum": [5, 5, 5]}
+    with Image.open(tmp_path / "a.png") as picture:
+        assert picture.format == "PNG"
+
+
+def test_narrow_limits_fill_the_chart(tmp_path):
+    instance = Instance([[0, 0], [1, 1]], [995, 1005], k=2, min_load=990, capacity=1010)
+    below = ncc_jax.plot(*solved(instance, np.arange(2)), tmp_path / "a.png").axes[1]
+    assert 980 < below.get_ylim()[0] < 990 and 1010 < below.get_ylim()[1] < 1020
+    assert below.collections[0].get_offsets()[:, 1].tolist() == [995, 1005]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        solved(Instance(POINTS[:, :1], capacity=60)),
+        solved(Instance(POINTS, capacity=60)),
+        solved(Instance(np.ones((60, 2)), np.zeros(60), capacity=1)),
+        solved(Instance([[3, 4]], k=1), np.zeros(1, int)),
+        solved(Instance.from_distances(np.where(np.eye(3), 0, np.inf), k=3), np.arange(3)),
+    ],
+    ids=["a line", "five dimensions", "one spot", "one point", "islands"],
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_every_point_is_in_view(case, tmp_path):
+    above = ncc_jax.plot(*case, tmp_path / "a.svg").axes[0]
+    drawn = above.collections[1].get_offsets()
+    assert len(drawn) == case[0].n
+    assert all(above.viewLim.contains(*position) for position in drawn)
+
+
+def test_routes_are_drawn_in_driving_order():
+    instance = RoutingInstance([0, 0], [[1, 0], [2, 1], [0, 3]], capacity=3)
+    ax = Figure().subplots()
+    ncc_jax.plot(instance, routing.checked(instance, [[2, 0, 1]]), ax=ax)
+    assert ax.collections[1].get_segments()[0].tolist() == [[0, 3], [1, 0], [2, 1]]
+
+
+def test_a_matrix_is_laid_out_by_its_distances():
+    matrix = cdist(POINTS[:, :2], POINTS[:, :2])
+    drawn = scene(*solved(Instance.from_distances(matrix, capacity=60))).points
+    np.testing.assert_allclose(cdist(drawn, drawn), matrix, atol=1e-6)
+
+
+def test_longitude_180_does_not_tear_the_picture():
+    instance = Instance.from_latlon([-17, -17, -16], [179.5, -179.5, 179.9], k=1)
+    view = scene(*solved(instance, np.zeros(3, int)))
+    assert np.ptp(np.vstack([view.points, view.centers])[:, 0]) == pytest.approx(1)
+
+
+def test_neighbouring_clusters_differ_in_colour():
+    cells = np.random.default_rng(0).random((8000, 2)) * 20
+    view = scene(*solved(Instance(cells, capacity=99), cells.astype(int) @ (20, 1)))
+    rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in view.colors]).reshape(20, 20, 3)
+    for axis in (0, 1):
+        assert np.linalg.norm(np.diff(rgb, axis=axis), axis=-1).min() > 60
+
+
+def test_bad_arguments_are_refused(tmp_path):
+    instance, solution = solved(Instance(POINTS, capacity=60))
+    with pytest.raises(InputError, match=r"must end in \.png"):
+        ncc_jax.plot(instance, solution, tmp_path / "a.bmp")
+    with pytest.raises(InputError, match="does not belong"):
+        ncc_jax.plot(Instance(POINTS[:9], k=3), solution, tmp_path / "a.png")
+
+
+def test_without_matplotlib_the_error_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        ncc_jax.plot(*solved(Instance(POINTS, capacity=60)), tmp_path / "a.png")
+
+
+def test_importing_the_module_leaves_the_function_in_place():
+    assert importlib.import_module("ncc_jax.plot").plot is ncc_jax.plot
