@@ -82,7 +82,7 @@ def _gaps(files: list[str], options: Record) -> list[Record]:
     listing = _listing()
     if unknown := set(files) - set(listing):
         raise InputError(f"best_known.csv does not list {', '.join(sorted(unknown))}.")
-    runs = jobs.recorded(
+    runs = jobs.run_recorded(
         _warm_trial,
         [{"instance": file, "seed": 0, "options": options} for file in files],
         FLAGS.out,

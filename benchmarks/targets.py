@@ -127,7 +127,7 @@ def sizes(_: Setup) -> Rows:
         for layout, points in (("uniform", rng.random((n, 2))), ("towns", _towns(rng, n))):
             instance = Instance(points, k=k, min_load=9 * n // (10 * k))
             ours, (labels, seconds) = _warm(instance), _timed(peers.k_means_constrained, instance)
-            theirs = check.checked(instance, labels, k)
+            theirs = check.check_labels(instance, labels, k)
             assert theirs is not None
             speed = f"{seconds / ours.seconds:.0f}x ({ours.seconds:.2f} s, {seconds:.1f} s)"
             result = f"{_gap(ours.cost, theirs.cost):+.2f}%; {speed}"

@@ -63,7 +63,7 @@ def to_problem(instance: Instance, k: int, depot: np.ndarray | None = None) -> P
         depot=None if depot is None else frame.scaled(np.asarray(depot, np.float64)),
         median=instance.objective == "median",
     )
-    return padded(problem, padded_size(instance.n, 256), padded_size(k, 16))
+    return pad_problem(problem, padded_size(instance.n, 256), padded_size(k, 16))
 
 
 def padded_size(count: int, smallest: int, factor: int = 2) -> int:
@@ -77,23 +77,23 @@ def padded_size(count: int, smallest: int, factor: int = 2) -> int:
     return smallest
 
 
-def fitted(values: np.ndarray, size: int, fill: int = 0) -> np.ndarray:
+def pad_rows(values: np.ndarray, size: int, fill: int = 0) -> np.ndarray:
     """Returns `values` cut or padded to `size` rows."""
     result = np.full((size, *values.shape[1:]), fill, values.dtype)
     result[: len(values)] = values[:size]
     return result
 
 
-def padded(problem: Problem, points: int, clusters: int) -> Problem:
+def pad_problem(problem: Problem, points: int, clusters: int) -> Problem:
     """Returns `problem` with room for that many points and clusters."""
     return dataclasses.replace(
         problem,
-        points=fitted(problem.points, points),
-        weights=fitted(problem.weights, points),
-        cost_weights=fitted(problem.cost_weights, points),
-        capacity=fitted(problem.capacity, clusters),
-        min_load=fitted(problem.min_load, clusters),
-        fixed_centers=fitted(problem.fixed_centers, clusters),
+        points=pad_rows(problem.points, points),
+        weights=pad_rows(problem.weights, points),
+        cost_weights=pad_rows(problem.cost_weights, points),
+        capacity=pad_rows(problem.capacity, clusters),
+        min_load=pad_rows(problem.min_load, clusters),
+        fixed_centers=pad_rows(problem.fixed_centers, clusters),
     )
 
 

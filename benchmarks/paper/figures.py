@@ -47,7 +47,7 @@ def side_by_side(instance: Instance, runs: Mapping[str, list[Record]]) -> "Figur
     for axes, method in zip(figure.subplots(2, 3).flat, SHOWN, strict=True):
         run = runs[method][0]
         solution = (
-            None if run["cost"] is None else check.checked(instance, run["labels"], instance.k)
+            None if run["cost"] is None else check.check_labels(instance, run["labels"], instance.k)
         )
         if solution is None:
             axes.set_title(f"{method}\nno solution in {run['seconds']:.1f} s")

@@ -16,7 +16,7 @@ import vrplib
 from ncc_jax.errors import InputError, NoSolutionError
 from ncc_jax.io.reading.vrplib import read
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, checked
+from ncc_jax.model.routing_solution import RoutingSolution, check_routes
 from ncc_jax.routing import pyvrp_search
 from ncc_jax.routing.solve import solve_routes
 from ncc_jax.runtime import jobs
@@ -85,7 +85,7 @@ def measure(
         for name in by_name
         for method in methods
     ]
-    return jobs.recorded(
+    return jobs.run_recorded(
         _trial_apart if apart else _trial,
         tasks,
         out,
@@ -151,7 +151,7 @@ def pyvrp_alone(instance: RoutingInstance, seconds: float) -> Timed:
 
     def run(seed: int) -> RoutingSolution | None:
         result = pyvrp.solve(data, lambda _: time.perf_counter() - began > seconds, seed, False)
-        return checked(instance, pyvrp_search.visits(result.best, stops))
+        return check_routes(instance, pyvrp_search.visits(result.best, stops))
 
     with ThreadPoolExecutor(WORKERS) as pool:
         found = list(filter(None, pool.map(run, range(WORKERS))))

@@ -69,7 +69,7 @@ class Runner:
                 if (entry.options.get("method") in ON_CP_SAT) == slow
                 for index, task in _tasks(entry, digests)
             ]
-            records = jobs.recorded(
+            records = jobs.run_recorded(
                 _trial_of,
                 [task for _, _, task in planned],
                 self.folder,

@@ -8,13 +8,13 @@ import numpy as np
 
 from ncc_jax import prepare
 from ncc_jax.baselines.capkmeans import best_round
-from ncc_jax.baselines.clock import Clock
 from ncc_jax.baselines.starts import first_centers, scaled_centers
 from ncc_jax.baselines.turns import take_turns
 from ncc_jax.errors import InputError
 from ncc_jax.model import check
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
+from ncc_jax.runtime.clock import Clock
 
 _DEFAULTS = {  # The seeding, and the number of starts.
     "random": ("random", 1),
@@ -55,7 +55,7 @@ def run(
         found = _on_cp_sat(method, instance, centers, time_limit, stop)
     else:
         passes = _greedily(method, instance, k, seed, seeding, count, Clock(time_limit, stop))
-        found = (check.checked(instance, labels, k) for labels in passes)
+        found = (check.check_labels(instance, labels, k) for labels in passes)
     best = min(filter(None, found), key=lambda solution: solution.cost, default=None)
     return None if best is None else best.labels
 
@@ -81,14 +81,14 @@ def _on_cp_sat(
     time_limit: float | None,
     stop: threading.Event | None,
 ) -> Iterator[Solution | None]:
-    from ncc_jax.baselines.gb21 import Settings, gb21
+    from ncc_jax.baselines.gb21 import Gb21Settings, gb21
     from ncc_jax.baselines.pack import pack
 
     # Loading OR-Tools and compiling the seeding would use up a short limit, and leave no solution.
     starts = itertools.chain([next(starts)], starts)
     clock = Clock(time_limit, stop)
     if method == "gb21":
-        yield gb21(instance, starts, Settings(), clock)[0]
+        yield gb21(instance, starts, Gb21Settings(), clock)[0]
     else:
         for centers in _in_time(starts, clock):
             yield from pack(instance, centers, clock)
@@ -97,7 +97,7 @@ def _on_cp_sat(
 def _in_time(starts: Iterable[np.ndarray], clock: Clock) -> Iterator[np.ndarray]:
     for centers in starts:
         yield centers
-        if not clock.left():
+        if not clock.left:
             return
 
 

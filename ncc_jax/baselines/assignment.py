@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ncc_jax.baselines.binary_program import Effort, Program, minimise, relax
-from ncc_jax.baselines.clock import Clock
+from ncc_jax.baselines.binary_program import BinaryProgram, SolverBudget, minimise, relax
 from ncc_jax.baselines.rounding import make_feasible
 from ncc_jax.model import check, geometry
 from ncc_jax.model.instance import TOLERANCE, Instance
 from ncc_jax.model.solution import Solution
+from ncc_jax.runtime.clock import Clock
 
 MIN_GAIN = 1e-6  # The share of the cost below which a change is no gain.
 _PAIRS_AT_ONCE = 1 << 20
@@ -28,24 +28,24 @@ def descend(
     """Alternates assignment and center update while the cost falls.
 
     Each point may join its `reach` nearest centers, or twice as many while that is infeasible.
-    Each of at most `rounds` assignments gets the `gap` and `work` of an `Effort`.
+    Each of at most `rounds` assignments gets the `gap` and `work` of an `SolverBudget`.
 
     Yields:
         The (k, d) centers of each assignment, and the solution that it gave.
     """
     k, last = len(centers), None
-    effort = Effort(gap, work, core=20 + 5 * k)
+    effort = SolverBudget(gap, work, core=20 + 5 * k)
     for _ in range(rounds):
         known = None if last is None else last.labels
         labels = assign(instance, centers, reach, effort, clock, known)
-        while labels is None and reach < k and clock.left():
+        while labels is None and reach < k and clock.left:
             reach *= 2
             labels = assign(instance, centers, reach, effort, clock, known)
-        solution = None if labels is None else check.checked(instance, labels, k)
+        solution = None if labels is None else check.check_labels(instance, labels, k)
         if solution is None:
             return
         yield centers, solution
-        if not clock.left() or (last and solution.cost >= last.cost * (1 - MIN_GAIN)):
+        if not clock.left or (last and solution.cost >= last.cost * (1 - MIN_GAIN)):
             return
         centers, last = solution.centers, solution
 
@@ -54,7 +54,7 @@ def assign(
     instance: Instance,
     centers: np.ndarray,
     reach: int,
-    effort: Effort,
+    effort: SolverBudget,
     clock: Clock,
     known: np.ndarray | None = None,
 ) -> np.ndarray | None:
@@ -77,7 +77,7 @@ def assign(
     n, costs = instance.n, costs / typical(costs[nearest[points] == clusters])
     weights, limits = scaled_loads(instance, k)
     blocks = [incidence(clusters, k, weights[points]), incidence(clusters, k), incidence(points, n)]
-    program = Program(
+    program = BinaryProgram(
         costs,
         sparse.vstack(blocks, format="csr"),
         lower=np.concatenate([limits[0], np.ones(k + n)]),

@@ -15,14 +15,14 @@ from ortools.linear_solver.python import model_builder_helper as linear
 from ortools.sat.python import cp_model
 from scipy import sparse
 
-from ncc_jax.baselines.clock import Clock
+from ncc_jax.runtime.clock import Clock
 
 _COST_UNITS = 1e7  # The whole units into which the relaxation's cost is cut.
 _ROW_UNITS = 2.0**42  # Fine enough that rounding a row stays within the tolerance on loads.
 _GROWTH = 3
 
 
-class Program(NamedTuple):
+class BinaryProgram(NamedTuple):
     """Minimise `costs @ x` over binary x with `lower <= rows @ x <= upper`."""
 
     costs: np.ndarray  # (v,) not negative, and of about 1
@@ -32,7 +32,7 @@ class Program(NamedTuple):
     bounded: np.ndarray  # (v,) true where the rows already keep a variable at 1 or less
 
 
-class Effort(NamedTuple):
+class SolverBudget(NamedTuple):
     """How hard one program is tried."""
 
     gap: float  # A solution this close to the bound, as a share of it, is good enough.
@@ -49,7 +49,11 @@ class Relaxation(NamedTuple):
 
 
 def minimise(
-    program: Program, relaxation: Relaxation, known: np.ndarray | None, effort: Effort, clock: Clock
+    program: BinaryProgram,
+    relaxation: Relaxation,
+    known: np.ndarray | None,
+    effort: SolverBudget,
+    clock: Clock,
 ) -> np.ndarray | None:
     """Returns the best (v,) booleans found, never worse than a `known` solution, or None."""
     values, doubt, _ = relaxation
@@ -57,7 +61,7 @@ def minimise(
     ranked = np.sort(doubt[(doubt > 0) & (doubt < np.inf)])
     best, size, work = known, effort.core, effort.work
     searched = 0.0  # Every solution that costs less than this above the bound has been seen.
-    while clock.left() and work > 0 and searched < np.inf:
+    while clock.left and work > 0 and searched < np.inf:
         excess = np.inf if best is None else program.costs @ best - bound
         if excess <= searched + (effort.gap + 1e-9) * bound:
             break
@@ -72,9 +76,9 @@ def minimise(
     return best
 
 
-def relax(program: Program, clock: Clock) -> Relaxation | None:
+def relax(program: BinaryProgram, clock: Clock) -> Relaxation | None:
     """Solves the linear relaxation; None where it is infeasible or the time is over."""
-    if not clock.left():
+    if not clock.left:
         return None
     model: Any = linear.ModelBuilderHelper()
     top = np.where(program.bounded, np.inf, 1.0)
@@ -84,7 +88,7 @@ def relax(program: Program, clock: Clock) -> Relaxation | None:
     solver: Any = linear.ModelSolverHelper("glop")
     solver.set_solver_specific_parameters("use_dual_simplex: true use_preprocessing: false")
     if clock.limited:
-        solver.set_time_limit_in_seconds(clock.left())
+        solver.set_time_limit_in_seconds(clock.left)
     with _halting(clock, solver.interrupt_solve):
         solver.solve(model)
     if solver.status() != linear.SolveStatus.OPTIMAL:
@@ -95,7 +99,7 @@ def relax(program: Program, clock: Clock) -> Relaxation | None:
 
 
 def _solve_core(
-    program: Program,
+    program: BinaryProgram,
     free: np.ndarray,
     rounded: np.ndarray,
     hint: np.ndarray | None,
@@ -132,7 +136,7 @@ def _solve_core(
     # A core is cheap, so it is solved more closely than the whole program has to be.
     options.absolute_gap_limit = gap / 2 * bound / unit
     options.max_deterministic_time = work
-    options.max_time_in_seconds = clock.left()
+    options.max_time_in_seconds = clock.left
     with _halting(clock, solver.stop_search):
         status = solver.solve(model)
     spent = solver.response_proto.deterministic_time
@@ -170,7 +174,7 @@ def _halting(clock: Clock, halt: Callable[[], object]) -> Iterator[None]:
 
     def watch() -> None:
         while not done.wait(0.05):
-            if not clock.left():
+            if not clock.left:
                 halt()
 
     watcher = threading.Thread(target=watch, daemon=True)

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ncc_jax.baselines.clock import Clock
 from ncc_jax.core.assignment import Assignment
 from ncc_jax.core.centers import update_centers
 from ncc_jax.core.kernel import HUGE, look, native, read, repeat, when
 from ncc_jax.core.metric import FAR, squared_to
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.sorting import descending
+from ncc_jax.runtime.clock import Clock
 
 _ROUNDS = 50
 _PAIRS_A_CALL = 1 << 20  # A larger instance returns to look at the clock between rounds.
@@ -36,7 +36,7 @@ def best_round(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarra
     with jax.enable_x64(False):  # The core's kernels pack 32-bit values.
         for done in range(0, _ROUNDS, stride):
             state = _rounds(problem, state, np.int32(min(done + stride, _ROUNDS)))
-            if state.settled or not clock.left():
+            if state.settled or not clock.left:
                 break
     return np.asarray(state.best)[: int(problem.n)]
 

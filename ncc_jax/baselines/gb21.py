@@ -7,18 +7,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from ncc_jax.baselines.assignment import MIN_GAIN, descend
-from ncc_jax.baselines.binary_program import Effort
-from ncc_jax.baselines.clock import Clock
+from ncc_jax.baselines.binary_program import SolverBudget
 from ncc_jax.baselines.relocation import relocate
 from ncc_jax.model import check, geometry
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
+from ncc_jax.runtime.clock import Clock
 
 Step = tuple[np.ndarray, Solution]  # An assignment's (k, d) centers, and what came of it.
 
 
 @dataclasses.dataclass(frozen=True)
-class Settings:
+class Gb21Settings:
     """GB21's parameters. The first three have their published values.
 
     The published `subproblem` is 200. CP-SAT seldom closes a p-median problem of that size, so the
@@ -37,7 +37,7 @@ class Settings:
 
 
 def gb21(
-    instance: Instance, starts: Iterable[np.ndarray], settings: Settings, clock: Clock
+    instance: Instance, starts: Iterable[np.ndarray], settings: Gb21Settings, clock: Clock
 ) -> tuple[Solution | None, list[Step]]:
     """Runs the global phase from each start's (k, d) centers, then the local phase on the best.
 
@@ -46,10 +46,10 @@ def gb21(
     """
     steps: list[Step] = []
     limits = (settings.reach, settings.gap, settings.assignment_work, settings.rounds)
-    reserve = clock.left() / 2 if clock.limited else 0.0  # For the local phase.
+    reserve = clock.left / 2 if clock.limited else 0.0  # For the local phase.
     for centers in starts:
         steps += descend(instance, centers, *limits, clock)
-        if clock.left() <= (reserve if steps else 0.0):
+        if clock.left <= (reserve if steps else 0.0):
             break
     if not steps:
         return None, steps
@@ -57,20 +57,22 @@ def gb21(
     return _local_phase(instance, best, settings, clock), steps
 
 
-def _local_phase(instance: Instance, best: Solution, settings: Settings, clock: Clock) -> Solution:
+def _local_phase(
+    instance: Instance, best: Solution, settings: Gb21Settings, clock: Clock
+) -> Solution:
     k, solved = best.k, 0
     size = min(k, max(2, math.ceil(settings.subproblem * k / instance.n)))
     marked = np.zeros(k, bool)
-    while clock.left() and solved < settings.relocations and best.cost > 0:
+    while clock.left and solved < settings.relocations and best.cost > 0:
         if size * instance.n / k > settings.largest:
             break
         lightest = np.where(marked, np.inf, best.loads).argmin()
         spans = geometry.distances(instance, best.centers[lightest], best.centers)
         spans[lightest] = -1
         clusters = spans.argsort(kind="stable")[:size]
-        effort = Effort(0.0, settings.relocation_work, core=50 * size)
+        effort = SolverBudget(0.0, settings.relocation_work, core=50 * size)
         labels = relocate(instance, best, clusters, settings.candidates, effort, clock)
-        found = check.checked(instance, labels, k)
+        found = check.check_labels(instance, labels, k)
         solved += 1
         marked[clusters] = True
         if found is not None and found.cost < best.cost * (1 - MIN_GAIN):

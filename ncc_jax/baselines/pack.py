@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ncc_jax.baselines.assignment import descend
-from ncc_jax.baselines.clock import Clock
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
+from ncc_jax.runtime.clock import Clock
 
 _GAP = 1e-4  # Gurobi's default, which counts as exact.
 _WORK = 0.03  # CP-SAT's deterministic seconds for one assignment; more buys almost nothing.

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from ncc_jax.baselines.assignment import incidence, near_pairs, scaled_loads, typical
-from ncc_jax.baselines.binary_program import Effort, Program, minimise, relax
-from ncc_jax.baselines.clock import Clock
+from ncc_jax.baselines.binary_program import BinaryProgram, SolverBudget, minimise, relax
 from ncc_jax.model import geometry
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
+from ncc_jax.runtime.clock import Clock
 
 _CLUSTERS_IN_REACH = 3  # A point sees about the candidate sites of this many clusters.
 
@@ -20,7 +20,7 @@ def relocate(
     solution: Solution,
     clusters: np.ndarray,
     candidates: int,
-    effort: Effort,
+    effort: SolverBudget,
     clock: Clock,
 ) -> np.ndarray:
     """Returns (n,) labels in which the points of `clusters` are clustered anew.
@@ -50,7 +50,7 @@ def relocate(
     ]
     if least.any():
         blocks.append((loads, -sparse.diags(least[owners]), np.zeros(m), np.full(m, np.inf)))
-    program = Program(
+    program = BinaryProgram(
         np.concatenate([costs / typical(costs[present[points] == targets]), np.zeros(m)]),
         sparse.bmat([block[:2] for block in blocks], format="csr"),
         lower=np.concatenate([block[2] for block in blocks]),

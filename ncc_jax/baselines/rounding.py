@@ -6,7 +6,7 @@ published baselines use, gets one from heuristics like this.
 
 import numpy as np
 
-from ncc_jax.baselines.clock import Clock
+from ncc_jax.runtime.clock import Clock
 
 _SWEEPS = 150
 _ESCALATION = 1.25
@@ -81,7 +81,7 @@ def make_feasible(
     loading, fines = _Loading(table, weights, limits, labels), prices + 0.02
     for _ in range(_SWEEPS):
         broken = np.flatnonzero(loading.excess(clusters))
-        if not len(broken) or not clock.left():
+        if not len(broken) or not clock.left:
             break
         for home in broken.tolist():
             while loading.excess(home) and loading.improve(home, fines):
@@ -91,6 +91,6 @@ def make_feasible(
     if loading.excess(clusters).any() or len(np.unique(loading.labels)) < len(clusters):
         return None
     fines[:] = 1e30
-    while clock.left() and sum(loading.improve(home, fines) for home in clusters.tolist()):
+    while clock.left and sum(loading.improve(home, fines) for home in clusters.tolist()):
         pass
     return loading.labels

@@ -18,7 +18,7 @@ def scaled_centers(problem: Problem, seed: int, seeding: str, count: int) -> Ite
     rng = np.random.default_rng(seed)
     for _ in range(count):
         with jax.enable_x64(False):  # The core's kernels pack 32-bit values.
-            centers = _seeded(problem, np.uint32(rng.integers(2**31)), seeding)
+            centers = _seed(problem, np.uint32(rng.integers(2**31)), seeding)
         yield np.asarray(centers)
 
 
@@ -37,5 +37,5 @@ def first_centers(
 
 
 @functools.partial(jax.jit, static_argnames="seeding")
-def _seeded(problem: Problem, seed: Array, seeding: str) -> Array:
+def _seed(problem: Problem, seed: Array, seeding: str) -> Array:
     return seed_centers(problem, jax.random.key(seed), seeding)

@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stream = sys.stderr if outputs.takes_stdout(request) else sys.stdout
                 messages.say(summary.describe(source, solution), stream)
     except (InputError, ImportError, InfeasibleError, NoSolutionError) as error:
-        messages.say(messages.explained(error, source), sys.stderr)
+        messages.say(messages.explain(error, source), sys.stderr)
         return UNSOLVED if isinstance(error, InfeasibleError | NoSolutionError) else BAD_INPUT
     except MemoryError:
         messages.say(f"{request.file} needs more memory than this computer has.", sys.stderr)

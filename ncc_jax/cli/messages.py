@@ -42,7 +42,7 @@ def with_flags(message: str) -> str:
     return _ARGUMENT.sub(_as_flag, message)
 
 
-def explained(error: Exception, source: Source | None) -> str:
+def explain(error: Exception, source: Source | None) -> str:
     """Returns an error's message, with the row and name of the point that it is about."""
     message, point = with_flags(str(error)), getattr(error, "point", None)
     if point is None or source is None:

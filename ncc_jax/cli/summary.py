@@ -32,7 +32,7 @@ def describe(source: Source, solution: Result) -> str:
         "coordinates": _coordinates(source),
         "weight": "1 for each point",
         **{
-            option.replace("_", " "): columns.listed(points.table, [points.amounts[option]])
+            option.replace("_", " "): columns.titles_of(points.table, [points.amounts[option]])
             for option in ("weight", "cost_weights")
             if option in points.amounts
         },
@@ -48,7 +48,7 @@ def _coordinates(source: Source) -> str:
     if geometry == "matrix" or axes is None:
         return "not used: distances come from a matrix"
     where = "latitude and longitude on the globe" if axes.globe else "straight-line distances"
-    return f"{columns.listed(source.points.table, axes.columns)} ({where})"
+    return f"{columns.titles_of(source.points.table, axes.columns)} ({where})"
 
 
 def _count(number: int, thing: str) -> str:

@@ -23,7 +23,7 @@ from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import to_problem
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.compiling import shapes
 from ncc_jax.runtime.workers import side_by_side
 
@@ -54,11 +54,11 @@ def solve_many(
 
     def finish(index: int) -> Solution:
         with _naming(index), jax.default_device(devices[index % len(devices)]):
-            watch = Watch(chosen.time_limit, stop)
-            return solve_with(instances[index], chosen, watch, first.get(index))
+            clock = Clock(chosen.time_limit, stop)
+            return solve_with(instances[index], chosen, clock, first.get(index))
 
     solutions: list[Solution] = []
-    with contextlib.closing(Watch(progress=progress)) as overall:
+    with contextlib.closing(Clock(progress=progress)) as overall:
         pool = ThreadPoolExecutor(len(devices))
         try:
             for solution in pool.map(finish, range(len(instances))):
@@ -85,7 +85,7 @@ def _construct_all(
     for index, (instance, k) in enumerate(zip(instances, counts, strict=True)):
         if instance.n <= _LARGEST_BATCHED:
             problem = to_problem(instance, k)
-            coarse, groups = construction.merged(problem, options)
+            coarse, groups = construction.to_construct_on(problem, options)
             plan = tuple(construction.plan(problem, options))
             by_shape[plan, shapes(coarse)].append((index, coarse, groups))
     mesh, size = Mesh(np.array(devices), ("instances",)), _PER_DEVICE * len(devices)
@@ -94,7 +94,7 @@ def _construct_all(
         for start in range(0, len(alike), size):
             indices, problems, groups = zip(*alike[start : start + size], strict=True)
             results = _construct_batch(problems, plan, options, mesh)
-            found |= dict(zip(indices, map(construction.ranked, results, groups), strict=True))
+            found |= dict(zip(indices, map(construction.best_first, results, groups), strict=True))
     return found
 
 

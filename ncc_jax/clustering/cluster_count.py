@@ -10,7 +10,7 @@ from ncc_jax.clustering import packing
 from ncc_jax.errors import InfeasibleError, NoSolutionError
 from ncc_jax.model import validate
 from ncc_jax.model.instance import TOLERANCE, Instance
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 
 _Found = TypeVar("_Found")
 
@@ -37,7 +37,7 @@ def possible_counts(instance: Instance) -> range:
     return range(fewest, most + 1)
 
 
-def with_fewest(counts: range, attempt: Callable[[int], _Found | None], watch: Watch) -> _Found:
+def with_fewest(counts: range, attempt: Callable[[int], _Found | None], clock: Clock) -> _Found:
     """Returns what `attempt` finds with the least k: by growing strides, then by bisection.
 
     `attempt` returns None where it finds nothing, and raises where nothing exists.
@@ -54,9 +54,9 @@ def with_fewest(counts: range, attempt: Callable[[int], _Found | None], watch: W
     failed, k, failures = counts[0] - 1, counts[0], 0
     while (found := tried(k)) is None:
         if k == counts[-1]:
-            raise proofs[0] if len(proofs) == len(counts) else _not_found(counts, watch)
+            raise proofs[0] if len(proofs) == len(counts) else _not_found(counts, clock)
         failed, k, failures = k, min(k + 2 ** max(failures - 1, 0), counts[-1]), failures + 1
-    while k - failed > 1 and not watch.expired:
+    while k - failed > 1 and not clock.expired:
         middle = (failed + k) // 2
         if (fewer := tried(middle)) is None:
             failed = middle
@@ -65,11 +65,11 @@ def with_fewest(counts: range, attempt: Callable[[int], _Found | None], watch: W
     return found
 
 
-def _not_found(counts: range, watch: Watch) -> NoSolutionError:
+def _not_found(counts: range, clock: Clock) -> NoSolutionError:
     span = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
-    if watch.stopped:
+    if clock.stopped:
         return NoSolutionError(f"Stopped before a solution with {span} clusters was found.")
-    longer = ", or raise time_limit" if watch.expired else ""
+    longer = ", or raise time_limit" if clock.expired else ""
     return NoSolutionError(
         f"No solution with {span} clusters was found, though none was ruled out. Raise capacity "
         f"or k, or lower min_load if there is one{longer}."

@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 
 from ncc_jax.core.problem import Problem
-from ncc_jax.prepare import padded, padded_size
+from ncc_jax.prepare import pad_problem, padded_size
 
 _GROUPS_PER_CLUSTER = 16
 
 
-def coarsened(problem: Problem, smallest: int = 4096) -> tuple[Problem, np.ndarray]:
+def coarsen(problem: Problem, smallest: int = 4096) -> tuple[Problem, np.ndarray]:
     """Returns a problem over groups of points, and the (n,) group of each point.
 
     A group has its points' weight, so labels that fit the groups fit the points. A problem of
@@ -36,7 +36,7 @@ def coarsened(problem: Problem, smallest: int = 4096) -> tuple[Problem, np.ndarr
         cost_weights=(pulls / pulls.mean()).astype(np.float32),
         n=np.int32(count),
     )
-    return padded(coarse, padded_size(count, wanted), len(problem.capacity)), groups
+    return pad_problem(coarse, padded_size(count, wanted), len(problem.capacity)), groups
 
 
 def _groups(points: np.ndarray, weights: np.ndarray, wanted: int) -> np.ndarray:

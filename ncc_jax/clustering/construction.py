@@ -7,14 +7,14 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from ncc_jax.clustering.coarsen import coarsened
+from ncc_jax.clustering.coarsen import coarsen
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.searching import is_smooth, search_program
 from ncc_jax.core.loop import Construction, Settings, construct
 from ncc_jax.core.prices import priced_scorer
 from ncc_jax.core.problem import Problem, Scorer
 from ncc_jax.core.rules import distance_scorer, no_scorer
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.compiling import Program, compile_ahead, shapes
 from ncc_jax.runtime.traces import kept
 from ncc_jax.runtime.workers import WORKERS, side_by_side
@@ -38,10 +38,10 @@ def chosen_scorer(problem: Problem, options: Options) -> Scorer:
     return scorer.load(options.scorer, routing=problem.depot is not None)
 
 
-def merged(problem: Problem, options: Options) -> tuple[Problem, np.ndarray]:
+def to_construct_on(problem: Problem, options: Options) -> tuple[Problem, np.ndarray]:
     """Returns the problem to construct on, and the (n,) row in it of each point."""
     # With equal weights the refinement is so quick that a fine construction would outlast it.
-    return coarsened(problem, 512) if options.refine and is_smooth(problem) else coarsened(problem)
+    return coarsen(problem, 512) if options.refine and is_smooth(problem) else coarsen(problem)
 
 
 def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]]:
@@ -72,26 +72,26 @@ def construct_program(problem: Problem, scorer: Scorer, seeding: str | None) -> 
     return Program(key, lambda: run(problem, np.uint32(0), scorer, Settings(starts=0), seeding))
 
 
-def constructions(problem: Problem, options: Options, watch: Watch) -> list[Construction]:
-    """Returns each worker's best construction, as `ranked` does."""
-    watch.report("Constructing", 0)
-    coarse, groups = merged(problem, options)
-    with watch.paused():
+def constructions(problem: Problem, options: Options, clock: Clock) -> list[Construction]:
+    """Returns each worker's best construction, as `best_first` does."""
+    clock.report("Constructing", 0)
+    coarse, groups = to_construct_on(problem, options)
+    with clock.paused():
         scorer = chosen_scorer(coarse, options)
     work = plan(problem, options)
     program = construct_program(coarse, scorer, options.seeding)
-    compile_ahead([program, search_program(problem)] if options.refine else [program], watch)
+    compile_ahead([program, search_program(problem)] if options.refine else [program], clock)
 
     def work_on(job: tuple[np.ndarray, Settings]) -> Construction:
         seed, settings = job
-        if watch.time_limit is None:
+        if clock.time_limit is None:
             return run(coarse, seed, scorer, settings, options.seeding)
-        return _until_deadline(coarse, seed, scorer, settings, options, watch)
+        return _until_deadline(coarse, seed, scorer, settings, options, clock)
 
-    return ranked(side_by_side(work_on, work), groups)
+    return best_first(side_by_side(work_on, work), groups)
 
 
-def ranked(found: list[Construction], groups: np.ndarray) -> list[Construction]:
+def best_first(found: list[Construction], groups: np.ndarray) -> list[Construction]:
     """Returns constructions best first, with their groups' labels handed to the (n,) points."""
     return [one._replace(labels=one.labels[groups]) for one in sorted(found, key=_rank)]
 
@@ -106,24 +106,24 @@ def _until_deadline(
     scorer: Scorer,
     settings: Settings,
     options: Options,
-    watch: Watch,
+    clock: Clock,
 ) -> Construction:
     """Runs one start at a time. Without refinement, further starts fill the time limit."""
-    assert watch.time_limit is not None
-    spared = watch.time_limit * (1 - _SHARE_OF_TIME if options.refine else 0.03)
+    assert clock.time_limit is not None
+    spared = clock.time_limit * (1 - _SHARE_OF_TIME if options.refine else 0.03)
     endless = not options.refine and options.starts is None
     rng = np.random.default_rng(seed)
 
     def timed(rounds: int) -> tuple[Construction, float]:
-        began = watch.elapsed
+        began = clock.elapsed
         one = settings._replace(starts=1, rounds=rounds)
         found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, options.seeding)
-        return jax.block_until_ready(found), watch.elapsed - began
+        return jax.block_until_ready(found), clock.elapsed - began
 
     best, round_seconds = timed(1)
     for _ in itertools.count() if endless else range(settings.starts):
-        rounds = int(min(settings.rounds, (watch.left - spared) / round_seconds))
-        if rounds < 2 or watch.stopped:
+        rounds = int(min(settings.rounds, (clock.left - spared) / round_seconds))
+        if rounds < 2 or clock.stopped:
             break
         found, seconds = timed(rounds)
         best, round_seconds = min(best, found, key=_rank), min(round_seconds, seconds)

@@ -8,14 +8,14 @@ import numpy as np
 from ncc_jax.clustering import packing
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.refine import refine
-from ncc_jax.clustering.repair import completed, repair
+from ncc_jax.clustering.repair import complete, repair
 from ncc_jax.clustering.searching import Draft
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.problem import Problem
-from ncc_jax.model.check import checked, with_weightless_nearest
+from ncc_jax.model.check import check_labels, with_weightless_nearest
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 
 
 class Feasible(NamedTuple):
@@ -26,25 +26,25 @@ class Feasible(NamedTuple):
     drafts: list[Draft]  # the solution itself, then other starts, which may break limits
 
 
-def made_feasible(
-    instance: Instance, problem: Problem, found: list[Construction], options: Options, watch: Watch
+def make_feasible(
+    instance: Instance, problem: Problem, found: list[Construction], options: Options, clock: Clock
 ) -> Feasible | None:
     """Takes the best construction if it fits; else repairs it; else packs without distances."""
     k = int(problem.k)
-    draft, *others = (completed(problem, one.labels, one.centers) for one in found)
+    draft, *others = (complete(problem, one.labels, one.centers) for one in found)
 
     def accepted(draft: Draft | None, problem: Problem) -> Feasible | None:
-        began = watch.elapsed
-        if draft is None or (solution := checked(instance, draft.labels, k)) is None:
+        began = clock.elapsed
+        if draft is None or (solution := check_labels(instance, draft.labels, k)) is None:
             return None
         solution = with_weightless_nearest(instance, solution)
-        watch.reserve(watch.elapsed - began)  # The refined solution takes as long to check.
+        clock.reserve(clock.elapsed - began)  # The refined solution takes as long to check.
         return Feasible(solution, problem, [draft, *others])
 
     feasible = accepted(draft, problem) or accepted(
-        repair(problem, draft.labels, draft.centers, options.seed, watch), problem
+        repair(problem, draft.labels, draft.centers, options.seed, clock), problem
     )
-    if feasible or (labels := packing.pack(instance, k, max(watch.left, 1))) is None:
+    if feasible or (labels := packing.pack(instance, k, max(clock.left, 1))) is None:
         return feasible
     # A perfect fit may miss the core's rounded limits, which must not undo it.
     loads = np.bincount(labels, problem.weights[: instance.n], len(problem.capacity))
@@ -53,19 +53,21 @@ def made_feasible(
         capacity=np.maximum(problem.capacity, loads).astype(np.int32),
         min_load=np.minimum(problem.min_load, loads).astype(np.int32),
     )
-    draft = completed(problem, labels, draft.centers)
+    draft = complete(problem, labels, draft.centers)
     return accepted(draft, problem) or accepted(
-        repair(problem, draft.labels, draft.centers, options.seed, watch), problem
+        repair(problem, draft.labels, draft.centers, options.seed, clock), problem
     )
 
 
-def refined(instance: Instance, start: Feasible, options: Options, watch: Watch) -> Solution:
+def refine_feasible(
+    instance: Instance, start: Feasible, options: Options, clock: Clock
+) -> Solution:
     """Returns the refined solution, or the first if that is no worse."""
     k = start.solution.k
     if not options.refine or k in (1, instance.n if not instance.n_fixed else 0):
         return start.solution
-    for draft in refine(start.problem, start.drafts, np.random.default_rng(options.seed), watch):
-        if (solution := checked(instance, draft.labels, k)) is not None:
+    for draft in refine(start.problem, start.drafts, np.random.default_rng(options.seed), clock):
+        if (solution := check_labels(instance, draft.labels, k)) is not None:
             solution = with_weightless_nearest(instance, solution)
             return min(start.solution, solution, key=lambda one: one.cost)
     return start.solution

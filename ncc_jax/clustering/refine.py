@@ -7,7 +7,7 @@ import numpy as np
 
 from ncc_jax.clustering.searching import Draft, Searcher, effort, is_smooth, step_cost
 from ncc_jax.core.problem import Problem
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import WORKERS
 
 _MANY_CLUSTERS = 48  # are shared between the workers; fewer are searched by each on its own
@@ -47,7 +47,7 @@ def default_steps(problem: Problem) -> float:
 
 
 def refine(
-    problem: Problem, drafts: list[Draft], rng: np.random.Generator, watch: Watch
+    problem: Problem, drafts: list[Draft], rng: np.random.Generator, clock: Clock
 ) -> list[Draft]:
     """Anneals from `drafts`, best first. Returns the last few feasible leaders, best first."""
     searcher = Searcher(problem, drafts[0].labels)
@@ -76,35 +76,35 @@ def refine(
 
     # A call is short enough for Ctrl-C, and long enough to pay for going over all points.
     longest = max(1.5e7 / step_cost(problem), 60 * searcher.n)
-    if watch.time_limit is None:
+    if clock.time_limit is None:
         annealings = _TINY_ANNEALINGS if searcher.n < _TINY else 1
         total = default_steps(problem) / annealings
         for _ in range(annealings):
-            _once(epoch, total, max(_FEWEST_CUTS * split, math.ceil(total / longest)), watch)
+            _once(epoch, total, max(_FEWEST_CUTS * split, math.ceil(total / longest)), clock)
     else:
-        _until_deadline(epoch, max(_CYCLE * searcher.n * searcher.k, 5e6), longest, watch)
+        _until_deadline(epoch, max(_CYCLE * searcher.n * searcher.k, 5e6), longest, clock)
     return leaders
 
 
-def _once(epoch: _Epoch, steps: float, count: int, watch: Watch) -> None:
+def _once(epoch: _Epoch, steps: float, count: int, clock: Clock) -> None:
     for done in range(count):
-        if watch.stopped:
+        if clock.stopped:
             return
-        watch.report("Refining", done / count)
+        clock.report("Refining", done / count)
         epoch(steps / count, done / count, (done + 1) / count)
 
 
-def _until_deadline(epoch: _Epoch, cycle: float, longest: float, watch: Watch) -> None:
+def _until_deadline(epoch: _Epoch, cycle: float, longest: float, clock: Clock) -> None:
     """Anneals in cycles of `cycle` steps, and stretches or hurries the last to end in time."""
-    steps, begin, end, started = min(longest, 1e5), 0.0, 0.0, watch.elapsed
-    while not watch.expired:
-        began = watch.elapsed
-        watch.report("Refining", began / (began + watch.left))
+    steps, begin, end, started = min(longest, 1e5), 0.0, 0.0, clock.elapsed
+    while not clock.expired:
+        began = clock.elapsed
+        clock.report("Refining", began / (began + clock.left))
         taken = epoch(steps, begin, end)
-        took = watch.elapsed - began
-        affordable = taken / took * watch.left
+        took = clock.elapsed - began
+        affordable = taken / took * clock.left
         # A call overruns its steps by up to one trial, which is long where clusters are large.
-        if affordable < taken - steps or watch.left < 0.01 * (began - started):
+        if affordable < taken - steps or clock.left < 0.01 * (began - started):
             return
         begin = end if end < 1 else 0.0
         remaining = cycle * (1 - begin)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ncc_jax.clustering.searching import Draft, Searcher, effort, search_program, step_cost
 from ncc_jax.core.problem import UNASSIGNED, Problem
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.compiling import compile_ahead
 from ncc_jax.runtime.workers import WORKERS
 
@@ -12,7 +12,7 @@ _ROUNDS_WITHOUT_GAIN = 4
 _MOST_ROUNDS = 200
 
 
-def completed(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Draft:
+def complete(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Draft:
     """Gives each point a cluster and each cluster a point, by distance and whatever the limits."""
     n, k = int(problem.n), int(problem.k)
     labels, centers = np.array(labels[:n]), np.array(centers[:k])
@@ -45,17 +45,17 @@ def repair(
     labels: np.ndarray,
     centers: np.ndarray,
     seed: int,
-    watch: Watch,
+    clock: Clock,
 ) -> Draft | None:
     """Searches until the limits hold, and no longer. Returns None if it stops getting closer.
 
     Args:
         labels: (n,) or padded, with UNASSIGNED for the points left out.
         centers: (k, d) or padded.
-        watch: when it expires, the search gives up after the round that it is in.
+        clock: when it expires, the search gives up after the round that it is in.
     """
-    compile_ahead([search_program(problem)], watch)
-    rng, best = np.random.default_rng(seed), completed(problem, labels, centers)
+    compile_ahead([search_program(problem)], clock)
+    rng, best = np.random.default_rng(seed), complete(problem, labels, centers)
     searcher = Searcher(problem, best.labels)
     work = effort((1e6 + 500 * searcher.n) / step_cost(problem) ** 0.5, until_feasible=True)
     least, stale = np.inf, 0
@@ -66,7 +66,7 @@ def repair(
             return best
         breach = _breach(problem, best) + best.faults
         least, stale = (breach, 0) if breach < least else (least, stale + 1)
-        if stale == _ROUNDS_WITHOUT_GAIN or watch.expired:
+        if stale == _ROUNDS_WITHOUT_GAIN or clock.expired:
             break
     return None
 

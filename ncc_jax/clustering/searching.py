@@ -8,7 +8,7 @@ import numpy as np
 
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.trials import Effort, search
-from ncc_jax.prepare import fitted, padded, padded_size
+from ncc_jax.prepare import pad_problem, pad_rows, padded_size
 from ncc_jax.runtime.compiling import Program, shapes
 from ncc_jax.runtime.traces import kept
 from ncc_jax.runtime.workers import side_by_side
@@ -71,7 +71,9 @@ class Searcher:
         self._order = np.argsort(labels, kind="stable")
         by_point = ("points", "weights", "cost_weights")
         ordered = {name: getattr(problem, name)[self._order] for name in by_point}
-        self._host = padded(dataclasses.replace(problem, depot=None, **ordered), *_sizes(problem))
+        self._host = pad_problem(
+            dataclasses.replace(problem, depot=None, **ordered), *_sizes(problem)
+        )
         self._device = jax.device_put(self._host)
 
     def whole(self, drafts: list[Draft], effort: Effort, rng: np.random.Generator) -> list[Draft]:
@@ -81,7 +83,7 @@ class Searcher:
 
     def halves(self, draft: Draft, effort: Effort, rng: np.random.Generator) -> Draft:
         """Cuts the clusters in two at random, and searches the halves side by side."""
-        halves = self._halved(draft.centers, rng)
+        halves = self._halve(draft.centers, rng)
         found = self._side_by_side([(draft, half) for half in halves], effort, rng)
         labels, centers, prices = (values.copy() for values in draft[:3])
         for half, part in zip(halves, found, strict=True):
@@ -90,7 +92,7 @@ class Searcher:
         *_, costs, faults, steps = zip(*found, strict=True)
         return Draft(labels, centers, prices, sum(costs), sum(faults), max(steps))
 
-    def _halved(self, centers: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    def _halve(self, centers: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         one, other = centers[rng.choice(self.k, 2, replace=False)]
         if self._host.distances is None:
             side = centers @ (one - other)
@@ -112,15 +114,15 @@ class Searcher:
             draft, ids = jobs[job]
             part = dataclasses.replace(
                 self._device,
-                capacity=fitted(host.capacity[ids], clusters),
-                min_load=fitted(host.min_load[ids], clusters),
+                capacity=pad_rows(host.capacity[ids], clusters),
+                min_load=pad_rows(host.min_load[ids], clusters),
                 k=np.int32(len(ids)),
                 n_fixed=np.int32(np.searchsorted(ids, host.n_fixed)),
             )
             renumbered = np.full(self.k, UNASSIGNED, np.int32)
             renumbered[ids] = np.arange(len(ids))
-            labels = fitted(renumbered[draft.labels[self._order]], points)
-            centers, prices = (fitted(v[ids], clusters) for v in (draft.centers, draft.prices))
+            labels = pad_rows(renumbered[draft.labels[self._order]], points)
+            centers, prices = (pad_rows(v[ids], clusters) for v in (draft.centers, draft.prices))
             found = _search(part, labels, centers, prices, effort, seeds[job])
             layout, faults, steps = jax.device_get(found)
             labels = np.empty(self.n, np.int32)

@@ -12,11 +12,11 @@ from ncc_jax.clustering.construction import constructions
 from ncc_jax.clustering.options import Options
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InputError
-from ncc_jax.model.check import checked
+from ncc_jax.model.check import check_labels
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import to_problem
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 
 
 def solve(
@@ -61,40 +61,40 @@ def solve(
     4.0
     """
     options = Options(method, refine, scorer, seed, time_limit, alpha, rollouts, starts, seeding)
-    with contextlib.closing(Watch(options.time_limit, stop, progress)) as watch:
-        return solve_with(instance, options, watch)
+    with contextlib.closing(Clock(options.time_limit, stop, progress)) as clock:
+        return solve_with(instance, options, clock)
 
 
 def solve_with(
-    instance: Instance, options: Options, watch: Watch, first: list[Construction] | None = None
+    instance: Instance, options: Options, clock: Clock, first: list[Construction] | None = None
 ) -> Solution:
     """Is `solve`, and takes the constructions for the `first` k to try if the caller has them."""
     counts = possible_counts(require_instance(instance))
 
     def by_ncc(k: int) -> ncc.Feasible | None:
         problem = to_problem(instance, k)
-        found = first if first and k == counts[0] else constructions(problem, options, watch)
-        return ncc.made_feasible(instance, problem, found, options, watch)
+        found = first if first and k == counts[0] else constructions(problem, options, clock)
+        return ncc.make_feasible(instance, problem, found, options, clock)
 
     def by_baseline(k: int) -> Solution | None:
         from ncc_jax import baselines
 
-        left = None if watch.time_limit is None else max(watch.left, 1e-3)
+        left = None if clock.time_limit is None else max(clock.left, 1e-3)
         settings: dict[str, Any] = {
             "starts": options.starts,
             "seeding": options.seeding,
-            "stop": watch.stop,
+            "stop": clock.stop,
         }
         labels = baselines.run(
             options.method, instance, k, seed=options.seed, time_limit=left, **settings
         )
-        return None if labels is None else checked(instance, labels, k)
+        return None if labels is None else check_labels(instance, labels, k)
 
     if options.method == "ncc":
-        solution = ncc.refined(instance, with_fewest(counts, by_ncc, watch), options, watch)
+        solution = ncc.refine_feasible(instance, with_fewest(counts, by_ncc, clock), options, clock)
     else:
-        solution = with_fewest(counts, by_baseline, watch)
-    return dataclasses.replace(solution, seconds=watch.elapsed, interrupted=watch.stopped)
+        solution = with_fewest(counts, by_baseline, clock)
+    return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
 
 
 def require_instance(instance: object) -> Instance:

@@ -59,7 +59,7 @@ def priced(problem: Problem) -> Score:
     return score
 
 
-def loosened(problem: Problem, score: Score) -> Score:
+def with_handicap(problem: Problem, score: Score) -> Score:
     """Returns `score` with a handicap on each point's favourite center, for use in the loop.
 
     A centroid leans toward its own m points, which makes each seem about 2 / m cheaper where it is
@@ -85,7 +85,7 @@ def loosened(problem: Problem, score: Score) -> Score:
 @Partial
 def priced_scorer(problem: Problem) -> Score:
     """Is the rule "priced" of `solve`."""
-    return loosened(problem, priced(problem))
+    return with_handicap(problem, priced(problem))
 
 
 def mean_weight(problem: Problem) -> Array:

@@ -14,7 +14,7 @@ def within_limits(loads: np.ndarray, least: np.ndarray | float, most: np.ndarray
     return bool(np.all((loads >= least * (1 - TOLERANCE)) & (loads <= most * (1 + TOLERANCE))))
 
 
-def checked(instance: Instance, labels: np.ndarray, k: int) -> Solution | None:
+def check_labels(instance: Instance, labels: np.ndarray, k: int) -> Solution | None:
     """Measures (n,) labels, or returns None where they are not a solution with `k` clusters."""
     labels = np.array(labels, dtype=np.int64)
     if labels.min() < 0 or labels.max() >= k or not np.bincount(labels, minlength=k).all():
@@ -39,7 +39,7 @@ def with_weightless_nearest(instance: Instance, solution: Solution) -> Solution:
         )
         closer = best < now * (1 - 1e-12)
         labels[rows[closer]] = nearest[closer]
-        if not closer.any() or (moved := checked(instance, labels, solution.k)) is None:
+        if not closer.any() or (moved := check_labels(instance, labels, solution.k)) is None:
             break
         solution = moved
     return solution

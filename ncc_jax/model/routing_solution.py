@@ -62,7 +62,7 @@ def route_lengths(instance: RoutingInstance, routes: Sequence[Route]) -> np.ndar
     return np.add.reduceat(legs, firsts + np.arange(len(routes)))
 
 
-def checked(instance: RoutingInstance, routes: Iterable[Route]) -> RoutingSolution | None:
+def check_routes(instance: RoutingInstance, routes: Iterable[Route]) -> RoutingSolution | None:
     """Measures routes, or returns None unless each stop is visited once and every load fits."""
     used = [np.asarray(route, dtype=np.int64) for route in routes if len(route)]
     if not used or not np.array_equal(np.sort(np.concatenate(used)), np.arange(instance.n)):

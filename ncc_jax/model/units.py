@@ -37,24 +37,24 @@ def whole_units(
     if common:
         counts = np.rint(weights / unit)
     else:
-        counts, lower, upper = _rounded(weights / unit, lower, upper)
+        counts, lower, upper = _round_weights(weights / unit, lower, upper)
     lower = np.minimum(np.ceil(lower), counts.sum() + 1)
     upper = np.minimum(np.floor(upper), counts.sum())
     return Units(*(values.astype(np.int64) for values in (counts, lower, upper)))
 
 
-def _rounded(
+def _round_weights(
     weights: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rounds weights up, and moves the limits to the safe side."""
     counts = np.ceil(weights)
     if min(upper.sum() - weights.sum(), weights.sum() - lower.sum()) <= len(weights):
         # Only a near-perfect fit will do, and the safe side would rule it out.
-        return counts, lower, _rounded_up(weights, counts, upper) + 1e-3
+        return counts, lower, _round_up(weights, counts, upper) + 1e-3
     # A point that just fits a cluster alone still does.
     snug = np.sort(upper)[np.minimum(np.searchsorted(np.sort(upper), weights), len(upper) - 1)]
     counts = np.where(weights <= snug, np.minimum(counts, np.floor(snug)), counts)
-    return counts, _rounded_up(weights, counts, lower), upper
+    return counts, _round_up(weights, counts, lower), upper
 
 
 def _common_unit(weights: np.ndarray, top: int) -> float | None:
@@ -73,7 +73,7 @@ def _common_unit(weights: np.ndarray, top: int) -> float | None:
     return None
 
 
-def _rounded_up(scaled: np.ndarray, counts: np.ndarray, loads: np.ndarray) -> np.ndarray:
+def _round_up(scaled: np.ndarray, counts: np.ndarray, loads: np.ndarray) -> np.ndarray:
     """Returns the most that `counts` can sum to over points whose true weights sum to `loads`."""
     if not loads.any():
         return loads

@@ -128,7 +128,7 @@ def per_cluster(name: str, values: Any, *, positive: bool) -> float | np.ndarray
 
 def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
     """Returns one finite number from `low` to `high`."""
-    value = _unwrapped(value)
+    value = _unwrap(value)
     if not _is_number(value) or not low <= value <= high:
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{name} must be a finite number {span}, but is {value!r}.")
@@ -137,7 +137,7 @@ def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> f
 
 def whole(name: str, value: Any, low: int = 1) -> int:
     """Returns one whole number of at least `low`."""
-    value = _unwrapped(value)
+    value = _unwrap(value)
     if not _is_number(value) or value != int(value) or value < low:
         raise InputError(f"{name} must be a whole number of at least {low}, but is {value!r}.")
     return int(value)
@@ -150,7 +150,7 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     return value
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrap(value: Any) -> Any:
     return value.item() if getattr(value, "shape", None) == () else value
 
 

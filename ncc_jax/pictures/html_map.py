@@ -27,7 +27,7 @@ def check_tiles(tiles: str) -> None:
 def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str = TILES) -> None:
     """Writes the page. `names` has one entry for each point; only the globe gets `tiles`."""
     depot = [] if view.depot is None else [view.depot]
-    everything = _projected(np.vstack([view.points, view.centers, *depot]), view.globe)
+    everything = _project(np.vstack([view.points, view.centers, *depot]), view.globe)
     origin, extent = everything.min(axis=0), np.ptp(everything, axis=0)
     span = float(extent.max()) or 1e-4
     if view.axes[1] == "weight":  # The two directions have different units.
@@ -36,7 +36,7 @@ def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str 
         extent = np.array([span, span])
 
     def packed(positions: np.ndarray) -> list[int]:
-        offsets = (_projected(positions, view.globe) - origin) / extent
+        offsets = (_project(positions, view.globe) - origin) / extent
         return np.rint(offsets * _GRID).astype(int).ravel().tolist()
 
     data = {
@@ -71,7 +71,7 @@ def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str 
         draft.write_text(page, "utf-8", errors="replace")
 
 
-def _projected(positions: np.ndarray, globe: bool) -> np.ndarray:
+def _project(positions: np.ndarray, globe: bool) -> np.ndarray:
     """Returns (m, 2) positions with y downwards; for the globe in Web Mercator, 1 to the world."""
     x, y = positions.T
     if not globe:

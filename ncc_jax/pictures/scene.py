@@ -91,7 +91,7 @@ def scene(
     else:
         places, sites = stops.points, solution.centers
         if stops.distances is not None:
-            places = _embedded(stops.distances) if positions is None else _given(positions, stops.n)
+            places = _embed(stops.distances) if positions is None else _given(positions, stops.n)
             sites = places[solution.medoids]
         points, centers, axes = _flat(places, sites, globe, stops.weights)
         if stops.distances is not None and positions is None:
@@ -191,7 +191,7 @@ def _given(positions: Any, n: int) -> np.ndarray:
     return places
 
 
-def _embedded(matrix: np.ndarray) -> np.ndarray:
+def _embed(matrix: np.ndarray) -> np.ndarray:
     """Returns (n, 2) positions whose distances are like the matrix's, by landmark scaling."""
     marks = np.unique(np.linspace(0, len(matrix) - 1, _LANDMARKS).astype(int))
     if len(marks) == 1:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import Route
-from ncc_jax.prepare import fitted
+from ncc_jax.prepare import pad_rows
 from ncc_jax.routing import strings
 from ncc_jax.routing.space import coordinates, nearest_nodes, slots, to_space
 from ncc_jax.runtime.compiling import Program
@@ -67,8 +67,8 @@ class Annealing:
         length = self._length(self._after)
         self._best, self._shortest = (None, np.inf) if self.overload else (self._after, length)
         arrays = (
-            fitted(self._weights.astype(np.int32), self._size),
-            fitted(self._neighbours, self._size),
+            pad_rows(self._weights.astype(np.int32), self._size),
+            pad_rows(self._neighbours, self._size),
             np.int32(self.capacity),
             np.float32(self._weights.mean() or 1),
             np.float32((length + 1) / max(self._weights.sum(), 1)),
@@ -88,12 +88,12 @@ class Annealing:
     @property
     def current(self) -> list[np.ndarray]:
         """The routes that the search has reached, one for each vehicle."""
-        return self._unrolled(self._after)
+        return self._unroll(self._after)
 
     @property
     def best(self) -> list[np.ndarray] | None:
         """The shortest routes without overload since the restart, one for each vehicle."""
-        return None if self._best is None else self._unrolled(self._best)
+        return None if self._best is None else self._unroll(self._best)
 
     def run(
         self,
@@ -145,7 +145,7 @@ class Annealing:
         """Returns the arguments for a worker that has the routes marked in (k,) `mine`."""
 
         def padded(values: np.ndarray) -> Any:
-            return fitted(values.astype(np.int32), self._size)
+            return pad_rows(values.astype(np.int32), self._size)
 
         members = np.flatnonzero(mine[self._route[: self.n]]), np.flatnonzero(mine)
         share: Any = *map(padded, members), *(np.int32(len(some)) for some in members)
@@ -154,7 +154,7 @@ class Annealing:
         route = np.where(mine[self._route], self._route, strings.FOREIGN)
         overloaded, zero = np.int32((loads[mine] > self.capacity).sum()), np.float32(0)
         plan: Any = *map(padded, (self._after, before, route, loads)), overloaded, zero, zero
-        search: Any = fitted(self._factors, self._size), plan[0], overloaded == 0
+        search: Any = pad_rows(self._factors, self._size), plan[0], overloaded == 0
         seed = self._rng.integers(2**32, dtype=np.uint32)
         return _Job(strings.Share(*share), strings.Search(strings.Plan(*plan), *search), seed)
 
@@ -165,7 +165,7 @@ class Annealing:
         legs = np.linalg.norm(self._nodes[after] - self._nodes, axis=1)
         return float(np.floor(legs + self._offset).sum())
 
-    def _unrolled(self, after: np.ndarray) -> list[np.ndarray]:
+    def _unroll(self, after: np.ndarray) -> list[np.ndarray]:
         n, following, routes = self.n, after.tolist(), []
         for node in range(n, n + self.vehicles):
             stops = []

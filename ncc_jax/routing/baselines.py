@@ -9,9 +9,9 @@ from ncc_jax.errors import NoSolutionError
 from ncc_jax.model import geometry
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, checked, route_lengths
+from ncc_jax.model.routing_solution import RoutingSolution, check_routes, route_lengths
 from ncc_jax.routing import tours
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 
 _MOST_VISITS = 2_000_000  # stops times starts; up to 1,414 stops, a sweep starts from each
 _TOUR_EFFORT = 0.05  # for the routes of all sweeps, of which only the chosen are solved exactly
@@ -27,7 +27,7 @@ class Sweeps(NamedTuple):
     plans: list[np.ndarray]  # for each start and direction, its indices into `petals`
 
 
-def run(method: str, instance: RoutingInstance, seed: int, watch: Watch) -> RoutingSolution:
+def run(method: str, instance: RoutingInstance, seed: int, clock: Clock) -> RoutingSolution:
     """Returns the routes of "sweep", "sweep+" or "petal", with any number of vehicles allowed."""
     petals, plans = sweeps(instance)
     most, fewest = instance.vehicles or instance.n, min(map(len, plans))
@@ -41,13 +41,13 @@ def run(method: str, instance: RoutingInstance, seed: int, watch: Watch) -> Rout
     lengths = route_lengths(instance, petals)
     plan = min((plan for plan in plans if len(plan) <= most), key=lambda plan: lengths[plan].sum())
     if method == "petal":
-        plan = _cheapest_cover(petals, lengths, plan, most, watch)
+        plan = _cheapest_cover(petals, lengths, plan, most, clock)
     routes = _each_stop_once([petals[index] for index in plan], instance.n)
     if method != "sweep":
         routes = [
-            exact_tour(instance, route, watch) for route in tours.shorten(instance, routes, seed)
+            exact_tour(instance, route, clock) for route in tours.shorten(instance, routes, seed)
         ]
-    solution = checked(instance, routes)
+    solution = check_routes(instance, routes)
     assert solution is not None
     return solution
 
@@ -74,9 +74,9 @@ def sweeps(instance: RoutingInstance) -> Sweeps:
     return Sweeps(petals, plans)
 
 
-def exact_tour(instance: RoutingInstance, route: np.ndarray, watch: Watch) -> np.ndarray:
+def exact_tour(instance: RoutingInstance, route: np.ndarray, clock: Clock) -> np.ndarray:
     """Returns the route's shortest order by CP-SAT, or the best that a bounded effort finds."""
-    if not 2 < len(route) <= _EXACT_STOPS or watch.expired:
+    if not 2 < len(route) <= _EXACT_STOPS or clock.expired:
         return route
     positions = np.vstack([instance.depot, instance.points[route]])
     legs, size = _whole(instance.legs(positions[:, None], positions)), len(positions)
@@ -87,7 +87,7 @@ def exact_tour(instance: RoutingInstance, route: np.ndarray, watch: Watch) -> np
         model.add_hint(used, b == (a + 1) % size)
     costs = [legs[a, b] for a, b, _ in arcs]
     model.minimize(cp_model.LinearExpr.weighted_sum([used for *_, used in arcs], costs))
-    if (solver := _solved(model, _TOUR_WORK, watch)) is None:
+    if (solver := _solve(model, _TOUR_WORK, clock)) is None:
         return route
     following, order = {a: b for a, b, used in arcs if solver.value(used)}, [0]
     for _ in route:
@@ -109,7 +109,7 @@ def _angles(instance: RoutingInstance) -> np.ndarray:
 
 
 def _cheapest_cover(
-    petals: list[np.ndarray], lengths: np.ndarray, known: np.ndarray, most: int, watch: Watch
+    petals: list[np.ndarray], lengths: np.ndarray, known: np.ndarray, most: int, clock: Clock
 ) -> np.ndarray:
     """Returns the indices of at most `most` petals that hold all stops; at worst the `known`."""
     model = cp_model.CpModel()
@@ -122,7 +122,7 @@ def _cheapest_cover(
     for variable, hint in zip(used, np.isin(np.arange(len(used)), known).tolist(), strict=True):
         model.add_hint(variable, hint)
     model.minimize(cp_model.LinearExpr.weighted_sum(used, _whole(lengths).tolist()))
-    if (solver := _solved(model, _COVER_WORK, watch)) is None:
+    if (solver := _solve(model, _COVER_WORK, clock)) is None:
         return known
     found = np.flatnonzero([solver.value(variable) for variable in used])
     return min(known, found, key=lambda plan: lengths[plan].sum())
@@ -144,8 +144,8 @@ def _whole(lengths: np.ndarray) -> np.ndarray:
     return lengths.round().astype(np.int64)
 
 
-def _solved(model: cp_model.CpModel, work: float, watch: Watch) -> cp_model.CpSolver | None:
-    if watch.expired:
+def _solve(model: cp_model.CpModel, work: float, clock: Clock) -> cp_model.CpSolver | None:
+    if clock.expired:
         return None
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1  # More would make the answer depend on timing.
@@ -155,5 +155,5 @@ def _solved(model: cp_model.CpModel, work: float, watch: Watch) -> cp_model.CpSo
     solver.parameters.cp_model_probing_level = 0
     solver.parameters.symmetry_level = 0
     solver.parameters.max_deterministic_time = work
-    solver.parameters.max_time_in_seconds = max(watch.left, 0)
+    solver.parameters.max_time_in_seconds = max(clock.left, 0)
     return solver if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None

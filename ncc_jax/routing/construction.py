@@ -3,9 +3,9 @@
 import numpy as np
 
 from ncc_jax.clustering import construction
-from ncc_jax.clustering.coarsen import coarsened
+from ncc_jax.clustering.coarsen import coarsen
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.repair import completed
+from ncc_jax.clustering.repair import complete
 from ncc_jax.core.loop import Construction, Settings
 from ncc_jax.core.problem import Problem
 from ncc_jax.model import geometry
@@ -13,7 +13,7 @@ from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import annealing, tours
 from ncc_jax.routing.fleet import fleet_size
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.compiling import compile_ahead
 from ncc_jax.runtime.workers import WORKERS, side_by_side
 
@@ -22,12 +22,12 @@ _TOUR_EFFORT = 0.04  # enough to tell starts apart
 
 
 def first_routes(
-    instance: RoutingInstance, problem: Problem, options: Options, watch: Watch
+    instance: RoutingInstance, problem: Problem, options: Options, clock: Clock
 ) -> list[np.ndarray]:
     """Returns the k routes of the best start. A stop that found no room overloads the nearest."""
-    watch.report("Constructing", 0)
-    coarse, groups = coarsened(problem)
-    with watch.paused():
+    clock.report("Constructing", 0)
+    coarse, groups = coarsen(problem)
+    with clock.paused():
         scorer, k = construction.chosen_scorer(coarse, options), int(problem.k)
     # Refinement forgets most of what further starts and rounds add.
     brief = options.refine or instance.n > 4096
@@ -40,11 +40,11 @@ def first_routes(
         tours.program(instance, k),
         annealing.program(instance, fleet_size(instance, k)),
     ]
-    compile_ahead(programs, watch)
+    compile_ahead(programs, clock)
 
     def start(seed: np.uint32) -> tuple[float, list[np.ndarray]]:
         found: Construction = construction.run(coarse, seed, scorer, settings, None)
-        labels = completed(
+        labels = complete(
             problem, np.asarray(found.labels)[groups], np.asarray(found.centers)
         ).labels
         routes = tours.shorten(instance, geometry.members(labels, k), int(seed), _TOUR_EFFORT)
@@ -54,7 +54,7 @@ def first_routes(
         return lengths @ np.maximum(loads / instance.capacity, 1), routes
 
     def best_start(seeds: np.ndarray) -> tuple[float, list[np.ndarray]]:
-        in_time = (s for turn, s in enumerate(seeds) if not (turn and watch.expired))
+        in_time = (s for turn, s in enumerate(seeds) if not (turn and clock.expired))
         return min(map(start, in_time), key=lambda one: one[0])
 
     shares = np.array_split(seeds, min(WORKERS, starts))

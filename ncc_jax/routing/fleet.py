@@ -9,11 +9,11 @@ from ncc_jax.clustering.cluster_count import possible_counts
 from ncc_jax.errors import InfeasibleError, NoSolutionError
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, checked
+from ncc_jax.model.routing_solution import RoutingSolution, check_routes
 from ncc_jax.routing import tours
 from ncc_jax.routing.annealing import Annealing
 from ncc_jax.routing.refine import relieve
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 
 _EMPTY = np.empty(0, np.int64)
 
@@ -40,7 +40,7 @@ def with_spares(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.
     return routes + [_EMPTY] * (fleet_size(instance, len(routes)) - len(routes))
 
 
-def made_feasible(instance: RoutingInstance, annealing: Annealing, watch: Watch) -> RoutingSolution:
+def make_feasible(instance: RoutingInstance, annealing: Annealing, clock: Clock) -> RoutingSolution:
     """Repairs overloads, and adds vehicles whenever that stalls. Leaves `annealing` at the result.
 
     Raises:
@@ -48,22 +48,22 @@ def made_feasible(instance: RoutingInstance, annealing: Annealing, watch: Watch)
         NoSolutionError: if no packing was found, and none was ruled out.
     """
     most = min(instance.vehicles or instance.n, instance.n)
-    watch.report("Fitting the fleet", 0)
-    while not relieve(annealing, watch) and annealing.vehicles < most and not watch.expired:
+    clock.report("Fitting the fleet", 0)
+    while not relieve(annealing, clock) and annealing.vehicles < most and not clock.expired:
         wanted = math.ceil(annealing.overload / annealing.capacity)
         annealing.restart(annealing.current + [_EMPTY] * min(wanted, most - annealing.vehicles))
-    if (solution := checked(instance, annealing.current)) is not None:
+    if (solution := check_routes(instance, annealing.current)) is not None:
         return solution
-    routes = _unloaded(instance, annealing.current)
+    routes = _unload(instance, annealing.current)
     if len(routes) > most:
-        routes = _packed(instance, most, watch)
-    solution = checked(instance, routes)
+        routes = _pack(instance, most, clock)
+    solution = check_routes(instance, routes)
     assert solution is not None
     annealing.restart(with_spares(instance, routes))
     return solution
 
 
-def _unloaded(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndarray]:
+def _unload(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndarray]:
     """Cuts each route where its vehicle is full, and fills new vehicles with what is left over."""
     kept, left = [], []
     for route in filter(len, routes):
@@ -81,11 +81,11 @@ def _unloaded(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.nd
     return [np.asarray(route) for route in (*kept, *added) if len(route)]
 
 
-def _packed(instance: RoutingInstance, vehicles: int, watch: Watch) -> list[np.ndarray]:
+def _pack(instance: RoutingInstance, vehicles: int, clock: Clock) -> list[np.ndarray]:
     """Returns routes from a packing that takes no notice of distance: the last resort."""
     advice = "Raise vehicles or capacity"
     try:
-        labels = packing.pack(instance.stops, vehicles, max(watch.left, 1))
+        labels = packing.pack(instance.stops, vehicles, max(clock.left, 1))
     except InfeasibleError:
         raise InfeasibleError(
             f"The total weight of {instance.weights.sum():.10g} would fit {vehicles} vehicles of "
@@ -94,7 +94,7 @@ def _packed(instance: RoutingInstance, vehicles: int, watch: Watch) -> list[np.n
     if labels is None:
         raise NoSolutionError(
             f"No routes for {vehicles} vehicles were found, though none were ruled out. "
-            f"{advice}{', or search for longer' if watch.expired else ''}."
+            f"{advice}{', or search for longer' if clock.expired else ''}."
         )
     return tours.shorten(
         instance, list(filter(len, geometry.members(labels, vehicles))), effort=0.1

@@ -10,7 +10,7 @@ from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import pyvrp_search
 from ncc_jax.routing.space import coordinates
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import usable_cores
 
 MOST_STOPS = 1500  # in one call of PyVRP, which holds all their distances
@@ -26,13 +26,13 @@ class _Job(NamedTuple):
     seed: int
 
 
-def improved(
+def improve(
     instance: RoutingInstance,
     weights: np.ndarray,
     capacity: int,
     routes: list[np.ndarray],
     rng: np.random.Generator,
-    watch: Watch,
+    clock: Clock,
 ) -> list[np.ndarray]:
     """Returns routes that are no longer than the feasible, non-empty `routes`.
 
@@ -44,12 +44,12 @@ def improved(
     most = min(instance.vehicles or len(routes), instance.n)
 
     def solved(job: _Job) -> list[np.ndarray]:
-        given, end = [routes[member] for member in job.members], watch.elapsed + job.seconds
-        if watch.expired:
+        given, end = [routes[member] for member in job.members], clock.elapsed + job.seconds
+        if clock.expired:
             return given
 
         def done(_: float) -> bool:
-            return watch.expired or watch.elapsed > end
+            return clock.expired or clock.elapsed > end
 
         vehicles = len(given) + job.spare
         found = pyvrp_search.search(instance, weights, capacity, given, vehicles, done, job.seed)
@@ -59,8 +59,8 @@ def improved(
         return route_lengths(instance, some).sum()
 
     with ThreadPoolExecutor(cores) as pool:
-        while not watch.expired and (groups := _groups(instance, routes, rng)):
-            watch.report("PyVRP", watch.elapsed / (watch.elapsed + watch.left))
+        while not clock.expired and (groups := _groups(instance, routes, rng)):
+            clock.report("PyVRP", clock.elapsed / (clock.elapsed + clock.left))
             whole = len(groups[0]) == len(routes)
             if whole:  # Each core searches all of it, from its own seed.
                 groups, spares = groups * cores, [most - len(routes)] * cores
@@ -68,7 +68,7 @@ def improved(
                 spares = rng.multinomial(
                     most - len(routes), [1 / len(groups)] * len(groups)
                 ).tolist()
-            seconds = watch.left / math.ceil(len(groups) / cores)
+            seconds = clock.left / math.ceil(len(groups) / cores)
             if not whole:
                 seconds = max(min(seconds, _SECONDS_A_STOP * _GROUP_STOPS), _SHORTEST_CALL)
             seeds = rng.integers(2**31, size=len(groups)).tolist()

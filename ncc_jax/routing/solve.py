@@ -12,13 +12,13 @@ from ncc_jax.clustering.options import Options
 from ncc_jax.errors import InputError
 from ncc_jax.model import validate
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, checked
+from ncc_jax.model.routing_solution import RoutingSolution, check_routes
 from ncc_jax.prepare import to_problem
 from ncc_jax.routing import fleet, handover, pyvrp_search, tours
 from ncc_jax.routing.annealing import Annealing
 from ncc_jax.routing.construction import first_routes
 from ncc_jax.routing.refine import refine
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 
 METHODS = ("ncc", "sweep", "sweep+", "petal")
 _OWN_SHARE = 0.85  # of the time left, before PyVRP takes over
@@ -71,41 +71,41 @@ def solve_routes(
         )
     validate.choice("method", method, METHODS)
     options = Options("ncc", refine, scorer, seed, time_limit, alpha, rollouts, starts)
-    watch = Watch(options.time_limit, stop, progress)
+    clock = Clock(options.time_limit, stop, progress)
     # The kernels pack 32-bit values, whatever precision the caller has chosen.
-    with contextlib.closing(watch), jax.enable_x64(False):
+    with contextlib.closing(clock), jax.enable_x64(False):
         fewest = fleet.fewest_vehicles(instance)
         if method == "ncc":
-            solution = _by_ncc(instance, fewest, options, watch)
+            solution = _by_ncc(instance, fewest, options, clock)
         else:
-            with watch.paused():
+            with clock.paused():
                 from ncc_jax.routing import baselines  # OR-Tools takes a while to import.
-            solution = baselines.run(method, instance, options.seed, watch)
-        return dataclasses.replace(solution, seconds=watch.elapsed, interrupted=watch.stopped)
+            solution = baselines.run(method, instance, options.seed, clock)
+        return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
 
 
-def _by_ncc(instance: RoutingInstance, k: int, options: Options, watch: Watch) -> RoutingSolution:
+def _by_ncc(instance: RoutingInstance, k: int, options: Options, clock: Clock) -> RoutingSolution:
     if options.time_limit is not None:
-        with watch.paused():
+        with clock.paused():
             pyvrp_search.require_pyvrp()
     rng = np.random.default_rng(options.seed)
     problem = to_problem(instance.stops, k, instance.depot)
     weights, capacity = np.asarray(problem.weights[: instance.n]), int(problem.capacity[0])
-    routes = fleet.with_spares(instance, first_routes(instance, problem, options, watch))
+    routes = fleet.with_spares(instance, first_routes(instance, problem, options, clock))
     annealing = Annealing(instance, weights, capacity, routes, rng)
-    solution = fleet.made_feasible(instance, annealing, watch)
+    solution = fleet.make_feasible(instance, annealing, clock)
 
     def shorter(routes: list[np.ndarray] | None) -> RoutingSolution:
-        found = checked(instance, routes or []) or solution
+        found = check_routes(instance, routes or []) or solution
         return min(solution, found, key=lambda one: one.length)
 
-    if options.refine and not watch.expired:
-        refine(annealing, watch, None if watch.time_limit is None else _OWN_SHARE * watch.left)
+    if options.refine and not clock.expired:
+        refine(annealing, clock, None if clock.time_limit is None else _OWN_SHARE * clock.left)
         solution = shorter(annealing.best)
-    if watch.time_limit is not None:
+    if clock.time_limit is not None:
         routes = list(map(np.array, solution.routes))
-        return shorter(handover.improved(instance, weights, capacity, routes, rng, watch))
-    if watch.stopped:
+        return shorter(handover.improve(instance, weights, capacity, routes, rng, clock))
+    if clock.stopped:
         return solution
-    watch.report("Finding tours", 1)
+    clock.report("Finding tours", 1)
     return shorter(tours.shorten(instance, solution.routes, options.seed))

@@ -12,7 +12,7 @@ from jax import Array, lax
 from ncc_jax.core.kernel import look, mix, native, read, repeat, uniform, when, write
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import Route, route_lengths
-from ncc_jax.prepare import fitted
+from ncc_jax.prepare import pad_rows
 from ncc_jax.routing.space import Space, coordinates, nearest_nodes, slots, to_space
 from ncc_jax.runtime.compiling import Program
 from ncc_jax.runtime.traces import kept
@@ -66,9 +66,9 @@ def shorten(
     moves = effort * sizes * np.minimum(_MOVES * sizes, _MOST_MOVES) / _LEVELS
     space = to_space(instance, nodes)
     shared: Any = (
-        fitted(_neighbours_on_tour(nodes, sizes), size),
-        fitted(depots.astype(np.int32), size),
-        fitted((_HEAT * _typical_legs(nodes, depots)).astype(np.float32), size),
+        pad_rows(_neighbours_on_tour(nodes, sizes), size),
+        pad_rows(depots.astype(np.int32), size),
+        pad_rows((_HEAT * _typical_legs(nodes, depots)).astype(np.float32), size),
     )
     owners = np.arange(len(routes)) % WORKERS
     # On a short tour, several quick runs escape more traps than one slow run does.
@@ -76,7 +76,7 @@ def shorten(
 
     def work(worker: int, attempt: int) -> Array:
         mine = np.ceil(moves / tries * (sizes > 2) * (owners == worker) * (attempt < tries))
-        own: Any = fitted(mine.astype(np.int32), size), np.int32(len(routes))
+        own: Any = pad_rows(mine.astype(np.int32), size), np.int32(len(routes))
         draw: Any = np.uint32((seed * _TRIES + attempt) % 2**32)
         return _anneal(_Tours._make([space, *shared, *own]), draw)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 
-class Watch:
+class Clock:
     """Started when it is made."""
 
     def __init__(
@@ -32,10 +32,17 @@ class Watch:
 
     @property
     def left(self) -> float:
-        """Seconds that the search may still take."""
+        """Seconds that the search may still take: none once it is stopped."""
+        if self.stopped:
+            return 0.0
         if self.time_limit is None:
             return math.inf
-        return self.time_limit + self._paused - self._reserved - self.elapsed
+        return max(self.time_limit + self._paused - self._reserved - self.elapsed, 0.0)
+
+    @property
+    def limited(self) -> bool:
+        """Whether there is a time limit."""
+        return self.time_limit is not None
 
     @property
     def stopped(self) -> bool:
@@ -45,7 +52,7 @@ class Watch:
     @property
     def expired(self) -> bool:
         """Whether optional work should be skipped."""
-        return self.stopped or self.left <= 0
+        return self.left == 0
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import side_by_side
 
 _compiled: set[Hashable] = set()
@@ -25,10 +25,10 @@ def shapes(*values: Any) -> Hashable:
     return tree, *map(np.shape, leaves)
 
 
-def compile_ahead(programs: list[Program], watch: Watch) -> None:
+def compile_ahead(programs: list[Program], clock: Clock) -> None:
     """Compiles those of `programs` that this process has not compiled yet."""
     device = jax.default_device.value
     if new := [program for program in programs if (program.key, device) not in _compiled]:
-        with watch.paused():
+        with clock.paused():
             side_by_side(lambda program: program.idle(), new)
         _compiled.update((program.key, device) for program in new)

@@ -26,7 +26,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 Record = dict[str, Any]
 
-VERSION = 1  # Of the files that `recorded` keeps.
+VERSION = 1  # Of the files that `run_recorded` keeps.
 
 
 def run(
@@ -63,7 +63,7 @@ def run(
     yield from tqdm(finished, description, total=len(tasks), disable=None)
 
 
-def recorded(
+def run_recorded(
     function: Callable[..., Record],
     tasks: Sequence[Record],
     folder: str | Path,

@@ -31,7 +31,7 @@ def of_points(problem: Problem, spacing: Array, depot: bool) -> Array:
     if depot:
         reach = _from_depot(problem, problem.points)
         columns += [against(reach, _mean(problem, reach)), against(reach, 4 * jnp.sqrt(spacing))]
-    return _centered(columns)
+    return _center(columns)
 
 
 def of_problem(problem: Problem) -> Array:
@@ -39,7 +39,7 @@ def of_problem(problem: Problem) -> Array:
     total = prices.mean_weight(problem) * problem.n
     spare = problem.capacity.astype(float).sum() / total - 1
     columns = [against(problem.n / problem.k, 20), against(problem.k, 12), against(spare, 0.1)]
-    return _centered([*columns, jnp.asarray(problem.median, float)])
+    return _center([*columns, jnp.asarray(problem.median, float)])
 
 
 def of_depot(problem: Problem) -> Array:
@@ -47,7 +47,7 @@ def of_depot(problem: Problem) -> Array:
     reach = _from_depot(problem, problem.points)
     middle = problem.point_mask @ problem.points / problem.n
     lengths = [_from_depot(problem, middle), reach.min(where=problem.point_mask, initial=jnp.inf)]
-    return _centered([against(length, _mean(problem, reach) / 2) for length in lengths])
+    return _center([against(length, _mean(problem, reach) / 2) for length in lengths])
 
 
 def of_market(market: Market, state: Prices) -> tuple[Array, Array, Array]:
@@ -81,7 +81,7 @@ def of_market(market: Market, state: Prices) -> tuple[Array, Array, Array]:
         against(costs - costs[0], 2),
         against(costs, spread[market.clusters]),
     ]
-    return _centered(centers), _centered(pairs), regret
+    return _center(centers), _center(pairs), regret
 
 
 def of_routes(problem: Problem, candidates: Candidates) -> tuple[Array, Array]:
@@ -94,7 +94,7 @@ def of_routes(problem: Problem, candidates: Candidates) -> tuple[Array, Array]:
     detour = distance + outward  # What the point adds to the trip from the depot to the center.
     pairs = [against(length, radius) for length in (outward, sideways, detour)]
     pairs += [against(length - length[0], radius / 2) for length in (sideways, detour)]
-    return _centered([against(reach, 4 * radius)]), _centered(pairs)
+    return _center([against(reach, 4 * radius)]), _center(pairs)
 
 
 def _from_depot(problem: Problem, positions: Array) -> Array:
@@ -106,6 +106,6 @@ def _mean(problem: Problem, values: Array) -> Array:
     return jnp.where(problem.point_mask, values, 0).sum() / problem.n
 
 
-def _centered(columns: list[Array]) -> Array:
+def _center(columns: list[Array]) -> Array:
     """Stacks features that lie mostly between 0 and 1, with about unit spread round zero."""
     return 3 * jnp.stack(columns, axis=-1) - 1.5

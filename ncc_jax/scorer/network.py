@@ -145,7 +145,7 @@ def as_scorer(architecture: Architecture, parameters: Parameters) -> Partial:
 
 def _for_loop(architecture: Architecture, parameters: Parameters, problem: Problem) -> Score:
     score = predict(architecture, parameters, problem)
-    return prices.loosened(problem, score) if architecture.scale_free else score
+    return prices.with_handicap(problem, score) if architecture.scale_free else score
 
 
 def predict(architecture: Architecture, parameters: Parameters, problem: Problem) -> Score:

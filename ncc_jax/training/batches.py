@@ -45,9 +45,9 @@ def _example(labelled: Labelled, size: int, clusters: int) -> Example:
     centers = prepare.Frame.of(instance).scaled(np.vstack([labelled.step_centers, final[None]]))
     assignments = np.vstack([labelled.step_labels, labels]).astype(np.int32)
     return Example(
-        prepare.padded(problem, size, clusters),
-        np.stack([prepare.fitted(one, clusters) for one in centers]),
-        np.stack([prepare.fitted(one, size, UNASSIGNED) for one in assignments]),
+        prepare.pad_problem(problem, size, clusters),
+        np.stack([prepare.pad_rows(one, clusters) for one in centers]),
+        np.stack([prepare.pad_rows(one, size, UNASSIGNED) for one in assignments]),
     )
 
 

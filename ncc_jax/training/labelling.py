@@ -11,8 +11,7 @@ import numpy as np
 
 import ncc_jax
 from ncc_jax import baselines
-from ncc_jax.baselines.clock import Clock
-from ncc_jax.baselines.gb21 import Settings, gb21
+from ncc_jax.baselines.gb21 import Gb21Settings, gb21
 from ncc_jax.baselines.starts import first_centers
 from ncc_jax.clustering.cluster_count import possible_counts
 from ncc_jax.datasets.subsampling import variant
@@ -22,6 +21,7 @@ from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.runtime import jobs
 from ncc_jax.runtime.atomic import replacing
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.training import labelled_set, routing
 from ncc_jax.training.labelled_set import Labelled
 
@@ -86,7 +86,7 @@ def by_gb21(instance: Instance, seed: int, effort: int = 1) -> Labelled:
     size. Every assignment of the global phase is kept as a step.
     """
     instance, k = _with_k(instance, seed)
-    settings = Settings(
+    settings = Gb21Settings(
         candidates=3 * effort,
         rounds=8 * effort,
         assignment_work=0.02 * effort,

@@ -5,7 +5,7 @@ import numpy as np
 from ncc_jax.datasets import deliveries
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import checked
+from ncc_jax.model.routing_solution import check_routes
 from ncc_jax.routing import pyvrp_search
 from ncc_jax.training.labelled_set import Labelled
 
@@ -24,7 +24,7 @@ def label(instance: RoutingInstance, seed: int, effort: float = 1.0) -> Labelled
     weights, capacity = instance.weights.astype(int), int(instance.capacity)
     alone = list(np.arange(instance.n)[:, None])
     routes = pyvrp_search.search(instance, weights, capacity, alone, instance.n, done, seed)
-    solution = checked(instance, routes)
+    solution = check_routes(instance, routes)
     assert solution is not None
     k = solution.vehicles
     return Labelled(

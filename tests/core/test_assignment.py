@@ -10,7 +10,7 @@ from ncc_jax import Instance
 from ncc_jax.core.kernel import mix
 from ncc_jax.core.loop import CANDIDATES, Settings, converge, one_round, turn_order
 from ncc_jax.core.rules import distance_scorer
-from ncc_jax.prepare import fitted, to_problem
+from ncc_jax.prepare import pad_rows, to_problem
 
 
 def transcribed_round(points, weights, capacity, centers, order, alpha):
@@ -58,7 +58,7 @@ def test_a_round_follows_the_pseudocode(alpha):
         problem, centers, plain = random_case(seed)
         order = np.asarray(turn_order(problem, seed))[: problem.k]
         labels, moved = transcribed_round(*plain, centers, order, alpha)
-        found = compiled_round(problem, fitted(centers, 16), seed, Settings(float(alpha)))
+        found = compiled_round(problem, pad_rows(centers, 16), seed, Settings(float(alpha)))
         np.testing.assert_array_equal(found.labels[: problem.n], labels)
         used = np.isin(np.arange(problem.k), labels)
         np.testing.assert_allclose(found.centers[: problem.k][used], moved[used], atol=1e-6)
@@ -78,7 +78,7 @@ def test_the_loop_keeps_the_best_of_the_pseudocodes_rounds():
             labels, centers = transcribed_round(*plain, centers, order, settings.alpha)
             placed = labels >= 0
             ranks.append(((~placed).sum(), ((plain[0] - centers[labels])[placed] ** 2).sum()))
-        found = compiled(problem, fitted(start, 16), seed)
+        found = compiled(problem, pad_rows(start, 16), seed)
         assert (int(found.unplaced), float(found.cost)) == pytest.approx(min(ranks), rel=1e-5)
 
 
@@ -87,7 +87,7 @@ def test_sampled_rollouts_never_lose_to_the_greedy_one_and_sometimes_win():
     for seed in map(np.uint32, range(10)):
         problem, centers, _ = random_case(seed)
         greedy, sampled = (
-            compiled_round(problem, fitted(centers, 16), seed, Settings(0.625, rollouts))
+            compiled_round(problem, pad_rows(centers, 16), seed, Settings(0.625, rollouts))
             for rollouts in (1, 32)
         )
         assert (sampled.unplaced, sampled.cost) <= (greedy.unplaced, greedy.cost)

@@ -10,7 +10,7 @@ from ncc_jax.core import kernel
 from ncc_jax.core.metric import nearest
 from ncc_jax.core.search.trials import search
 from ncc_jax.core.sorting import descending
-from ncc_jax.prepare import fitted, padded, to_problem
+from ncc_jax.prepare import pad_problem, pad_rows, to_problem
 
 
 def copies_in_loops(program, size):
@@ -35,7 +35,7 @@ def test_the_check_for_copies_sees_one():
 
 @pytest.mark.parametrize("objective", ["inertia", "median"])
 def test_the_search_is_a_kernel_whose_steps_copy_no_array_of_points(objective):
-    problem = padded(to_problem(Instance(np.eye(2), k=2, objective=objective), 2), 1024, 64)
+    problem = pad_problem(to_problem(Instance(np.eye(2), k=2, objective=objective), 2), 1024, 64)
     state = np.zeros(1024, np.int32), np.zeros((64, 2), np.float32), np.zeros(64, np.float32)
     program = search.lower(problem, *state, effort(1), np.uint32(0)).compile().as_text()
     assert "xla_cpu_small_call" in program
@@ -58,7 +58,7 @@ def test_candidates_are_the_nearest_centers():
     rng = np.random.default_rng(0)
     problem = to_problem(Instance(rng.random((100, 7)), k=40), 40)
     centers = rng.uniform(-0.5, 0.5, (40, 7)).astype(np.float32)
-    found = nearest(problem, fitted(centers, 64), 8)
+    found = nearest(problem, pad_rows(centers, 64), 8)
     squared = ((problem.points[:100, None] - centers) ** 2).sum(axis=-1)
     np.testing.assert_array_equal(found.clusters[:100], squared.argsort(axis=1)[:, :8])
     assert not found.mask[100:].any()

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from ncc_jax import Instance
 from ncc_jax.core.metric import nearest
 from ncc_jax.core.prices import priced, priced_scorer
-from ncc_jax.prepare import Frame, fitted, to_problem
+from ncc_jax.prepare import Frame, pad_rows, to_problem
 
 CENTERS = np.array([[0.25, 0.25], [0.25, 0.75], [0.75, 0.25], [0.75, 0.75]])
 
@@ -21,7 +21,7 @@ def _score(rule, problem, centers):
 
 def shares(instance, rule=priced):
     """Returns the (n, 4) probability of each point at each of CENTERS."""
-    centers = fitted(Frame.of(instance).scaled(CENTERS), 16)
+    centers = pad_rows(Frame.of(instance).scaled(CENTERS), 16)
     candidates, scores = jax.device_get(_score(rule, to_problem(instance, 4), centers))
     assert np.isfinite(scores).all()  # Padded rows too: their sums reach every cluster's price.
     table = np.zeros((instance.n, 4))

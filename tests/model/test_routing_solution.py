@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from ncc_jax import InputError, RoutingInstance
-from ncc_jax.model.routing_solution import checked
+from ncc_jax.model.routing_solution import check_routes
 
 STOPS = RoutingInstance([0, 0], [[3, 0], [3, 4], [0, -2]], [2, 2, 4], capacity=4)
 
 
 def test_feasible_routes_are_measured():
-    solution = checked(STOPS, [[2], [], [1, 0]])
+    solution = check_routes(STOPS, [[2], [], [1, 0]])
     assert solution.routes == [[2], [1, 0]]
     assert solution.lengths.tolist() == [4, 12]
     assert solution.loads.tolist() == [4, 4]
@@ -21,7 +21,7 @@ def test_feasible_routes_are_measured():
     [[], [[0, 1]], [[0, 1], [2], [0]], [[0, 0], [2]], [[0], [1, 2]], [[0, 1], [-1]], [[0, 1], [3]]],
 )
 def test_a_missed_or_repeated_stop_and_an_overload_are_rejected(routes):
-    assert checked(STOPS, routes) is None
+    assert check_routes(STOPS, routes) is None
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def test_a_missed_or_repeated_stop_and_an_overload_are_rejected(routes):
 )
 def test_each_leg_is_rounded_by_the_instances_rule(rounding, leg):
     instance = RoutingInstance([0, 0], [[2.5, 0]], capacity=1, rounding=rounding)
-    assert checked(instance, [[0]]).length == 2 * leg
+    assert check_routes(instance, [[0]]).length == 2 * leg
 
 
 @pytest.mark.parametrize(

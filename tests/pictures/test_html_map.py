@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 
 from ncc_jax import Instance, RoutingInstance
 from ncc_jax.model import routing_solution as routing
-from ncc_jax.model.check import checked
+from ncc_jax.model.check import check_labels
 from ncc_jax.pictures import html_map
 from ncc_jax.pictures.scene import scene
 
@@ -84,7 +84,7 @@ def tip_at(page, x, y):
 
 
 def test_hovering_follows_zoom_and_drag(opened):
-    page = opened(scene(SQUARE, checked(SQUARE, LABELS, 2)), NAMES)
+    page = opened(scene(SQUARE, check_labels(SQUARE, LABELS, 2)), NAMES)
     # The canvas is 800 by 600, and the square fills 88% of its height.
     assert tip_at(page, 400, 300) == "Elm\nweight 5.5\ncluster 0: load 8.5 of 10"
     assert tip_at(page, 400 + 264, 300 - 264).startswith("Dogwood\nweight 4\ncluster 1")
@@ -100,7 +100,7 @@ def test_hovering_follows_zoom_and_drag(opened):
 
 def test_names_stay_text(opened):
     markup = "</script><script>window.ran = 1</script><img src=x onerror='window.ran = 1'>{{data}}"
-    page = opened(scene(SQUARE, checked(SQUARE, LABELS, 2)), [markup] * 5, title=markup)
+    page = opened(scene(SQUARE, check_labels(SQUARE, LABELS, 2)), [markup] * 5, title=markup)
     assert tip_at(page, 400, 300).startswith(markup)
     assert page.inner_text("h1") == page.title() == markup
     assert page.evaluate("window.ran") is None
@@ -108,7 +108,7 @@ def test_names_stay_text(opened):
 
 def test_routes_show_their_depot(opened):
     instance = RoutingInstance([2, 2], SQUARE.points[:4], capacity=2)
-    page = opened(scene(instance, routing.checked(instance, [[0, 1], [3, 2]])), NAMES[:4])
+    page = opened(scene(instance, routing.check_routes(instance, [[0, 1], [3, 2]])), NAMES[:4])
     assert tip_at(page, 400, 300) == "depot"
     assert tip_at(page, 400 + 264, 300 + 264) == "Cedar\nstop 2, weight 1\nroute 2: load 2 of 2"
 
@@ -118,7 +118,7 @@ def test_seventy_thousand_points_without_a_network(opened, tile_server, tmp_path
     cells = np.random.default_rng(0).random((70_000, 2)) * (4, 5)
     labels = cells.astype(int) @ (5, 1)
     instance = Instance.from_latlon(38 + cells[:, 0] / 2, -82 + cells[:, 1] / 2, k=20)
-    view = scene(instance, checked(instance, labels, 20))
+    view = scene(instance, check_labels(instance, labels, 20))
     page = opened(view, [f"Block {i:05}" for i in range(70_000)], tiles=address)
     assert min(areas(page, set(view.colors))) > 500
     page.fill("#search", "block 69999")
@@ -135,7 +135,7 @@ def test_seventy_thousand_points_without_a_network(opened, tile_server, tmp_path
 def test_the_background_is_that_of_the_place(opened, tile_server):
     address, requests = tile_server
     instance = Instance.from_latlon([-33.9, -33.8], [151.1, 151.3], k=1)
-    view = scene(instance, checked(instance, np.zeros(2), 1))
+    view = scene(instance, check_labels(instance, np.zeros(2), 1))
     page = opened(view, NAMES[:2], tiles=address, offline=False)
     page.wait_for_load_state("networkidle")
     faded_green = ["#70fd70"]

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 import ncc_jax
 from ncc_jax import InputError, Instance, RoutingInstance
 from ncc_jax.model import routing_solution as routing
-from ncc_jax.model.check import checked
+from ncc_jax.model.check import check_labels
 from ncc_jax.pictures.scene import scene
 
 POINTS = np.random.default_rng(0).random((60, 5))
@@ -19,7 +19,7 @@ LABELS = (3 * POINTS[:, 0]).astype(int)
 
 
 def solved(instance, labels=LABELS):
-    return instance, checked(instance, labels, labels.max() + 1)
+    return instance, check_labels(instance, labels, labels.max() + 1)
 
 
 def test_the_picture_has_hulls_centers_loads_and_limits(tmp_path):
@@ -65,7 +65,7 @@ def test_every_point_is_in_view(case, tmp_path):
 def test_routes_are_drawn_in_driving_order():
     instance = RoutingInstance([0, 0], [[1, 0], [2, 1], [0, 3]], capacity=3)
     ax = Figure().subplots()
-    ncc_jax.plot(instance, routing.checked(instance, [[2, 0, 1]]), ax=ax)
+    ncc_jax.plot(instance, routing.check_routes(instance, [[2, 0, 1]]), ax=ax)
     assert ax.collections[1].get_segments()[0].tolist() == [[0, 3], [1, 0], [2, 1]]
 
 

@@ -6,7 +6,7 @@ import pytest
 from ncc_jax import NoSolutionError, RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
 from ncc_jax.routing import baselines
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from tests.routing.oracles import assert_serves, length, shortest_tour
 
 
@@ -54,7 +54,7 @@ def test_sweep_plus_and_petal_are_the_best_that_their_routes_allow(seed):
 
 def test_cp_sat_finds_the_shortest_tour_from_a_poor_one():
     instance = deliveries.generate(np.random.default_rng(0), 18)
-    found = baselines.exact_tour(instance, np.arange(18), Watch())
+    found = baselines.exact_tour(instance, np.arange(18), Clock())
     assert sorted(found) == list(range(18))
     assert length(instance, found) == pytest.approx(shortest_tour(instance, found))
 

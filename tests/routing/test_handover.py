@@ -5,13 +5,13 @@ import pytest
 
 from ncc_jax import RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
-from ncc_jax.model.routing_solution import checked
+from ncc_jax.model.routing_solution import check_routes
 from ncc_jax.routing import handover, pyvrp_search
-from ncc_jax.runtime.clock import Watch
+from ncc_jax.runtime.clock import Clock
 from tests.routing.oracles import assert_serves
 
 
-class Ticking(Watch):
+class Ticking(Clock):
     """A clock that advances whenever it is read, so that a busy machine changes nothing."""
 
     def __init__(self, seconds):
@@ -33,7 +33,7 @@ def test_pyvrp_shortens_the_routes_whole_or_in_groups_without_further_vehicles(n
         return search(instance, weights, capacity, routes, *rest)
 
     monkeypatch.setattr(pyvrp_search, "search", noted)
-    routes = handover.improved(
+    routes = handover.improve(
         instance,
         instance.weights.astype(int),
         int(instance.capacity),
@@ -41,7 +41,7 @@ def test_pyvrp_shortens_the_routes_whole_or_in_groups_without_further_vehicles(n
         np.random.default_rng(0),
         Ticking(2),
     )
-    solution = checked(instance, routes)
+    solution = check_routes(instance, routes)
     assert_serves(instance, solution)
     assert solution.length < 0.9 * first.length
     assert solution.vehicles <= first.vehicles

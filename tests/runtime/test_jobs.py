@@ -39,31 +39,31 @@ def test_a_dead_process_is_named():
 
 
 def test_only_new_and_damaged_results_are_computed(tmp_path):
-    jobs.recorded(Squares(), [{"x": 2}], tmp_path, workers=1)
+    jobs.run_recorded(Squares(), [{"x": 2}], tmp_path, workers=1)
     (damaged,) = tmp_path.iterdir()
-    jobs.recorded(Squares(), [{"x": 3}], tmp_path, workers=1)
+    jobs.run_recorded(Squares(), [{"x": 3}], tmp_path, workers=1)
     damaged.write_text('{"version": 1, "res')
     squares = Squares()
-    records = jobs.recorded(squares, [{"x": x} for x in (4, 3, 2)], tmp_path, workers=1)
+    records = jobs.run_recorded(squares, [{"x": x} for x in (4, 3, 2)], tmp_path, workers=1)
     assert records == [{"x": x, "square": x * x} for x in (4, 3, 2)]
     assert squares.asked == [4, 2]
 
 
 def test_results_of_version_1_are_read_and_newer_ones_refused(tmp_path):
     folder, squares = shutil.copytree(VERSION_1, tmp_path / "results"), Squares()
-    assert jobs.recorded(squares, [{"x": 7}], folder, workers=1) == [{"x": 7, "square": 49}]
+    assert jobs.run_recorded(squares, [{"x": 7}], folder, workers=1) == [{"x": 7, "square": 49}]
     assert not squares.asked
     (path,) = folder.iterdir()
     path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
     with pytest.raises(InputError, match="format version 2"):
-        jobs.recorded(squares, [{"x": 7}], folder, workers=1)
+        jobs.run_recorded(squares, [{"x": 7}], folder, workers=1)
 
 
 def test_an_unusable_folder_is_reported_before_the_work(tmp_path):
     (tmp_path / "file").touch()
     squares = Squares()
     with pytest.raises(InputError, match="Cannot make the folder"):
-        jobs.recorded(squares, [{"x": 1}], tmp_path / "file" / "results", workers=1)
+        jobs.run_recorded(squares, [{"x": 1}], tmp_path / "file" / "results", workers=1)
     assert not squares.asked
 
 

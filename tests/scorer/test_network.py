@@ -8,7 +8,7 @@ from jax.tree_util import Partial
 from ncc_jax import InputError, Instance, scorer
 from ncc_jax.core.metric import nearest
 from ncc_jax.core.prices import priced
-from ncc_jax.prepare import fitted, to_problem
+from ncc_jax.prepare import pad_rows, to_problem
 from ncc_jax.scorer.architecture import Architecture
 from ncc_jax.scorer.graph import point_graph
 from ncc_jax.scorer.network import as_scorer, initial_parameters, predict
@@ -32,7 +32,9 @@ def _score(network, problem, centers):
 def probabilities(network, instance, seeds=SEEDS, depot=None):
     """Returns the (n, K) probabilities, with the centers on the points at `seeds`."""
     problem = to_problem(instance, K, depot)
-    candidates, scores = jax.device_get(_score(network, problem, fitted(problem.points[seeds], 16)))
+    candidates, scores = jax.device_get(
+        _score(network, problem, pad_rows(problem.points[seeds], 16))
+    )
     table = np.zeros((instance.n, K))
     rows, columns = np.nonzero(candidates.mask)
     table[rows, candidates.clusters[rows, columns]] = np.exp(scores[rows, columns])
@@ -89,7 +91,7 @@ def test_scores_ignore_units_rotation_and_the_order_of_the_points():
 
 def test_scores_ignore_what_the_padding_holds():
     problem = to_problem(Instance(POINTS, WEIGHTS, k=K), K)
-    centers = fitted(problem.points[SEEDS], 16)
+    centers = pad_rows(problem.points[SEEDS], 16)
     littered = dataclasses.replace(
         problem, points=np.r_[problem.points[:120], RNG.random((136, 2))]
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.tables import geojson, numbers
-from ncc_jax.io.tables.table import Row, Table, as_text, quoted
+from ncc_jax.io.tables.table import Row, Table, as_text, quote
 
 _USUAL_NAMES = {
     "lat": "latitude lat latitud latitudine breitengrad breite breedtegraad intptlat "
@@ -57,16 +57,14 @@ def find(table: Table, name: str, option: str) -> int:
         raise InputError(f"{option} must be the name of a column of {table.path}.")
     found = _called(table.header, name)
     if len(found) > 1:
-        raise InputError(
-            f"{table.path} has {len(found)} columns called {quoted(name)}. Rename one."
-        )
+        raise InputError(f"{table.path} has {len(found)} columns called {quote(name)}. Rename one.")
     if not found:
         titles = {table.title(i).casefold(): table.title(i) for i in range(len(table.header))}
         close = difflib.get_close_matches(name.casefold(), titles, n=1)
-        hint = f" Did you mean {quoted(titles[close[0]])}?" if close else ""
+        hint = f" Did you mean {quote(titles[close[0]])}?" if close else ""
         raise InputError(
-            f"{table.path} has no column {quoted(name)} for {option}=.{hint} "
-            f"Its columns are {listed(table)}."
+            f"{table.path} has no column {quote(name)} for {option}=.{hint} "
+            f"Its columns are {titles_of(table)}."
         )
     return found[0]
 
@@ -83,9 +81,11 @@ def axes(table: Table, names: AxisNames) -> Axes | None:
     elif plane or globe:
         found = Axes(_pair(table, names, ("lat", "lon") if globe else ("x", "y")), globe)
     else:
-        return _recognised(table)
+        return _recognise(table)
     if len(set(found.columns)) < len(found.columns):
-        raise InputError(f"One column cannot be two coordinates: {listed(table, found.columns)}.")
+        raise InputError(
+            f"One column cannot be two coordinates: {titles_of(table, found.columns)}."
+        )
     return found
 
 
@@ -113,11 +113,11 @@ def possible_weights(table: Table, used: Sequence[int]) -> list[int]:
     ]
 
 
-def listed(table: Table, columns: Sequence[int] | None = None) -> str:
+def titles_of(table: Table, columns: Sequence[int] | None = None) -> str:
     """Lists some columns, or all, for a message."""
     columns = range(len(table.header)) if columns is None else columns
     more = f" and {len(columns) - 20} more" if len(columns) > 20 else ""
-    return ", ".join(quoted(table.title(column)) for column in columns[:20]) + more
+    return ", ".join(quote(table.title(column)) for column in columns[:20]) + more
 
 
 def _pair(table: Table, names: AxisNames, options: tuple[str, str]) -> tuple[int, ...]:
@@ -131,11 +131,13 @@ def _pair(table: Table, names: AxisNames, options: tuple[str, str]) -> tuple[int
         elif option == "y" and not usual:
             table.notes.append("No y= is given or found, so the points lie on a line.")
         else:
-            raise InputError(f"Name the other coordinate with {option}=, out of {listed(table)}.")
+            raise InputError(
+                f"Name the other coordinate with {option}=, out of {titles_of(table)}."
+            )
     return tuple(columns)
 
 
-def _recognised(table: Table) -> Axes | None:
+def _recognise(table: Table) -> Axes | None:
     if table.document is not None:
         x, y = len(table.header) - 2, len(table.header) - 1
         return Axes((y, x), True) if geojson.in_degrees(table.document) else Axes((x, y), False)
@@ -147,15 +149,15 @@ def _recognised(table: Table) -> Axes | None:
         if len(found) > 2:
             raise InputError(
                 f"{table.path} has several columns that could be the coordinates: "
-                f"{listed(table, found)}. Choose with {first}= and {second}=."
+                f"{titles_of(table, found)}. Choose with {first}= and {second}=."
             )
         if first == "lat" and usual["x"] and usual["y"]:
-            others = listed(table, usual["x"] + usual["y"])
+            others = titles_of(table, usual["x"] + usual["y"])
             table.notes.append(f"{others} are not used. To measure by them, pass x= and y=.")
         if first == "x" and (heights := _called(table.header, "z")):
             titles = ",".join(table.title(column) for column in found + heights)
             table.notes.append(
-                f"{listed(table, heights)} is not used as a coordinate. "
+                f"{titles_of(table, heights)} is not used as a coordinate. "
                 f"For three dimensions, pass coordinates={titles!r}."
             )
         return Axes(tuple(found), first == "lat")

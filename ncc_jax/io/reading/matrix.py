@@ -11,7 +11,7 @@ import numpy as np
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading import values
 from ncc_jax.io.tables import formats, numbers
-from ncc_jax.io.tables.table import Row, Table, as_key, as_text, filled, quoted, with_header
+from ncc_jax.io.tables.table import Row, Table, as_key, as_text, filled_cells, quote, with_header
 from ncc_jax.io.tables.text import FilePath, Text
 from ncc_jax.model import validate
 
@@ -99,11 +99,11 @@ def _square(path: FilePath, matrix: np.ndarray, n: int) -> np.ndarray:
 
 def _drop_title(grid: Table) -> None:
     """Leaves out the rows of a word or two above the table."""
-    most = min(2, len(filled(grid.rows[-1])) - 2)
+    most = min(2, len(filled_cells(grid.rows[-1])) - 2)
     top = next(
         index
         for index, row in enumerate(grid.rows)
-        if len(filled(row)) > most or numbers.is_number(row[0])
+        if len(filled_cells(row)) > most or numbers.is_number(row[0])
     )
     if top:
         grid.notes.append(f"{grid.path}: what stands above row {grid.numbers[top]} is left out.")
@@ -114,9 +114,11 @@ def _drop_title(grid: Table) -> None:
 
 def _is_pair_list(rows: list[Row]) -> bool:
     """Tells origin, destination and distance from a square of three by its repeated origins."""
-    if len(rows) < 4 or any(len(filled(row[3:])) or len(row) < 3 for row in rows):
+    if len(rows) < 4 or any(len(filled_cells(row[3:])) or len(row) < 3 for row in rows):
         return False
-    return len(rows) > 4 or len({as_key(row[0]) for row in rows[1:]}) < 3 <= len(filled(rows[0]))
+    return len(rows) > 4 or len({as_key(row[0]) for row in rows[1:]}) < 3 <= len(
+        filled_cells(rows[0])
+    )
 
 
 def _is_distance(cell: Any) -> bool:
@@ -177,7 +179,7 @@ def _distance(place: str, cell: Any, mark: str) -> float:
         distance = math.inf if as_key(cell) in _UNREACHABLE else math.nan
     if not distance >= 0:
         raise InputError(
-            f"{place}: {quoted(cell)} is not a distance. "
+            f"{place}: {quote(cell)} is not a distance. "
             "Write a number of zero or more, or inf for a pair that cannot be reached."
         )
     return distance
@@ -191,7 +193,7 @@ def _from_pairs(pairs: Table, points: Table, decimal: str | None) -> np.ndarray:
     if order is None:
         raise InputError(
             f"{pairs.path} is read as origin, destination and distance, but no column of "
-            f"{points.path} holds its labels, such as {quoted(pairs.rows[0][0])}."
+            f"{points.path} holds its labels, such as {quote(pairs.rows[0][0])}."
         )
     index = {label: position for position, label in enumerate(labels)}
     where = tuple(np.array([index[label] for label in end]) for end in (origins, targets))
@@ -218,12 +220,12 @@ def _order(path: str, labels: Sequence[Any], points: Table) -> np.ndarray | None
     index = {as_key(label): position for position, label in enumerate(labels)}
     if len(index) < len(labels):
         twice = next(label for i, label in enumerate(labels) if index[as_key(label)] != i)
-        raise InputError(f"{path} has the label {quoted(twice)} twice.")
+        raise InputError(f"{path} has the label {quote(twice)} twice.")
     keys = [[as_key(cell) for cell in points.column(c)] for c in range(len(points.header))]
     hits = [len(index.keys() & set(column)) for column in keys]
     best = int(np.argmax(hits))
     if hits[best] == len(points.rows):
-        note = f"{path}: its labels are matched to the column {quoted(points.title(best))}."
+        note = f"{path}: its labels are matched to the column {quote(points.title(best))}."
         if note not in points.notes:
             points.notes.append(note)
         return np.array([index[key] for key in keys[best]])
@@ -234,8 +236,6 @@ def _order(path: str, labels: Sequence[Any], points: Table) -> np.ndarray | None
     for row, key in enumerate(keys[best]):
         if key not in index or key in seen:
             fault = "is an earlier row's label too" if key in seen else f"is not in {path}"
-            raise InputError(
-                f"{points.place(row, best)}: {quoted(points.rows[row][best])} {fault}."
-            )
+            raise InputError(f"{points.place(row, best)}: {quote(points.rows[row][best])} {fault}.")
         seen.add(key)
     return None

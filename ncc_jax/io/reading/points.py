@@ -10,7 +10,7 @@ import numpy as np
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading import columns, values
 from ncc_jax.io.reading.columns import Axes
-from ncc_jax.io.tables.table import Table, as_text, quoted
+from ncc_jax.io.tables.table import Table, as_text, quote
 from ncc_jax.model.validate import MAX_MAGNITUDE
 
 _TOTAL = re.compile(r"\b(total\w?|totaal|sum|summe|suma|somme|gesamt|итого)\b|合计|合計", re.I)
@@ -56,7 +56,7 @@ class Points:
     def label(self, row: int) -> str:
         """Calls a row what its owner would: row 14 ("Harbour depot")."""
         name = self.name(row)
-        return f"{self.table.unit} {self.table.numbers[row]}" + f" ({quoted(name)})" * bool(name)
+        return f"{self.table.unit} {self.table.numbers[row]}" + f" ({quote(name)})" * bool(name)
 
     def drop_incomplete(self, allowed: bool, advice: str = "") -> None:
         """Leaves out the rows with a blank in a column that is used, or refuses them."""
@@ -65,7 +65,7 @@ class Points:
             return
         incomplete = np.any(list(blank.values()), axis=0)
         rows, table = self.kept[incomplete], self.table
-        where = columns.listed(table, [column for column in blank if blank[column].any()])
+        where = columns.titles_of(table, [column for column in blank if blank[column].any()])
         fact = (
             f"{table.path}: {len(rows):,} of {len(self.kept):,} {table.unit}s "
             f"{'has' if len(rows) == 1 else 'have'} no value in {where}: "
@@ -141,7 +141,7 @@ def _totals_row(table: Table, numbers: dict[int, np.ndarray]) -> int | None:
 def _refuse(table: Table, column: int, bad: np.ndarray, fault: str) -> None:
     if bad.any():
         row = int(bad.argmax())
-        raise InputError(f"{table.place(row, column)}: {quoted(table.rows[row][column])} {fault}.")
+        raise InputError(f"{table.place(row, column)}: {quote(table.rows[row][column])} {fault}.")
 
 
 def _check_degrees(table: Table, lat: int, lon: int, numbers: dict[int, np.ndarray]) -> None:

@@ -16,7 +16,7 @@ from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.matrix import read_matrix
 from ncc_jax.io.reading.points import Points, look_like_degrees, read_points
 from ncc_jax.io.tables import formats
-from ncc_jax.io.tables.table import Table, quoted
+from ncc_jax.io.tables.table import Table, quote
 from ncc_jax.io.tables.text import FilePath, Text
 from ncc_jax.model import validate
 from ncc_jax.model.instance import Instance
@@ -118,7 +118,7 @@ def load(
             raise InputError(f"{path} is a p-median instance. Use ncc-jax solve.")
         _refuse_unused(reading, options, ("distances", *_CLUSTERING_OPTIONS), "a p-median file")
         parsed = pmedian.parse(path, text)
-        options, names = sites.resolved(options, parsed[0], reading.encoding, reading.decimal)
+        options, names = sites.resolve(options, parsed[0], reading.encoding, reading.decimal)
         return Source(
             pmedian.build(parsed, reading.distances or "euclidean", options), parsed[0], names
         )
@@ -155,7 +155,7 @@ def _clustering(table: Table, reading: Reading, options: dict[str, Any]) -> Sour
     if by_column:
         options["cost_weights"] = points.amount("cost_weights")
     by_matrix = reading.distances is not None
-    options, names = sites.resolved(options, points, reading.encoding, reading.decimal, by_matrix)
+    options, names = sites.resolve(options, points, reading.encoding, reading.decimal, by_matrix)
     if isinstance(reading.distances, str | os.PathLike):
         rows = len(table.rows)
         matrix = read_matrix(reading.distances, rows, table, reading.encoding, reading.decimal)
@@ -192,12 +192,12 @@ def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
     if axes is None and reading.distances is None:
         if len(table.header) == 1 and re.search("[,;\t]", table.header[0]):
             raise InputError(
-                f"Each row of {table.path} is a single cell, such as {quoted(table.rows[0][0])}. "
+                f"Each row of {table.path} is a single cell, such as {quote(table.rows[0][0])}. "
                 "Split it with your spreadsheet's Text to Columns, and save it again."
             )
         raise InputError(
             f"{table.path} has no columns with the usual names of coordinates. Name them with x= "
-            f"and y=, or lat= and lon=. Its columns are {columns.listed(table)}."
+            f"and y=, or lat= and lon=. Its columns are {columns.titles_of(table)}."
         )
     amounts = {"weight": reading.weight, "cost_weights": cost_weights}
     points = read_points(
@@ -208,7 +208,7 @@ def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
     ):
         table.notes.append(
             "Each point weighs 1. To weigh points by a column, name it with weight=: "
-            f"{columns.listed(table, others)}."
+            f"{columns.titles_of(table, others)}."
         )
     return points
 
@@ -227,7 +227,7 @@ def _drop_incomplete(points: Points, reading: Reading) -> None:
     if look_like_degrees(positions):
         x, y = map(table.title, axes.columns)
         table.notes.append(
-            f"{quoted(x)} and {quoted(y)} are read as plane coordinates. If they are degrees, "
+            f"{quote(x)} and {quote(y)} are read as plane coordinates. If they are degrees, "
             f"lon={x!r} lat={y!r} measures on the globe."
         )
 

@@ -10,13 +10,13 @@ from ncc_jax.io.reading import columns
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import Points, read_points
 from ncc_jax.io.tables import formats
-from ncc_jax.io.tables.table import Row, Table, as_key, quoted
+from ncc_jax.io.tables.table import Row, Table, as_key, quote
 from ncc_jax.model import validate
 
 _LIMITS = ("capacity", "min_load")
 
 
-def resolved(
+def resolve(
     options: dict[str, Any],
     points: Points,
     encoding: str | None,
@@ -34,7 +34,7 @@ def resolved(
         for key, value in limits.items():
             raise InputError(
                 f"{key} must be a number, one number for each cluster, or a column of the "
-                f"fixed_centers file, but is {quoted(value)}."
+                f"fixed_centers file, but is {quote(value)}."
             )
         return options, []
     own = _axis_names(points)
@@ -74,12 +74,12 @@ def depot(given: Any, points: Points) -> Any:
             break
     else:
         raise InputError(
-            f"No {table.unit} of {table.path} is called {quoted(given)}. "
+            f"No {table.unit} of {table.path} is called {quote(given)}. "
             "Give depot= a name or id from the file, or two coordinates."
         )
     if len(rows) > 1:
         raise InputError(
-            f"Several depots are not supported, and {quoted(given)} names {len(rows)} "
+            f"Several depots are not supported, and {quote(given)} names {len(rows)} "
             f"{table.unit}s: {', '.join(map(points.label, rows[:3]))}."
         )
     assert points.axes is not None
@@ -104,7 +104,7 @@ def note_swapped(position: np.ndarray, points: Points) -> None:
         assert points.axes is not None
         points.table.notes.append(
             "The depot is far from all stops. Are its coordinates swapped? "
-            f"Their order is {columns.listed(points.table, points.axes.columns)}."
+            f"Their order is {columns.titles_of(points.table, points.axes.columns)}."
         )
 
 
@@ -125,8 +125,8 @@ def _axes(table: Table, points: Points) -> Axes:
     if usual is None or usual.globe != points.axes.globe or len(points.axes.columns) != 2:
         raise InputError(
             f"{table.path} needs the same kind of coordinates as the points: "
-            f"{columns.listed(points.table, points.axes.columns)}. "
-            f"Its columns are {columns.listed(table)}."
+            f"{columns.titles_of(points.table, points.axes.columns)}. "
+            f"Its columns are {columns.titles_of(table)}."
         )
     return usual
 
@@ -143,11 +143,11 @@ def _members(table: Table, points: Points) -> list[int]:
         for row, cell in enumerate(table.column(column)):
             if as_key(cell) not in index:
                 raise InputError(
-                    f"{table.place(row, column)}: {quoted(cell)} is not among the points. "
+                    f"{table.place(row, column)}: {quote(cell)} is not among the points. "
                     "With distances=, each fixed center must be one of them."
                 )
         return [index[as_key(cell)] for cell in table.column(column)]
     raise InputError(
         f"With distances=, {table.path} must name its sites in a column of unique names or ids "
-        f"that {points.table.path} has too: one of {columns.listed(points.table)}."
+        f"that {points.table.path} has too: one of {columns.titles_of(points.table)}."
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.tables import numbers
-from ncc_jax.io.tables.table import Table, quoted
+from ncc_jax.io.tables.table import Table, quote
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -59,13 +59,13 @@ def unproved_mark(table: Table, column: int, elsewhere: set[Any]) -> str:
         decimal = mark  # Three decimals in every row; counts would have some below 1,000.
     else:
         raise InputError(
-            f"{table.place(marked[0], column)}: {quoted(example)} can mean "
+            f"{table.place(marked[0], column)}: {quote(example)} can mean "
             f"{numbers.value(example, '.'):g} or {numbers.value(example, ','):g}. "
             "Say which mark is the decimal one, with decimal='.' or decimal=','."
         )
     other = "," if decimal == "." else "."
     table.notes.append(
-        f"{table.place(marked[0], column)}: {quoted(example)} is read as "
+        f"{table.place(marked[0], column)}: {quote(example)} is read as "
         f"{numbers.value(example, decimal):g}. If that is wrong, pass decimal={other!r}."
     )
     return decimal
@@ -79,4 +79,4 @@ def _value(table: Table, row: int, column: int, mark: str, compass: str) -> floa
         fault = "is not a number"
         if numbers.is_number(cell):
             fault = f"does not fit a column whose decimal mark is the {_MARK_NAMES[mark]}"
-        raise InputError(f"{table.place(row, column)}: {quoted(cell)} {fault}.") from None
+        raise InputError(f"{table.place(row, column)}: {quote(cell)} {fault}.") from None

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.tables import numbers
-from ncc_jax.io.tables.table import HEADER_SEARCH, HeaderTest, Row, Table, Typed, filled
+from ncc_jax.io.tables.table import HEADER_SEARCH, HeaderTest, Row, Table, Typed, filled_cells
 from ncc_jax.io.tables.text import MAX_BYTES, Text
 from ncc_jax.model import validate
 
@@ -71,7 +71,7 @@ def _delimiter(lines: list[str], is_header: HeaderTest) -> str:
 
     def merit(delimiter: str) -> tuple[bool, float]:
         rows = [_lenient(line, delimiter) for line in sample]
-        cells = [cell for row in rows for cell in filled(row[:50])]
+        cells = [cell for row in rows for cell in filled_cells(row[:50])]
         share = sum(map(numbers.is_number, cells)) / max(len(cells), 1)
         return any(len(row) > 1 and is_header(row) for row in rows[:HEADER_SEARCH]), share
 

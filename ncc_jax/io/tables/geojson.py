@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ncc_jax.errors import InputError
-from ncc_jax.io.tables.table import Table, quoted
+from ncc_jax.io.tables.table import Table, quote
 
 _DEGREES = re.compile(r"CRS:?84|\b(4326|4269|4258|4283)\b", re.IGNORECASE)
 
@@ -52,7 +52,7 @@ def _position(path: str, number: int, feature: Any) -> tuple[Any, Any]:
         case {"geometry": {"type": "MultiPoint", "coordinates": [[x, y, *_]]}}:
             return _cell(x), _cell(y)
         case {"geometry": {"type": str(kind)}} if kind != "Point":
-            fault = f"is a {quoted(kind)}, and only points are read. Export centroids instead"
+            fault = f"is a {quote(kind)}, and only points are read. Export centroids instead"
         case _:
             fault = "is not a point with two coordinates"
     raise InputError(f"{path}, feature {number} {fault}.")

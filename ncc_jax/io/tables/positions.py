@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from ncc_jax.io.tables import numbers
-from ncc_jax.io.tables.table import Table, as_text, quoted
+from ncc_jax.io.tables.table import Table, as_text, quote
 
 _NUMBER, _FRACTION = r"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)", r"([-+]?\d+\.\d+)"
 _WKT = re.compile(rf"(?:SRID=\d+;)?POINT ?[ZM]* ?\( ?{_NUMBER} {_NUMBER}[^(),]*\)", re.IGNORECASE)
@@ -40,7 +40,7 @@ def _split(table: Table, column: int, pattern: re.Pattern[str]) -> None:
             f"x={titles[0]!r} y={titles[1]!r}."
         )
     table.notes.append(
-        f"{quoted(table.title(column))} is read as two columns, {' and '.join(titles)}.{advice}"
+        f"{quote(table.title(column))} is read as two columns, {' and '.join(titles)}.{advice}"
     )
     table.header = [*table.header, *titles]
     # A cell that is no position is passed on, and is then reported like any other bad number.

@@ -61,7 +61,7 @@ class Table:
 
     def place(self, row: int, column: int) -> str:
         """Says where a cell is."""
-        return f"{self.path}, {self.unit} {self.numbers[row]}, column {quoted(self.title(column))}"
+        return f"{self.path}, {self.unit} {self.numbers[row]}, column {quote(self.title(column))}"
 
 
 def as_text(cell: Any) -> str:
@@ -74,13 +74,13 @@ def as_key(cell: Any) -> str:
     return " ".join(unicodedata.normalize("NFKC", as_text(cell)).split()).casefold()
 
 
-def quoted(cell: Any) -> str:
+def quote(cell: Any) -> str:
     """Quotes a user's text for a message: on one line, short, and without control characters."""
     text = "".join(c if c.isprintable() else " " for c in as_text(cell).strip()[:61])
     return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
 
 
-def filled(row: Row) -> list[Any]:
+def filled_cells(row: Row) -> list[Any]:
     """Returns the cells of a row that are not blank."""
     return [cell for cell in row if as_text(cell).strip()]
 
@@ -96,7 +96,7 @@ def with_header(grid: Table, is_header: HeaderTest) -> Table:
     header = [as_text(cell) if named else str(i + 1) for i, cell in enumerate(grid.rows[top])]
     table = dataclasses.replace(grid, header=header, numbers=grid.numbers[first:])
     table.rows = [
-        row if len(row) == len(header) else _fitted(table, row, number)
+        row if len(row) == len(header) else _fit_row(table, row, number)
         for row, number in zip(grid.rows[first:], table.numbers, strict=True)
     ]
     if grid.typed is not None:
@@ -114,9 +114,9 @@ def _header_index(rows: list[Row], is_header: HeaderTest) -> int:
     if known := [index for index, row in enumerate(rows) if is_header(row)]:
         # A title can name the coordinates too, but has fewer cells.
         return min(
-            known, key=lambda i: (sum(map(numbers.is_number, rows[i])), -len(filled(rows[i])))
+            known, key=lambda i: (sum(map(numbers.is_number, rows[i])), -len(filled_cells(rows[i])))
         )
-    counts = [len(filled(row)) for row in rows]
+    counts = [len(filled_cells(row)) for row in rows]
     enough = max(max(counts) - 1, min(2, max(counts)))  # The first column is often unnamed.
     return next(
         index
@@ -130,9 +130,9 @@ def _is_data(row: Row, below: Row = ()) -> bool:
     return all(kinds) or (any(kinds) and kinds == [numbers.is_number(cell) for cell in below])
 
 
-def _fitted(table: Table, row: Row, number: int) -> Row:
+def _fit_row(table: Table, row: Row, number: int) -> Row:
     width = len(table.header)
-    if filled(row[width:]):
+    if filled_cells(row[width:]):
         raise InputError(
             f"{table.path}, row {number} has {len(row)} cells, but the header has {width}. "
             "Put quotes round any text or number that holds the separator."

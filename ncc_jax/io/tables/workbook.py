@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from ncc_jax.errors import InputError
-from ncc_jax.io.tables.table import HEADER_SEARCH, HeaderTest, Row, Table, filled, quoted
+from ncc_jax.io.tables.table import HEADER_SEARCH, HeaderTest, Row, Table, filled_cells, quote
 from ncc_jax.io.tables.text import refuse_oversized
 
 SIGNATURE = b"PK\x03\x04"
@@ -49,10 +49,10 @@ def read_grid(path: str, data: bytes, is_header: HeaderTest, sheet: str | None =
             f"{path} is not an XLSX workbook that can be read ({error}). Save it as XLSX or CSV."
         ) from None
     if not grid.rows:
-        raise InputError(f"{path}: the sheet {quoted(chosen.title)} is empty.")
+        raise InputError(f"{path}: the sheet {quote(chosen.title)} is empty.")
     if sheet is None and len(book.worksheets) > 1:
         grid.notes.append(
-            f"{path} has {len(book.worksheets)} sheets, and {quoted(chosen.title)} is read. "
+            f"{path} has {len(book.worksheets)} sheets, and {quote(chosen.title)} is read. "
             "Pass sheet=... for another."
         )
     return grid
@@ -74,8 +74,8 @@ def _choose(path: str, sheets: list[Any], is_header: HeaderTest, name: str | Non
         for sheet in sheets:
             if sheet.title.casefold() == name.casefold():
                 return sheet
-        titles = ", ".join(quoted(sheet.title) for sheet in sheets)
-        raise InputError(f"{path} has no sheet {quoted(name)}. Its sheets are {titles}.")
+        titles = ", ".join(quote(sheet.title) for sheet in sheets)
+        raise InputError(f"{path} has no sheet {quote(name)}. Its sheets are {titles}.")
 
     def merit(sheet: Any) -> tuple[bool, bool, bool]:
         top = _grid(path, sheet, HEADER_SEARCH).rows
@@ -88,7 +88,7 @@ def _grid(path: str, sheet: Any, limit: int | None = None) -> Table:
     sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
     grid = Table(path, [], [])
     for number, cells in enumerate(sheet.iter_rows(max_row=limit), start=1):
-        if filled(row := [_shown(cell) for cell in cells]):
+        if filled_cells(row := [_cell_value(cell) for cell in cells]):
             grid.rows.append(row)
             grid.numbers.append(number)
     width = max(map(len, grid.rows), default=0)
@@ -96,7 +96,7 @@ def _grid(path: str, sheet: Any, limit: int | None = None) -> Table:
     return grid
 
 
-def _shown(cell: Any) -> Any:
+def _cell_value(cell: Any) -> Any:
     """Returns a cell's value; as text where its format adds leading zeros, as for postcodes."""
     value = cell.value
     if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format):

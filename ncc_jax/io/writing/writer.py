@@ -14,7 +14,7 @@ import numpy as np
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.tables import numbers, workbook
-from ncc_jax.io.tables.table import Row, Table, as_text, quoted
+from ncc_jax.io.tables.table import Row, Table, as_text, quote
 from ncc_jax.runtime.atomic import replacing
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
@@ -55,7 +55,7 @@ def check(path: Path, points: Points) -> list[str]:
         for cell in (cell for row in suspects for cell in table.rows[row]):
             if cell.startswith(("=", "@")):
                 return [
-                    f"{path} keeps {quoted(cell)} as it was typed, and a spreadsheet may take that "
+                    f"{path} keeps {quote(cell)} as it was typed, and a spreadsheet may take that "
                     "for a formula. In an .xlsx file it stays text."
                 ]
     return []
@@ -97,7 +97,7 @@ def delimited_bytes(table: Table, added: Added, suffix: str = "") -> bytes:
     text = io.StringIO()
     output = csv.writer(text, delimiter="\t" if suffix in (".tsv", ".tab") else ",")
     for row, new in itertools.zip_longest([table.header, *table.rows], extras, fillvalue=()):
-        output.writerow([*map(_defused, row), *new])
+        output.writerow([*map(_defuse, row), *new])
     content = text.getvalue()
     # Excel needs the byte-order mark to read UTF-8.
     return content.encode("utf-8" if content.isascii() else "utf-8-sig", errors="replace")
@@ -110,7 +110,7 @@ def _keeps_lines(table: Table, suffix: str) -> bool:
     return table.typed.delimiter in fitting.get(suffix, table.typed.delimiter)
 
 
-def _defused(cell: Any) -> Any:
+def _defuse(cell: Any) -> Any:
     """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     harmless = not is_formula or cell == "-" or (cell[0] != "=" and numbers.is_number(cell))

@@ -3,7 +3,7 @@ import vrplib
 
 from ncc_jax import InputError
 from ncc_jax.io.reading.vrplib import read, write
-from ncc_jax.model.routing_solution import checked
+from ncc_jax.model.routing_solution import check_routes
 
 FILE = """NAME : GEOFF
 TYPE : CVRP
@@ -39,7 +39,7 @@ def saved(tmp_path):
 )
 def test_legs_follow_the_rounding_rule_and_halves_go_up(saved, rule, lengths):
     instance = read(saved(FILE.replace("EUC_2D", rule)))
-    assert checked(instance, [[0], [1]]).lengths.tolist() == lengths
+    assert check_routes(instance, [[0], [1]]).lengths.tolist() == lengths
 
 
 def test_options_replace_the_file(saved):
@@ -105,7 +105,7 @@ def test_a_missing_file_is_an_input_error(tmp_path):
 
 def test_a_solution_keeps_the_node_numbers_wherever_the_depot_is(saved, tmp_path):
     instance = read(saved(FILE.replace("1 0\n2 6", "1 6\n2 0").replace("1\n-1", "2\n-1")))
-    write(tmp_path / "a.sol", instance, checked(instance, [[1], [0]]))
+    write(tmp_path / "a.sol", instance, check_routes(instance, [[1], [0]]))
     assert vrplib.read_solution(tmp_path / "a.sol") == {"routes": [[2], [0]], "cost": 16}
 
 
@@ -113,4 +113,4 @@ def test_a_solution_keeps_the_node_numbers_wherever_the_depot_is(saved, tmp_path
 def test_published_solutions_have_their_published_length(shared_data, name):
     best = vrplib.read_solution(shared_data / "cvrp" / f"{name}.sol")
     routes = [[node - 1 for node in route] for route in best["routes"]]
-    assert checked(read(shared_data / "cvrp" / f"{name}.vrp"), routes).length == best["cost"]
+    assert check_routes(read(shared_data / "cvrp" / f"{name}.vrp"), routes).length == best["cost"]

@@ -8,7 +8,7 @@ import pytest
 
 from ncc_jax.io.reading import reader
 from ncc_jax.io.writing import results, writer
-from ncc_jax.model.check import checked
+from ncc_jax.model.check import check_labels
 
 TYPED = (
     '"","id","name","w",lon,lat\r\n'
@@ -24,7 +24,7 @@ def solved(load):
 
     def solve(content=TYPED):
         source, _ = load(content, weight="w", k=2, skip_incomplete=True)
-        return source, checked(source.instance, np.array([1, 0]), 2)
+        return source, check_labels(source.instance, np.array([1, 0]), 2)
 
     return solve
 
