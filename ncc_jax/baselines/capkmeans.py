@@ -10,7 +10,7 @@ from jax import Array, lax
 from ncc_jax.core.assignment import Assignment
 from ncc_jax.core.centers import update_centers
 from ncc_jax.core.kernel import HUGE, look, native, read, repeat, when
-from ncc_jax.core.metric import FAR, squared_to
+from ncc_jax.core.nearest import FARTHEST
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.sorting import descending
 from ncc_jax.runtime.clock import Clock
@@ -30,7 +30,7 @@ class _Rounds(NamedTuple):
 
 def best_round(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarray:
     """Returns the (n,) labels of the best feasible round from (K, d) centers, or all UNASSIGNED."""
-    nothing = np.full_like(problem.weights, UNASSIGNED)
+    nothing = np.full_like(problem.points.weights, UNASSIGNED)
     start = (nothing, centers, nothing, np.float32(HUGE), np.int32(0), np.False_)
     state, stride = _Rounds._make(start), max(1, _PAIRS_A_CALL // (len(nothing) * len(centers)))
     with jax.enable_x64(False):  # The core's kernels pack 32-bit values.
@@ -44,7 +44,9 @@ def best_round(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarra
 @jax.jit
 def _rounds(problem: Problem, start: _Rounds, until: Array) -> _Rounds:
     def advance(state: _Rounds) -> _Rounds:
-        squared = jax.vmap(lambda at: squared_to(problem, at, state.centers.T))(problem.points)
+        squared = jax.vmap(lambda at: problem.squared(at, state.centers.T))(
+            problem.points.positions
+        )
         labels, _, left = assign_by_priority(problem, _priority(problem, squared))
         labels = _none_empty(problem, squared, labels)
         clusters = update_centers(problem, labels, state.centers)
@@ -79,12 +81,14 @@ def assign_by_priority(problem: Problem, priority: Array) -> Assignment:
     def visit(state: tuple[Array, Assignment]) -> tuple[Array, Assignment]:
         position, assignment = state
         row, cluster = lax.div(look(order, position), width), lax.rem(look(order, position), width)
-        weight = look(problem.weights, row)
+        weight = look(problem.points.weights, row)
         free = read(assignment.labels, row) == UNASSIGNED
         fits = free & (read(assignment.room, cluster) >= weight)
         return position + 1, when(fits, lambda a: a.place(row, cluster, weight), assignment)
 
-    nothing = Assignment(jnp.full_like(problem.weights, UNASSIGNED), problem.capacity, problem.n)
+    nothing = Assignment(
+        jnp.full_like(problem.points.weights, UNASSIGNED), problem.limits.capacity, problem.n
+    )
     return lax.while_loop(pairs_remain, visit, (jnp.int32(0), nothing))[1]
 
 
@@ -95,14 +99,14 @@ def _none_empty(problem: Problem, squared: Array, labels: Array) -> Array:
     """
 
     def sizes(labels: Array) -> Array:
-        return jnp.zeros_like(problem.capacity).at[labels].add(labels != UNASSIGNED)
+        return jnp.zeros_like(problem.limits.capacity).at[labels].add(labels != UNASSIGNED)
 
     def fill(cluster: Array, labels: Array) -> Array:
         held = sizes(labels)
         spare = (labels != UNASSIGNED) & (held[labels] > 1)
-        fits = problem.weights <= problem.capacity[cluster]
-        spans = jnp.where(spare & fits, squared[:, cluster], FAR)
-        takes = (held[cluster] == 0) & (spans.min() < FAR)
+        fits = problem.points.weights <= problem.limits.capacity[cluster]
+        spans = jnp.where(spare & fits, squared[:, cluster], FARTHEST)
+        takes = (held[cluster] == 0) & (spans.min() < FARTHEST)
         return jnp.where(takes, labels.at[spans.argmin()].set(cluster), labels)
 
     some_empty = (sizes(labels) > 0).sum() < problem.k
@@ -112,5 +116,5 @@ def _none_empty(problem: Problem, squared: Array, labels: Array) -> Array:
 def _priority(problem: Problem, squared: Array) -> Array:
     """Returns (N, K) weight over distance (equation 9), or -1 where a pair is not allowed."""
     # A weightless point still prefers its nearest center.
-    priority = (problem.weights[:, None] + 1e-3) * lax.rsqrt(squared + 1e-18)
-    return jnp.where(problem.cluster_mask & (squared < FAR), priority, -1)
+    priority = (problem.points.weights[:, None] + 1e-3) * lax.rsqrt(squared + 1e-18)
+    return jnp.where(problem.cluster_mask & (squared < FARTHEST), priority, -1)

@@ -29,7 +29,8 @@ def first_centers(
     problem = prepare.to_problem(instance, k)
     # A free seed is one of the points, which is looked up to get all of its digits back.
     rows = {
-        point.tobytes(): row for row, point in enumerate(np.asarray(problem.points)[: instance.n])
+        point.tobytes(): row
+        for row, point in enumerate(np.asarray(problem.points.positions)[: instance.n])
     }
     for seeds in scaled_centers(problem, seed, seeding, count):
         free = instance.points[[rows[center.tobytes()] for center in seeds[instance.n_fixed : k]]]

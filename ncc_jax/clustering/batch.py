@@ -18,7 +18,7 @@ from ncc_jax.clustering.cluster_count import possible_counts
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.solve import require_instance, solve_with
 from ncc_jax.core.loop import Construction
-from ncc_jax.core.problem import Scorer
+from ncc_jax.core.nearest import Scorer
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution

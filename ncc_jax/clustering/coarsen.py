@@ -1,10 +1,9 @@
 """Merges neighbouring points, so that a large instance is constructed at a moderate size."""
 
-import dataclasses
-
+import jax
 import numpy as np
 
-from ncc_jax.core.problem import Problem
+from ncc_jax.core.problem import Points, Problem, take
 from ncc_jax.prepare import pad_problem, padded_size
 
 _GROUPS_PER_CLUSTER = 16
@@ -18,25 +17,29 @@ def coarsen(problem: Problem, smallest: int = 4096) -> tuple[Problem, np.ndarray
     """
     n, k = int(problem.n), int(problem.k)
     wanted = padded_size(_GROUPS_PER_CLUSTER * k, smallest)
-    if n <= wanted or problem.distances is not None:
+    if n <= wanted or problem.objective.listed:
         return problem, np.arange(n)
-    points, weights, pull = (
-        np.asarray(values)[:n] for values in (problem.points, problem.weights, problem.cost_weights)
-    )
-    groups = _groups(points, weights, wanted)
+    points = take(problem.points, slice(n))
+    groups = _groups(points.positions, points.weights, wanted)
     count = groups.max() + 1
     if count < k:
         return problem, np.arange(n)
-    pulls = np.bincount(groups, pull)
-    middles = np.column_stack([np.bincount(groups, pull * axis) / pulls for axis in points.T])
-    coarse = dataclasses.replace(
-        problem,
-        points=middles.astype(np.float32),
-        weights=np.bincount(groups, weights).astype(np.int32),
-        cost_weights=(pulls / pulls.mean()).astype(np.float32),
-        n=np.int32(count),
+    coarse = problem.replace(points=merge(points, groups), n=np.int32(count))
+    return pad_problem(coarse, padded_size(count, wanted), problem.shape[1]), groups
+
+
+def merge(points: Points, groups: np.ndarray) -> Points:
+    """Returns one point for each group, at its centroid and with the sums of all else."""
+    pull = points.cost_weights
+    sums = jax.tree.map(
+        lambda values: np.apply_along_axis(lambda axis: np.bincount(groups, axis), 0, values),
+        points._replace(positions=pull[:, None] * points.positions),
     )
-    return pad_problem(coarse, padded_size(count, wanted), len(problem.capacity)), groups
+    pulls = sums.cost_weights
+    sums = sums._replace(
+        positions=sums.positions / pulls[:, None], cost_weights=pulls / pulls.mean()
+    )
+    return jax.tree.map(lambda new, old: new.astype(old.dtype), sums, points)
 
 
 def _groups(points: np.ndarray, weights: np.ndarray, wanted: int) -> np.ndarray:

@@ -11,12 +11,13 @@ from ncc_jax.clustering.coarsen import coarsen
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.searching import is_smooth, search_program
 from ncc_jax.core.loop import Construction, Settings, construct
+from ncc_jax.core.nearest import Scorer
 from ncc_jax.core.prices import priced_scorer
-from ncc_jax.core.problem import Problem, Scorer
+from ncc_jax.core.problem import Problem
 from ncc_jax.core.rules import distance_scorer, no_scorer
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.compiling import Program, compile_ahead, shapes
-from ncc_jax.runtime.traces import kept
+from ncc_jax.runtime.traces import keep_traces
 from ncc_jax.runtime.workers import WORKERS, side_by_side
 
 ALPHA = 0.6
@@ -30,7 +31,7 @@ def chosen_scorer(problem: Problem, options: Options) -> Scorer:
     """Returns the scorer that `options` name; by default the network, where it applies."""
     if options.scorer in RULES:
         return RULES[str(options.scorer)]
-    size, d = problem.points.shape[-2:]
+    size, _, d = problem.shape
     if options.scorer is None and (d > _NETWORK_DIMENSIONS or size > _NETWORK_POINTS):
         return priced_scorer
     from ncc_jax import scorer  # Flax takes a while to import.
@@ -63,7 +64,9 @@ def _construct(
     return construct(problem, jax.random.key(seed), scorer, settings, seeding or "ckm++")
 
 
-run = kept("construct", jax.jit(_construct, static_argnames="seeding"))  # It takes a uint32 seed.
+run = keep_traces(
+    "construct", jax.jit(_construct, static_argnames="seeding")
+)  # It takes a uint32 seed.
 
 
 def construct_program(problem: Problem, scorer: Scorer, seeding: str | None) -> Program:

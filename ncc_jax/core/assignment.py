@@ -18,8 +18,9 @@ from ncc_jax.core.kernel import (
     when,
     write,
 )
-from ncc_jax.core.metric import FAR, block_count, in_blocks, squared_to
-from ncc_jax.core.problem import UNASSIGNED, UNREACHABLE, Candidates, Problem
+from ncc_jax.core.nearest import FARTHEST, Candidates, block_count, in_blocks
+from ncc_jax.core.objective import UNREACHABLE
+from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.sorting import descending, group
 
 
@@ -57,7 +58,7 @@ def assign_in_turns(
     """
     size, width = len(order), priority.shape[1]
     count = problem.n * width
-    owners = jnp.where(candidates.squared < FAR, candidates.clusters, size).ravel()
+    owners = jnp.where(candidates.reachable, candidates.clusters, size).ravel()
     pairs, ends = group(descending(priority.ravel(), count), owners, count, size + 1)
     rows = lax.div(pairs, jnp.int32(width))
 
@@ -72,14 +73,14 @@ def assign_in_turns(
             # Room only shrinks, so a point passed over once never needs another look.
             row = look(rows, cursor)
             taken = look(turns.assignment.labels, row) != UNASSIGNED
-            return (cursor < end) & (taken | (look(problem.weights, row) > room))
+            return (cursor < end) & (taken | (look(problem.points.weights, row) > room))
 
         cursor = lax.while_loop(passed_over, lambda at: at + 1, read(turns.cursors, cluster))
         row = look(rows, cursor)
 
         def take(turns: _Turns) -> _Turns:
             return turns._replace(
-                assignment=turns.assignment.place(row, cluster, look(problem.weights, row)),
+                assignment=turns.assignment.place(row, cluster, look(problem.points.weights, row)),
                 cursors=write(turns.cursors, cluster, cursor + 1),
                 queue=write(turns.queue, lax.rem(turns.back, jnp.int32(size)), cluster),
                 back=turns.back + 1,
@@ -87,7 +88,9 @@ def assign_in_turns(
 
         return when(cursor < end, take, turns)._replace(front=turns.front + 1)
 
-    nothing = Assignment(jnp.full_like(problem.weights, UNASSIGNED), problem.capacity, problem.n)
+    nothing = Assignment(
+        jnp.full_like(problem.points.weights, UNASSIGNED), problem.limits.capacity, problem.n
+    )
     starts = jnp.concatenate([jnp.zeros(1, jnp.int32), ends[:-1]])
     start = _Turns(nothing, starts, order, jnp.int32(0), problem.k)
     return lax.while_loop(can_assign, take_best, start).assignment
@@ -111,7 +114,7 @@ def assign_last(
                 look(look(table, row), column)
                 for table in (candidates.clusters, scores, candidates.squared)
             )
-            fits = (look(room, cluster) >= look(problem.weights, row)) & (squared < FAR)
+            fits = (look(room, cluster) >= look(problem.points.weights, row)) & (squared < FARTHEST)
             wins = fits & (score > best[1])
             return jnp.where(wins, cluster, best[0]), jnp.where(wins, score, best[1])
 
@@ -119,8 +122,10 @@ def assign_last(
 
     def closest(row: Array, room: Array) -> Array:
         def closer(block: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-            fits = lax.dynamic_slice_in_dim(room, block * LANES, LANES) >= problem.weights[row]
-            squared = squared_to(problem, look(problem.points, row), look(blocks, block))
+            fits = (
+                lax.dynamic_slice_in_dim(room, block * LANES, LANES) >= problem.points.weights[row]
+            )
+            squared = problem.squared(look(problem.points.positions, row), look(blocks, block))
             in_use = block * LANES + lanes() < problem.k
             lane, value = least(jnp.where(fits & in_use, squared, HUGE))
             cluster = jnp.where(value < best[1], block * LANES + lane, best[0])
@@ -137,7 +142,7 @@ def assign_last(
             return when(cluster == UNASSIGNED, lambda _: closest(row, assignment.room), cluster)
 
         cluster = when(read(assignment.labels, row) == UNASSIGNED, choose, jnp.int32(UNASSIGNED))
-        weight = look(problem.weights, row)
+        weight = look(problem.points.weights, row)
         return when(cluster != UNASSIGNED, lambda a: a.place(row, cluster, weight), assignment)
 
     return repeat(problem.n, visit, start)

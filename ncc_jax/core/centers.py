@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, LANES, add, least, look, native, read, repeat, when, write
-from ncc_jax.core.metric import costs_to, over_axes, squared_to
+from ncc_jax.core.objective import over_axes
 from ncc_jax.core.problem import UNASSIGNED, Problem
 
 
@@ -27,7 +27,8 @@ def measure(problem: Problem, labels: Array, centers: Array) -> Clusters:
         labels: (N,)
         centers: (K, d) the centers so far, with the fixed ones in place.
     """
-    return (_medoids if problem.median else _centroids)(problem, labels, centers)
+    rule = {"centroid": _centroids, "medoid": _medoids}[problem.objective.center]
+    return rule(problem, labels, centers)
 
 
 update_centers = native(measure)
@@ -48,12 +49,12 @@ def _centroids(problem: Problem, labels: Array, centers: Array) -> Clusters:
         cluster = look(labels, row)
         center = look(centers, cluster)
         member = cluster != UNASSIGNED
-        pull = look(problem.cost_weights, row) * member
+        pull = look(problem.points.cost_weights, row) * member
         return _Sums(
-            add(sums.offsets, cluster, pull * (look(problem.points, row) - center)),
+            add(sums.offsets, cluster, pull * (look(problem.points.positions, row) - center)),
             add(sums.pull, cluster, pull),
-            add(sums.costs, cluster, costs_to(problem, row, center) * member),
-            add(sums.loads, cluster, look(problem.weights, row) * member),
+            add(sums.costs, cluster, problem.costs(row, center) * member),
+            add(sums.loads, cluster, look(problem.points.weights, row) * member),
             add(sums.sizes, cluster, member),
         )
 
@@ -83,13 +84,13 @@ def _medoids(problem: Problem, labels: Array, centers: Array) -> Clusters:
         member = cluster != UNASSIGNED
         turn = read(state.sizes, cluster)
         slot = cluster * LANES + (turn & (LANES - 1))
-        squared = squared_to(problem, look(problem.points, row), look(centers, cluster))
+        squared = problem.squared(look(problem.points.positions, row), look(centers, cluster))
         held = read(state.squared, slot)
         nearer = member & (squared < held)
         return _Shortlist(
             write(state.rows, slot, jnp.where(nearer, row, read(state.rows, slot))),
             write(state.squared, slot, jnp.where(nearer, squared, held)),
-            add(state.loads, cluster, look(problem.weights, row) * member),
+            add(state.loads, cluster, look(problem.points.weights, row) * member),
             write(state.sizes, cluster, turn + member),
         )
 
@@ -100,15 +101,15 @@ def _medoids(problem: Problem, labels: Array, centers: Array) -> Clusters:
     rows, squared = shortlist.rows.reshape(size, LANES), shortlist.squared.reshape(size, LANES)
 
     def locate(cluster: Array, places: Array) -> Array:
-        listed = problem.points.at[look(rows, cluster)].get(mode="clip").T
+        listed = problem.points.positions.at[look(rows, cluster)].get(mode="clip").T
         fixed = look(centers, cluster)[:, None]
         return write(places, cluster, jnp.where(cluster < problem.n_fixed, fixed, listed))
 
-    places = repeat(problem.k, locate, jnp.zeros((size, d, LANES), jnp.float32))
+    places = repeat(problem.k, locate, jnp.zeros((size, d, LANES), centers.dtype))
 
     def total(row: Array, totals: Array) -> Array:
         cluster = look(labels, row)
-        costs = costs_to(problem, row, look(places, cluster))
+        costs = problem.costs(row, look(places, cluster))
         return add(totals, cluster, costs * (cluster != UNASSIGNED))
 
     totals = repeat(problem.n, total, jnp.zeros((size, LANES), jnp.float32))
@@ -119,7 +120,7 @@ def _medoids(problem: Problem, labels: Array, centers: Array) -> Clusters:
         sums = jnp.where(gaps < HUGE, look(totals, cluster), HUGE)
         lane, _ = least(jnp.where(free, sums, gaps))
         # A fixed center in a matrix is a point, and stays in its cluster like any medoid.
-        is_point = free | (problem.distances is not None)
+        is_point = free | problem.objective.listed
         row = jnp.where(is_point, look(look(rows, cluster), lane), UNASSIGNED)
         return when(
             look(shortlist.sizes, cluster) > 0,

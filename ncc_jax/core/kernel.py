@@ -8,6 +8,7 @@ included, at about ten nanoseconds a step. Other backends ignore the mark. Insid
   reductions over more than 32 values call into the runtime, and do not compile there.
 - `read` from arrays that the loop writes, and let each write depend on the reads before it.
   Otherwise XLA copies the whole array in every step, which tests/core/test_kernel.py looks for.
+  The variables of cells.py keep this rule by themselves.
 """
 
 from collections.abc import Callable
@@ -20,14 +21,15 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
 LANES = 16  # Clusters compared at once: two AVX2 registers.
-HUGE = 1e30  # Finite, so that differences and packed keys stay ordered.
+HUGE = 1e30  # Stands for nothing at all. It is finite, so that differences stay ordered.
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _State = TypeVar("_State")
 Index = Array | int
 
 
-def _one_call(function: _Function) -> _Function:
+def one_call(function: _Function) -> _Function:
+    """Keeps a function in one piece: XLA neither inlines it nor fuses it with its callers."""
     jitted = jax.jit(function)
 
     def call(*arguments: Any) -> Any:
@@ -45,7 +47,7 @@ def native(function: _Function) -> _Function:
     """Compiles a function of positional array arguments to one kernel; `jax.vmap` loops over it."""
     # XLA aborts on a kernel that leaves an argument unused. The outer call uses them all, by
     # handing them to the inner one.
-    return cast(_Function, jax.jit(sequential_vmap(_one_call(_one_call(function)))))
+    return cast(_Function, jax.jit(sequential_vmap(one_call(one_call(function)))))
 
 
 def look(array: Array, index: Index) -> Array:
@@ -53,7 +55,7 @@ def look(array: Array, index: Index) -> Array:
     return lax.dynamic_index_in_dim(array, index, 0, keepdims=False, allow_negative_indices=False)
 
 
-@_one_call
+@one_call
 def read(array: Array, index: Index) -> Array:
     """Returns `array[index]` at once: as a call of its own, it is not fused past a later write."""
     return look(array, index)

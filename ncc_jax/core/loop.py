@@ -9,8 +9,9 @@ from jax import Array, lax
 from ncc_jax.core.assignment import assign_in_turns, assign_last
 from ncc_jax.core.centers import update_centers
 from ncc_jax.core.kernel import HUGE, mix, repeat, uniform
-from ncc_jax.core.metric import nearest, squared_to
-from ncc_jax.core.problem import Candidates, Problem, Score, Scorer, Values
+from ncc_jax.core.nearest import Candidates, Score, Scorer, nearest
+from ncc_jax.core.objective import Values
+from ncc_jax.core.problem import Problem
 from ncc_jax.core.seeding import seed_centers
 
 CANDIDATES = 8  # The centers that each point sees during the turns.
@@ -53,7 +54,7 @@ def construct(
         seed = mix(jax.random.bits(start_key, dtype=jnp.uint32), -1)
         return _better(converge(problem, score, centers, seed, settings), best)
 
-    return repeat(settings.starts, start, _nothing(problem, problem.fixed_centers))
+    return repeat(settings.starts, start, _nothing(problem, problem.limits.fixed_centers))
 
 
 class _Rounds(NamedTuple):
@@ -115,21 +116,23 @@ def one_round(
 
 def turn_order(problem: Problem, seed: Array) -> Array:
     """Returns (K,) a random order of the k clusters in use, followed by the padding."""
-    draws = uniform(seed, lax.iota(jnp.int32, len(problem.capacity)))
+    draws = uniform(seed, lax.iota(jnp.int32, problem.shape[1]))
     return jnp.argsort(jnp.where(problem.cluster_mask, draws, 2)).astype(jnp.int32)
 
 
 def _heuristic(problem: Problem, candidates: Candidates) -> Array:
     """Returns (N, C) weight / distance (equation 9), plus the distance to a depot."""
-    share = (problem.weights.astype(jnp.float32) + 1e-6) / (problem.capacity.max() + 1)
+    share = (problem.points.weights.astype(jnp.float32) + 1e-6) / (
+        problem.limits.capacity.max() + 1
+    )
     priority = share[:, None] * lax.rsqrt(candidates.squared + 1e-24)
     if problem.depot is None:
         return priority
-    return priority + jnp.sqrt(squared_to(problem, problem.depot, problem.points.T))[:, None]
+    return priority + jnp.sqrt(problem.squared(problem.depot, problem.points.positions.T))[:, None]
 
 
 def _nothing(problem: Problem, centers: Array) -> Construction:
-    labels = jnp.full_like(problem.weights, -1)
+    labels = jnp.full_like(problem.points.weights, -1)
     return Construction(labels, centers, jnp.float32(HUGE), problem.n + 1)
 
 

@@ -15,8 +15,9 @@ import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from ncc_jax.core.metric import FAR
-from ncc_jax.core.problem import Candidates, Problem, Score
+from ncc_jax.core.nearest import Candidates, Score
+from ncc_jax.core.objective import UNREACHABLE
+from ncc_jax.core.problem import Problem
 
 # One step at each temperature. Warm steps carry a price across many clusters; cold ones settle it.
 TEMPERATURES = np.geomspace(8.0, 0.3, 15, dtype=np.float32)
@@ -26,7 +27,6 @@ _DAMPING = 0.02
 _HANDICAP = 5.0  # Over the cluster size. Hartigan's 2 moves too few points to gain much.
 _SMALL_CLUSTER = 20  # Smaller ones get the handicap of this size, or too many points would move.
 _EVEN_WEIGHTS = 3.0  # The most that the heaviest point weighs, in means.
-_BARRED = 1e9  # The cost of a pair that cannot be used.
 
 
 class Market(NamedTuple):
@@ -67,7 +67,7 @@ def with_handicap(problem: Problem, score: Score) -> Score:
     fixed centers do not lean, and routes have another cost. Uneven weights get no handicap either:
     packing them shakes the loop enough, and more only does harm.
     """
-    if problem.median or problem.depot is not None:
+    if problem.objective.center != "centroid" or problem.depot is not None:
         return score
 
     def handicapped(candidates: Candidates) -> Array:
@@ -90,24 +90,26 @@ def priced_scorer(problem: Problem) -> Score:
 
 def mean_weight(problem: Problem) -> Array:
     """Returns the unit of weight: that of an average point, or one where all weigh nothing."""
-    total = problem.weights.sum()
+    total = problem.points.weights.sum()
     return jnp.where(total > 0, total / problem.n, 1.0)
 
 
 def open_market(problem: Problem, candidates: Candidates) -> Market:
     """Returns the candidate pairs with their costs, weights and limits in scale-free units."""
     squared = candidates.squared.T
-    usable = candidates.mask.T & (squared < FAR)
-    costs = problem.cost_weights * (jnp.sqrt(squared) if problem.median else squared)
+    usable = candidates.mask.T & candidates.reachable.T
+    costs = problem.points.cost_weights * problem.objective.cost(squared)
     unit = mean_weight(problem)
-    weights = problem.weights / unit
+    weights = problem.points.weights / unit
     return Market(
         clusters=candidates.clusters.T,
         usable=usable,
-        costs=jnp.where(usable, jnp.minimum(costs / _typical_cost(costs, usable), 1e6), _BARRED),
+        costs=jnp.where(
+            usable, jnp.minimum(costs / _typical_cost(costs, usable), 1e6), UNREACHABLE
+        ),
         weights=weights,
-        capacity=problem.capacity / unit,
-        min_load=problem.min_load / unit,
+        capacity=problem.limits.capacity / unit,
+        min_load=problem.limits.min_load / unit,
         mean_load=problem.n / problem.k,
         damping=_DAMPING * jnp.maximum(weights @ weights, 1) / problem.k,
     )

@@ -1,17 +1,67 @@
-"""The arrays that the compiled core works on."""
+"""The arrays that the compiled core works on: points, limits and an objective."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-Values: TypeAlias = Any  # A NumPy array on the host, and a JAX array inside compiled code.
+from ncc_jax.core.kernel import Index, look
+from ncc_jax.core.objective import Objective, Values
 
 UNASSIGNED = -1
-UNREACHABLE = 1e9  # Stands for an infinite distance; all others are at most about 1.
+
+_Tree = TypeVar("_Tree")
+
+
+class Points(NamedTuple):
+    """Every array with a row for each point. Padding weighs nothing and costs nothing."""
+
+    positions: Values  # (N, d), as the objective's metric takes them
+    weights: Values  # (N,) int32, summing to at most 2**30
+    cost_weights: Values  # (N,) float32, positive with a mean of about 1
+
+
+class Limits(NamedTuple):
+    """Every array with a row for each cluster, and the arithmetic of loads. Padding holds nothing.
+
+    The methods take NumPy and JAX arrays alike, and work on the limits of one cluster too.
+    """
+
+    min_load: Values  # (K,) int32
+    capacity: Values  # (K,) int32
+    fixed_centers: Values  # (K, d), of which the first `Problem.n_fixed` count
+
+    def violation(self, loads: Values) -> Values:
+        """Returns by how much whole loads miss their limits."""
+        xp = loads.__array_namespace__()
+        return xp.maximum(xp.maximum(loads - self.capacity, self.min_load - loads), 0)
+
+    def total_violation(self, loads: Values) -> Values:
+        """Returns the summed violation, as a float because minimum loads can add up past int32."""
+        return self.violation(loads).astype("float32").sum()
+
+    def excess(self, loads: Values) -> tuple[Values, Values]:
+        """Returns how far loads are above the capacity, and above the minimum, as floats."""
+        return (loads - self.capacity).astype("float32"), (loads - self.min_load).astype("float32")
+
+    def widen(self, below: Values, above: Values) -> "Limits":
+        """Returns limits that allow so much less, and so much more."""
+        return self._replace(min_load=self.min_load - below, capacity=self.capacity + above)
+
+    def admit(self, loads: Values) -> "Limits":
+        """Returns limits that are just wide enough for `loads` too."""
+        return self.widen((self.min_load - loads).clip(0), (loads - self.capacity).clip(0))
+
+    def spare(self, total: float) -> float:
+        """Returns how far a `total` weight is from the least or the most that all clusters hold."""
+        least, most = (limit.sum(dtype=float) for limit in (self.min_load, self.capacity))
+        return min(most - total, total - least)
+
+    def differs(self, other: "Limits") -> Values:
+        """Says whether the limits on two clusters' loads are unlike."""
+        return (self.capacity != other.capacity) | (self.min_load != other.min_load)
 
 
 @jax.tree_util.register_dataclass
@@ -19,45 +69,52 @@ UNREACHABLE = 1e9  # Stands for an infinite distance; all others are at most abo
 class Problem:
     """An instance scaled to about unit size and padded to N points and K clusters.
 
-    Weights and limits are whole numbers, so that loads are exact. Padding weighs nothing, costs
-    nothing and holds nothing.
+    Weights and limits are whole numbers, so that loads are exact.
     """
 
-    points: Values  # (N, d) float32; with `distances`, d = 1 and a point's coordinate is its index
-    weights: Values  # (N,) int32, summing to at most 2**30
-    cost_weights: Values  # (N,) float32, positive with a mean of about 1
-    capacity: Values  # (K,) int32
-    min_load: Values  # (K,) int32
-    fixed_centers: Values  # (K, d) float32, of which the first `n_fixed` count
+    points: Points
+    limits: Limits
+    objective: Objective
     n: Values  # () int32, the points in use
     k: Values  # () int32, the clusters in use
     n_fixed: Values  # () int32
-    curvature: Values  # () float32, one over the globe's squared diameter; zero on a plane
-    distances: Values | None = None  # (N, N) float32, from a point to a center
     depot: Values | None = None  # (d,) float32, for vehicle routing
-    median: bool = dataclasses.field(default=False, metadata={"static": True})
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """N, K and d."""
+        size, d = self.points.positions.shape[-2:]
+        return size, self.limits.fixed_centers.shape[-2], d
 
     @property
     def point_mask(self) -> Array:
         """(N,) true for the points in use."""
-        return jnp.arange(self.weights.shape[-1]) < self.n
+        return jnp.arange(self.shape[0]) < self.n
 
     @property
     def cluster_mask(self) -> Array:
         """(K,) true for the clusters in use."""
-        return jnp.arange(self.capacity.shape[-1]) < self.k
+        return jnp.arange(self.shape[1]) < self.k
+
+    def squared(self, position: Array, targets: Array) -> Array:
+        """Returns the squared distances from a (d,) position to (d, ...) others."""
+        return self.objective.metric.squared(position, targets)
+
+    def costs(self, row: Array, centers: Array) -> Array:
+        """Returns what the point at `row` costs at (d, ...) centers."""
+        squared = self.squared(look(self.points.positions, row), centers)
+        return look(self.points.cost_weights, row) * self.objective.cost(squared)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """Returns a problem with some parts changed."""
+        return dataclasses.replace(self, **changes)
 
 
-class Candidates(NamedTuple):
-    """The C nearest centers of each point, nearest first: the pairs that a scorer rates."""
-
-    centers: Array  # (K, d)
-    clusters: Array  # (N, C) int32, always below K
-    squared: Array  # (N, C) float32 squared distances, finite
-    mask: Array  # (N, C) false for padding: points beyond n, and columns beyond k
+def row_of(tree: _Tree, index: Index) -> _Tree:
+    """Returns one row of every array in a pytree, inside a kernel."""
+    return jax.tree.map(lambda array: look(array, index), tree)
 
 
-# A scorer is called once with the problem, which is where a network embeds the points. What it
-# returns is called in every round, and gives the (N, C) log-probability of each pair.
-Score = Callable[[Candidates], Array]
-Scorer = Callable[[Problem], Score]
+def take(tree: _Tree, rows: Any) -> _Tree:
+    """Returns some rows of every array in a pytree, on the host."""
+    return jax.tree.map(lambda array: array[rows], tree)

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ncc_jax.core.metric import FAR
-from ncc_jax.core.problem import Candidates, Problem, Score
+from ncc_jax.core.nearest import Candidates, Score
+from ncc_jax.core.problem import Problem
 
 
 def no_scorer(problem: Problem) -> Score:
@@ -17,7 +17,7 @@ def distance_scorer(problem: Problem) -> Score:
     """Rates a point's centers by a softmax of -squared distance / its mean to a nearest center."""
 
     def score(candidates: Candidates) -> Array:
-        nearest = jnp.where(candidates.squared[:, 0] < FAR, candidates.squared[:, 0], 0)
+        nearest = jnp.where(candidates.reachable[:, 0], candidates.squared[:, 0], 0)
         temperature = nearest.sum() / problem.n + 1e-20
         # Taking the least off first keeps a fused multiply-add from overflowing.
         beyond = candidates.squared - candidates.squared[:, :1]

@@ -90,7 +90,10 @@ def _by_ncc(instance: RoutingInstance, k: int, options: Options, clock: Clock) -
             pyvrp_search.require_pyvrp()
     rng = np.random.default_rng(options.seed)
     problem = to_problem(instance.stops, k, instance.depot)
-    weights, capacity = np.asarray(problem.weights[: instance.n]), int(problem.capacity[0])
+    weights, capacity = (
+        np.asarray(problem.points.weights[: instance.n]),
+        int(problem.limits.capacity[0]),
+    )
     routes = fleet.with_spares(instance, first_routes(instance, problem, options, clock))
     annealing = Annealing(instance, weights, capacity, routes, rng)
     solution = fleet.make_feasible(instance, annealing, clock)

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, below, look, mix, native, read, repeat, uniform, when, write
 from ncc_jax.routing.space import Space, pick
-from ncc_jax.runtime.traces import kept
+from ncc_jax.runtime.traces import keep_traces
 
 NEIGHBOURS = 48  # among which strings are taken
 FOREIGN = -1  # the route of a node that is taken out, or that another worker has
@@ -91,7 +91,7 @@ class _Ruin(NamedTuple):
     strings: Array  # ()
 
 
-@functools.partial(kept, "strings")
+@functools.partial(keep_traces, "strings")
 @native
 def anneal(fleet: Fleet, share: Share, search: Search, schedule: Schedule, seed: Array) -> Search:
     """Runs one stretch of the annealing."""

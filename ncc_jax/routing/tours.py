@@ -15,7 +15,7 @@ from ncc_jax.model.routing_solution import Route, route_lengths
 from ncc_jax.prepare import pad_rows
 from ncc_jax.routing.space import Space, coordinates, nearest_nodes, slots, to_space
 from ncc_jax.runtime.compiling import Program
-from ncc_jax.runtime.traces import kept
+from ncc_jax.runtime.traces import keep_traces
 from ncc_jax.runtime.workers import WORKERS, side_by_side
 
 _NEIGHBOURS = 8
@@ -112,7 +112,7 @@ def _typical_legs(nodes: np.ndarray, depots: np.ndarray) -> np.ndarray:
     return np.linalg.norm(sides, axis=1) / np.sqrt(np.diff(depots))
 
 
-@functools.partial(kept, "tours")
+@functools.partial(keep_traces, "tours")
 @native
 def _anneal(tours: _Tours, seed: Array) -> Array:
     """Returns (S,) the nodes in their new order."""

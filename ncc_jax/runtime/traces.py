@@ -30,7 +30,7 @@ def keep_in(folder: Path | None) -> None:
     _folder = folder
 
 
-def kept(name: str, jitted: _Function) -> _Function:
+def keep_traces(name: str, jitted: _Function) -> _Function:
     """Returns `jitted`, traced once for all processes while the compilation cache is on.
 
     Args:

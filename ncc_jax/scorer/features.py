@@ -4,8 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ncc_jax.core import prices
+from ncc_jax.core.nearest import Candidates
 from ncc_jax.core.prices import Market, Prices
-from ncc_jax.core.problem import Candidates, Problem
+from ncc_jax.core.problem import Problem
 
 
 def against(value: Array, unit: Array | float) -> Array:
@@ -16,20 +17,20 @@ def against(value: Array, unit: Array | float) -> Array:
 def raw(problem: Problem, positions: Array, weights: Array) -> Array:
     """Returns the paper's (..., 3) node features: x, y and the weight's share of the capacity."""
     plane = jnp.concatenate([positions, jnp.zeros_like(positions)], axis=-1)[..., :2]
-    return jnp.concatenate([plane, weights[..., None] / problem.capacity.max()], axis=-1)
+    return jnp.concatenate([plane, weights[..., None] / problem.limits.capacity.max()], axis=-1)
 
 
 def of_points(problem: Problem, spacing: Array, depot: bool) -> Array:
     """Returns (N, f) features, given each point's (N,) mean squared distance to its neighbours."""
-    weights = problem.weights / prices.mean_weight(problem)
+    weights = problem.points.weights / prices.mean_weight(problem)
     columns = [
         against(weights, 1),
         against(weights, problem.n / problem.k / 4),
-        against(problem.cost_weights, 1),
+        against(problem.points.cost_weights, 1),
         against(spacing, _mean(problem, spacing)),
     ]
     if depot:
-        reach = _from_depot(problem, problem.points)
+        reach = _from_depot(problem, problem.points.positions)
         columns += [against(reach, _mean(problem, reach)), against(reach, 4 * jnp.sqrt(spacing))]
     return _center(columns)
 
@@ -37,15 +38,15 @@ def of_points(problem: Problem, spacing: Array, depot: bool) -> Array:
 def of_problem(problem: Problem) -> Array:
     """Returns (f,) features of the whole: the size and number of clusters, and the spare room."""
     total = prices.mean_weight(problem) * problem.n
-    spare = problem.capacity.astype(float).sum() / total - 1
+    spare = problem.limits.capacity.astype(float).sum() / total - 1
     columns = [against(problem.n / problem.k, 20), against(problem.k, 12), against(spare, 0.1)]
-    return _center([*columns, jnp.asarray(problem.median, float)])
+    return _center([*columns, jnp.asarray(problem.objective.power == 1, float)])
 
 
 def of_depot(problem: Problem) -> Array:
     """Returns (f,) features of the depot: how far it is from the middle and the nearest point."""
-    reach = _from_depot(problem, problem.points)
-    middle = problem.point_mask @ problem.points / problem.n
+    reach = _from_depot(problem, problem.points.positions)
+    middle = problem.point_mask @ problem.points.positions / problem.n
     lengths = [_from_depot(problem, middle), reach.min(where=problem.point_mask, initial=jnp.inf)]
     return _center([against(length, _mean(problem, reach) / 2) for length in lengths])
 
@@ -89,7 +90,7 @@ def of_routes(problem: Problem, candidates: Candidates) -> tuple[Array, Array]:
     distance = jnp.sqrt(jnp.where(candidates.mask, candidates.squared, 0)).T
     radius = _mean(problem, distance[0])
     reach = _from_depot(problem, candidates.centers)
-    outward = _from_depot(problem, problem.points) - reach[candidates.clusters.T]
+    outward = _from_depot(problem, problem.points.positions) - reach[candidates.clusters.T]
     sideways = jnp.sqrt(jnp.maximum(distance**2 - outward**2, 0))
     detour = distance + outward  # What the point adds to the trip from the depot to the center.
     pairs = [against(length, radius) for length in (outward, sideways, detour)]

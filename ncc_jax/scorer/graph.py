@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import jraph
 from jax import Array
 
-from ncc_jax.core import metric
+from ncc_jax.core.nearest import FARTHEST, neighbours
 from ncc_jax.core.problem import Problem
 from ncc_jax.scorer import features
 from ncc_jax.scorer.architecture import Architecture
@@ -16,16 +16,16 @@ def point_graph(problem: Problem, architecture: Architecture) -> jraph.GraphsTup
 
     Nodes are (N, f) features and edges are (E, 1) weights, which are zero for padding.
     """
-    size = len(problem.weights)
-    senders, squared, mask = metric.neighbours(problem, architecture.neighbours)
-    mask &= squared < metric.FAR
+    size = problem.shape[0]
+    senders, squared, mask = neighbours(problem, architecture.neighbours)
+    mask &= squared < FARTHEST
     squared = jnp.where(mask, squared, 0)
     if architecture.scale_free:
         spacing = squared.sum(1) / jnp.maximum(mask.sum(1), 1)
         nodes = features.of_points(problem, spacing, architecture.depot)
         edges = mask * (1 - features.against(squared, spacing[:, None])) * 2 / senders.shape[1]
     else:
-        nodes = features.raw(problem, problem.points, problem.weights)
+        nodes = features.raw(problem, problem.points.positions, problem.points.weights)
         edges = jnp.sqrt(squared)
     return jraph.GraphsTuple(
         nodes=nodes,

@@ -11,8 +11,8 @@ from jax import Array
 from jax.tree_util import Partial
 
 from ncc_jax.core import prices
-from ncc_jax.core.metric import nearest
-from ncc_jax.core.problem import Candidates, Problem, Score
+from ncc_jax.core.nearest import Candidates, Score, nearest
+from ncc_jax.core.problem import Problem
 from ncc_jax.errors import InputError
 from ncc_jax.model.instance import Instance
 from ncc_jax.prepare import to_problem
@@ -161,7 +161,7 @@ def initial_parameters(architecture: Architecture, key: Array) -> Parameters:
     """Returns untrained parameters, with which a scale-free network is the priced rule."""
     sample = to_problem(Instance([[0, 0]], k=1), 1, depot=np.zeros(2))
     problem = jax.tree.map(jnp.asarray, sample)
-    candidates = nearest(problem, problem.fixed_centers, 1)
+    candidates = nearest(problem, problem.limits.fixed_centers, 1)
     first, second = jax.random.split(key)
     embedding, encoder = Encoder(architecture).init_with_output(first, problem)
     decoder = Decoder(architecture).init(second, problem, embedding, candidates)

@@ -42,7 +42,7 @@ def _example(labelled: Labelled, size: int, clusters: int) -> Example:
     final, _ = geometry.best_centers(instance, labels, k)
     if labelled.depot is not None:  # As in the loop, the depot is one more member of each cluster.
         final += (labelled.depot - final) / (np.bincount(labels, minlength=k)[:, None] + 1)
-    centers = prepare.Frame.of(instance).scaled(np.vstack([labelled.step_centers, final[None]]))
+    centers = prepare.Frame.of(instance).scale(np.vstack([labelled.step_centers, final[None]]))
     assignments = np.vstack([labelled.step_labels, labels]).astype(np.int32)
     return Example(
         prepare.pad_problem(problem, size, clusters),
@@ -73,7 +73,7 @@ class Batches:
             leaves, structure = jax.tree.flatten(example.problem)
             by_shape.setdefault((structure, *map(np.shape, leaves)), []).append(example)
         self._groups = list(by_shape.values())
-        self._sizes = [max(1, points // len(group[0].problem.weights)) for group in self._groups]
+        self._sizes = [max(1, points // group[0].problem.shape[0]) for group in self._groups]
         batches = np.array([len(group) for group in self._groups]) / self._sizes
         self.steps_per_epoch = float(batches.sum())
         self._odds = batches / batches.sum()

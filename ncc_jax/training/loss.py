@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ncc_jax.core.loop import CANDIDATES
-from ncc_jax.core.metric import nearest
-from ncc_jax.core.problem import UNASSIGNED, Scorer
+from ncc_jax.core.nearest import Scorer, nearest
+from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.training.batches import Example
 
 # Labels come from heuristics, so some are wrong. This bounds the loss that one of them can cause.

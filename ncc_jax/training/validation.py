@@ -6,7 +6,8 @@ import numpy as np
 
 from ncc_jax.clustering.construction import run
 from ncc_jax.core.loop import Settings
-from ncc_jax.core.problem import UNASSIGNED, Scorer
+from ncc_jax.core.nearest import Scorer
+from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths

@@ -42,7 +42,11 @@ def random_case(seed):
     problem = to_problem(instance, k)
     # Centers close together keep the probabilities apart in float32.
     centers = rng.uniform(-0.1, 0.1, (k, 2)).astype(np.float32)
-    plain = problem.points[:n].astype(float), problem.weights[:n], problem.capacity[:k]
+    plain = (
+        problem.points.positions[:n].astype(float),
+        problem.points.weights[:n],
+        problem.limits.capacity[:k],
+    )
     return problem, centers, plain
 
 

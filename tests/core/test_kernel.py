@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance
-from ncc_jax.clustering.searching import effort
+from ncc_jax.clustering.searching import budget
 from ncc_jax.core import kernel
-from ncc_jax.core.metric import nearest
-from ncc_jax.core.search.trials import search
+from ncc_jax.core.nearest import nearest
+from ncc_jax.core.search.trials import Clustering, search
 from ncc_jax.core.sorting import descending
 from ncc_jax.prepare import pad_problem, pad_rows, to_problem
 
@@ -37,7 +37,7 @@ def test_the_check_for_copies_sees_one():
 def test_the_search_is_a_kernel_whose_steps_copy_no_array_of_points(objective):
     problem = pad_problem(to_problem(Instance(np.eye(2), k=2, objective=objective), 2), 1024, 64)
     state = np.zeros(1024, np.int32), np.zeros((64, 2), np.float32), np.zeros(64, np.float32)
-    program = search.lower(problem, *state, effort(1), np.uint32(0)).compile().as_text()
+    program = search.lower(problem, Clustering(*state), budget(1), np.uint32(0)).compile().as_text()
     assert "xla_cpu_small_call" in program
     assert not copies_in_loops(program, 1024)
 
@@ -59,6 +59,6 @@ def test_candidates_are_the_nearest_centers():
     problem = to_problem(Instance(rng.random((100, 7)), k=40), 40)
     centers = rng.uniform(-0.5, 0.5, (40, 7)).astype(np.float32)
     found = nearest(problem, pad_rows(centers, 64), 8)
-    squared = ((problem.points[:100, None] - centers) ** 2).sum(axis=-1)
+    squared = ((problem.points.positions[:100, None] - centers) ** 2).sum(axis=-1)
     np.testing.assert_array_equal(found.clusters[:100], squared.argsort(axis=1)[:, :8])
     assert not found.mask[100:].any()

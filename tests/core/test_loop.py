@@ -38,8 +38,8 @@ def test_it_runs_under_a_users_jit_and_vmap():
     alone = jax.jit(users)
     for problem, key, labels in zip(problems, keys, together.labels, strict=True):
         np.testing.assert_array_equal(labels, alone(problem, key).labels)
-        loads = np.bincount(labels[: problem.n], problem.weights[: problem.n], 16)
-        assert (loads <= problem.capacity).all()
+        loads = np.bincount(labels[: problem.n], problem.points.weights[: problem.n], 16)
+        assert (loads <= problem.limits.capacity).all()
 
 
 def test_it_runs_for_a_user_who_has_turned_on_64_bits():
@@ -56,5 +56,5 @@ def test_ckm_draws_by_weight_times_squared_distance():
     problem, keys = to_problem(instance, 2), jax.random.split(jax.random.key(0), 4000)
     problem = jax.tree.map(jax.numpy.asarray, problem)
     second = jax.vmap(lambda key: seed_centers(problem, key)[1])(keys)
-    shares = (np.asarray(second) == np.asarray(problem.points)[:4, 0]).mean(axis=0)
+    shares = (np.asarray(second) == np.asarray(problem.points.positions)[:4, 0]).mean(axis=0)
     assert shares == pytest.approx(np.array([0, 8, 16, 9]) / 33, abs=0.025)

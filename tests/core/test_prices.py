@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 from ncc_jax import Instance
-from ncc_jax.core.metric import nearest
+from ncc_jax.core.nearest import nearest
 from ncc_jax.core.prices import priced, priced_scorer
 from ncc_jax.prepare import Frame, pad_rows, to_problem
 
@@ -21,7 +21,7 @@ def _score(rule, problem, centers):
 
 def shares(instance, rule=priced):
     """Returns the (n, 4) probability of each point at each of CENTERS."""
-    centers = pad_rows(Frame.of(instance).scaled(CENTERS), 16)
+    centers = pad_rows(Frame.of(instance).scale(CENTERS), 16)
     candidates, scores = jax.device_get(_score(rule, to_problem(instance, 4), centers))
     assert np.isfinite(scores).all()  # Padded rows too: their sums reach every cluster's price.
     table = np.zeros((instance.n, 4))

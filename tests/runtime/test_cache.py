@@ -10,7 +10,7 @@ import pytest
 PROGRAM = """
 import jax, numpy as np, ncc_jax
 from jax.tree_util import Partial
-from ncc_jax.runtime.traces import kept
+from ncc_jax.runtime.traces import keep_traces
 
 def on_event(event, **_):
     if event.endswith("cache_hits"):
@@ -22,7 +22,7 @@ def combine(function, values, how):
 
 jax.monitoring.register_event_listener(on_event)
 ncc_jax.enable_compilation_cache()
-combined = kept("test", jax.jit(combine, static_argnames="how"))
+combined = keep_traces("test", jax.jit(combine, static_argnames="how"))
 for function, n, how in CALLS:
     print(f"{how}={combined(Partial(function), np.arange(n), how)[how]}")
 """

@@ -1,4 +1,3 @@
-import dataclasses
 
 import jax
 import numpy as np
@@ -6,7 +5,7 @@ import pytest
 from jax.tree_util import Partial
 
 from ncc_jax import InputError, Instance, scorer
-from ncc_jax.core.metric import nearest
+from ncc_jax.core.nearest import nearest
 from ncc_jax.core.prices import priced
 from ncc_jax.prepare import pad_rows, to_problem
 from ncc_jax.scorer.architecture import Architecture
@@ -33,7 +32,7 @@ def probabilities(network, instance, seeds=SEEDS, depot=None):
     """Returns the (n, K) probabilities, with the centers on the points at `seeds`."""
     problem = to_problem(instance, K, depot)
     candidates, scores = jax.device_get(
-        _score(network, problem, pad_rows(problem.points[seeds], 16))
+        _score(network, problem, pad_rows(problem.points.positions[seeds], 16))
     )
     table = np.zeros((instance.n, K))
     rows, columns = np.nonzero(candidates.mask)
@@ -91,9 +90,11 @@ def test_scores_ignore_units_rotation_and_the_order_of_the_points():
 
 def test_scores_ignore_what_the_padding_holds():
     problem = to_problem(Instance(POINTS, WEIGHTS, k=K), K)
-    centers = pad_rows(problem.points[SEEDS], 16)
-    littered = dataclasses.replace(
-        problem, points=np.r_[problem.points[:120], RNG.random((136, 2))]
+    centers = pad_rows(problem.points.positions[SEEDS], 16)
+    littered = problem.replace(
+        points=problem.points._replace(
+            positions=np.r_[problem.points.positions[:120], RNG.random((136, 2))]
+        )
     )
     candidates, plain = _score(OWN_ANSWERS, problem, centers)
     _, other = _score(OWN_ANSWERS, littered, np.r_[centers[:K], RNG.random((16 - K, 2))])

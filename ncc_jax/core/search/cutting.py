@@ -1,33 +1,18 @@
 """Cuts a region out of the whole problem and pastes it back, at a cost of the region's size."""
 
-import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ncc_jax.core.cells import Cell, cells, for_, if_, values
 from ncc_jax.core.centers import measure
-from ncc_jax.core.kernel import LANES, look, read, repeat, when, write
-from ncc_jax.core.metric import in_blocks
-from ncc_jax.core.problem import UNASSIGNED, UNREACHABLE, Problem
-from ncc_jax.core.search.region import Layout, breach
-
-
-class Members(NamedTuple):
-    """Each cluster's points, as linked lists."""
-
-    first: Array  # (K,)
-    after: Array  # (N,)
-
-
-class Whole(NamedTuple):
-    """What an accepted trial changes."""
-
-    layout: Layout
-    members: Members
-    blocks: Array  # the centers again, laid out by `in_blocks`
-    faults: Array  # () clusters that break a limit or use an unreachable pair
+from ncc_jax.core.kernel import LANES, look
+from ncc_jax.core.nearest import in_blocks
+from ncc_jax.core.objective import UNREACHABLE
+from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
+from ncc_jax.core.search.region import Region
 
 
 class Selection(NamedTuple):
@@ -38,133 +23,125 @@ class Selection(NamedTuple):
     fixed: Array  # () fixed centers among them
 
 
-class Scratch(NamedTuple):
-    """Room for a region's points, all (N, ...), made once and overwritten by each trial."""
+class Whole:
+    """All clusters under search, which only an accepted trial changes.
 
-    rows: Array  # where each point is in the whole problem
-    points: Array
-    weights: Array
-    cost_weights: Array
-    labels: Array
-
-
-def opened(problem: Problem, labels: Array, centers: Array, prices: Array) -> tuple[Whole, Scratch]:
-    """Measures and indexes (N,) labels, and makes room for regions."""
-    layout = Layout(labels, measure(problem, labels, centers), prices, jnp.int32(UNASSIGNED))
-
-    def enlist(index: Array, members: Members) -> Members:
-        row = problem.n - 1 - index
-        cluster = look(labels, row)
-        return when(cluster != UNASSIGNED, lambda held: _linked(held, cluster, row), members)
-
-    nobody = Members(jnp.full_like(problem.capacity, UNASSIGNED), jnp.zeros_like(labels))
-    members = repeat(problem.n, enlist, nobody)
-    whole = Whole(layout, members, in_blocks(layout.clusters.centers), _faults(problem, layout))
-    like = labels, problem.points, problem.weights, problem.cost_weights, labels
-    return whole, Scratch(*map(jnp.zeros_like, like))
-
-
-def is_faulty(problem: Problem, layout: Layout, cluster: Array) -> Array:
-    """Says whether a cluster breaks its limits or uses an unreachable pair."""
-    limits = look(problem.min_load, cluster), look(problem.capacity, cluster)
-    unreachable = look(layout.clusters.costs, cluster) > UNREACHABLE / 1e3
-    return (breach(look(layout.clusters.loads, cluster), *limits) > 0) | unreachable
-
-
-def picked(values: Array, ids: Array) -> Array:
-    """Returns the (LANES, ...) rows of (K, ...) values, and zero for the unused lanes."""
-    rows = values.at[ids].get(mode="clip", wrap_negative_indices=False)
-    return jnp.where((ids >= 0).reshape(-1, *[1] * (values.ndim - 1)), rows, 0)
-
-
-def cut_out(
-    problem: Problem, whole: Whole, scratch: Scratch, selection: Selection, first_lane: Array
-) -> tuple[Problem, Layout, Array]:
-    """Returns the region as a problem, its layout, and its points' rows in the whole.
-
-    Args:
-        first_lane: () whose points come first, and so get the first say in a sweep.
+    Attributes:
+        labels: (N,)
+        clusters: a `Clusters` of (K,) cells.
+        prices: (K,)
+        first, after: (K,) and (N,) each cluster's points, as a linked list.
+        blocks: the centers again, laid out by `in_blocks`.
+        violated: how many clusters break a limit or use a forbidden pair.
     """
-    ids = selection.ids
-    clusters = jax.tree.map(lambda values: picked(values, ids), whole.layout.clusters)
 
-    def copy_cluster(turn: Array, state: tuple[Scratch, Array, Array]) -> tuple:
-        scratch, medoids, start = state
-        lane = lax.rem(first_lane + turn, selection.size)
-        medoid, size = look(clusters.medoids, lane), look(clusters.sizes, lane)
+    def __init__(self, problem: Problem, labels: Array, centers: Array, prices: Array) -> None:
+        self.problem, self.labels, self.prices = problem, Cell(labels), Cell(prices)
+        self.clusters = cells(measure(problem, labels, centers))
+        self.blocks = Cell(in_blocks(self.clusters.centers.value))
+        self.first = Cell(jnp.full(len(centers), UNASSIGNED, jnp.int32))
+        self.after, self.violated = Cell(jnp.zeros_like(labels)), Cell(0)
+        # Room for a region's rows, points and labels, which each trial overwrites.
+        self._room = cells(jax.tree.map(jnp.zeros_like, (labels, problem.points, labels)))
 
-        def copy_point(index: Array, state: tuple[Scratch, Array, Array]) -> tuple:
-            scratch, row, local = state
-            sources = problem.points, problem.weights, problem.cost_weights
-            values = row, *(look(source, row) for source in sources), lane
-            copied = (write(a, start + index, v) for a, v in zip(scratch, values, strict=True))
-            local = jnp.where(row == medoid, start + index, local)
-            return Scratch(*copied), look(whole.members.after, row), local
+        @for_(problem.n)
+        def _(index: Array) -> None:
+            row = problem.n - 1 - index
+            cluster = look(labels, row)
+            if_(cluster != UNASSIGNED)(lambda: self._enlist(cluster, row))
 
-        head = look(whole.members.first, look(ids, lane))
-        scratch, _, local = repeat(size, copy_point, (scratch, head, jnp.int32(UNASSIGNED)))
-        return scratch, write(medoids, lane, local), start + size
+        self._count_violated()
 
-    start = scratch, jnp.full(LANES, UNASSIGNED, jnp.int32), jnp.int32(0)
-    scratch, medoids, n = repeat(selection.size, copy_cluster, start)
-    region = dataclasses.replace(
-        problem,
-        points=scratch.points,
-        weights=scratch.weights,
-        cost_weights=scratch.cost_weights,
-        capacity=picked(problem.capacity, ids),
-        min_load=picked(problem.min_load, ids),
-        fixed_centers=clusters.centers,
-        n=n,
-        k=selection.size,
-        n_fixed=selection.fixed,
-    )
-    clusters, prices = clusters._replace(medoids=medoids), picked(whole.layout.prices, ids)
-    return region, Layout(scratch.labels, clusters, prices, whole.layout.held), scratch.rows
+    def is_violated(self, cluster: Array) -> Array:
+        """Says whether a cluster breaks its limits or uses a forbidden pair."""
+        own = row_of(values(self.clusters), cluster)
+        missed = row_of(self.problem.limits, cluster).violation(own.loads)
+        return (missed > 0) | (own.costs > UNREACHABLE / 1e3)
 
+    def cut(self, selection: Selection, first_lane: Array) -> Region:
+        """Returns a copy of the selected clusters.
 
-def pasted(
-    problem: Problem, whole: Whole, region: Problem, settled: Layout, rows: Array, ids: Array
-) -> Whole:
-    """Writes a settled region back, into the (LANES,) clusters `ids`."""
-    local = settled.clusters.medoids
-    medoids = jnp.where(local == UNASSIGNED, UNASSIGNED, picked(rows, local))
-    found = settled.clusters._replace(medoids=medoids)
+        The points of `first_lane` come first, and so get the first say in a sweep.
+        """
+        ids, (rows, points, labels) = selection.ids, self._room
+        clusters = in_lanes(values(self.clusters), ids)
+        medoids, n = Cell(jnp.full(LANES, UNASSIGNED, jnp.int32)), Cell(0)
 
-    def paste_cluster(lane: Array, whole: Whole) -> Whole:
-        cluster = look(ids, lane)
-        clusters, prices = jax.tree.map(
-            lambda old, new: write(old, cluster, look(new, lane)),
-            (whole.layout.clusters, whole.layout.prices),
-            (found, settled.prices),
+        @for_(selection.size)
+        def _(turn: Array) -> None:
+            lane = lax.rem(first_lane + turn, selection.size)
+            start, size = n.value, look(clusters.sizes, lane)
+            medoid, local_medoid = look(clusters.medoids, lane), Cell(UNASSIGNED)
+            row = Cell(look(self.first.value, look(ids, lane)))
+
+            @for_(size)
+            def _(index: Array) -> None:
+                copy = row.value, row_of(self.problem.points, row.value), lane
+                _put(self._room, start + index, copy)
+                local_medoid.value = jnp.where(
+                    row.value == medoid, start + index, local_medoid.value
+                )
+                row.value = look(self.after.value, row.value)
+
+            medoids[lane] = local_medoid.value
+            n.value += size
+
+        problem = self.problem.replace(
+            points=values(points),
+            limits=in_lanes(self.problem.limits, ids),
+            n=n.value,
+            k=selection.size,
+            n_fixed=selection.fixed,
         )
-        center = look(found.centers, lane)[None, :, None]
-        corner = lax.div(cluster, jnp.int32(LANES)), jnp.int32(0), cluster & (LANES - 1)
-        return whole._replace(
-            layout=whole.layout._replace(clusters=clusters, prices=prices),
-            members=whole.members._replace(first=write(whole.members.first, cluster, UNASSIGNED)),
-            blocks=lax.dynamic_update_slice(whole.blocks, center, corner),
-        )
+        clusters = cells(clusters._replace(medoids=medoids.value))
+        prices = Cell(in_lanes(self.prices.value, ids))
+        return Region(problem, ids, rows.value, labels, clusters, prices, Cell(UNASSIGNED))
 
-    def paste_point(index: Array, state: tuple[Array, Members]) -> tuple[Array, Members]:
-        row, cluster = look(rows, index), look(ids, look(settled.labels, index))
-        return write(state[0], row, cluster), _linked(state[1], cluster, row)
+    def paste(self, region: Region) -> None:
+        """Writes a region back, into the clusters that its lanes now stand for."""
+        found = values(region.clusters)
+        rows = in_lanes(region.rows, found.medoids)
+        found = found._replace(medoids=jnp.where(found.medoids == UNASSIGNED, UNASSIGNED, rows))
 
-    whole = repeat(region.k, paste_cluster, whole)
-    labels, members = repeat(region.n, paste_point, (whole.layout.labels, whole.members))
-    layout = whole.layout._replace(labels=labels)
-    faults = when(whole.faults > 0, lambda _: _faults(problem, layout), whole.faults)
-    return Whole(layout, members, whole.blocks, faults)
+        @for_(region.problem.k)
+        def _(lane: Array) -> None:
+            cluster = look(region.ids, lane)
+            _put((self.clusters, self.prices), cluster, row_of((found, region.prices.value), lane))
+            self.first[cluster] = UNASSIGNED
+            center = look(found.centers, lane)[None, :, None]
+            corner = lax.div(cluster, jnp.int32(LANES)), jnp.int32(0), cluster & (LANES - 1)
+            self.blocks.value = lax.dynamic_update_slice(self.blocks.value, center, corner)
+
+        @for_(region.problem.n)
+        def _(index: Array) -> None:
+            row = look(region.rows, index)
+            cluster = look(region.ids, look(region.labels.value, index))
+            self.labels[row] = cluster
+            self._enlist(cluster, row)
+
+        if_(self.violated.value > 0)(self._count_violated)
+
+    def _enlist(self, cluster: Array, row: Array) -> None:
+        self.after[row] = self.first[cluster]
+        self.first[cluster] = row
+
+    def _count_violated(self) -> None:
+        self.violated.value = 0
+
+        @for_(self.problem.k)
+        def _(cluster: Array) -> None:
+            self.violated.value += self.is_violated(cluster).astype(jnp.int32)
 
 
-def _faults(problem: Problem, layout: Layout) -> Array:
-    return repeat(problem.k, lambda c, count: count + is_faulty(problem, layout, c), jnp.int32(0))
+def in_lanes(tree: Any, ids: Array) -> Any:
+    """Returns the (LANES, ...) rows of every array in a pytree, or zero for a negative id."""
+
+    def pick(array: Array) -> Array:
+        rows = array.at[ids].get(mode="clip", wrap_negative_indices=False)
+        return jnp.where((ids >= 0).reshape(-1, *[1] * (array.ndim - 1)), rows, 0)
+
+    return jax.tree.map(pick, tree)
 
 
-def _linked(members: Members, cluster: Array, row: Array) -> Members:
-    following = read(members.first, cluster)
-    # The `following < ...` test is always true; it orders the write after the read.
-    return Members(
-        write(members.first, cluster, jnp.where(following < len(members.after), row, 0)),
-        write(members.after, row, following),
-    )
+def _put(tree: Any, index: Array, row: Any) -> None:
+    jax.tree.map(lambda cell, element: cell.__setitem__(index, element), tree, row)

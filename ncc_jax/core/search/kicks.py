@@ -1,11 +1,11 @@
 """What each trial of the search tries: which center or point goes where, and who reacts."""
 
-import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ncc_jax.core.cells import Cell, assign, for_, if_, values, while_
 from ncc_jax.core.kernel import (
     HUGE,
     LANES,
@@ -17,25 +17,21 @@ from ncc_jax.core.kernel import (
     read,
     repeat,
     uniform,
-    when,
     write,
 )
-from ncc_jax.core.metric import rank_nearest
-from ncc_jax.core.problem import UNASSIGNED, Problem
-from ncc_jax.core.search.cutting import Selection, Whole, is_faulty, picked
-from ncc_jax.core.search.region import Layout, lane_costs, moved
+from ncc_jax.core.nearest import rank_nearest
+from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
+from ncc_jax.core.search.cutting import Selection, Whole, in_lanes
+from ncc_jax.core.search.region import Region
+from ncc_jax.core.search.tuning import Tuning
 
 SETTLE = 0  # moves nothing, and leaves it to the prices
 RELOCATE = 1  # takes the center of `mover` to the point at `row`
 TRADE = 2  # exchanges the limits of `mover` and `host`
 PUSH = 3  # forces one point into another cluster
 
-_FAR_SHARE = 0.3  # of trials take a cheap cluster's center to a costly cluster, however far
-_OWN_SHARE = 0.2  # move a center within its own cluster
-_NEIGHBOURS = 8  # the others move it into one of so many nearest clusters
-_TRADE_SHARE = 0.3  # of trials between clusters with unlike limits
-_PUSH_SHARE = 0.1
-_SMALLEST_REGION = 4
+# The random numbers of one kick.
+_STYLE, _ANCHOR, _SIZE, _NEIGHBOUR, _PARTNER, _ROW, _TRADE, _KIND = range(8)
 
 
 class Kick(NamedTuple):
@@ -52,14 +48,13 @@ class Kick(NamedTuple):
         return jnp.where(self.selection.ids == cluster, lanes(), LANES).min()
 
 
-def draw_kick(problem: Problem, whole: Whole, settling: Array, seed: Array) -> Kick:
-    """Draws a trial: about a faulty cluster if there is one, and else a SETTLE if `settling`."""
-    layout, k = whole.layout, problem.k
-    clusters, mending = layout.clusters, whole.faults > 0
-    settling &= ~mending
+def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
+    """Draws a trial: about a violated cluster if there is one, and else a SETTLE if `settling`."""
+    problem, clusters, mending = whole.problem, values(whole.clusters), whole.violated.value > 0
+    k, settling = problem.k, settling & ~mending
 
     def burden(cluster: Array) -> Array:
-        charge = look(layout.prices, cluster) * look(clusters.loads, cluster)
+        charge = look(whole.prices.value, cluster) * look(clusters.loads, cluster)
         return look(clusters.costs, cluster) + charge
 
     def tournament(sign: int, stream: int) -> Array:
@@ -67,126 +62,122 @@ def draw_kick(problem: Problem, whole: Whole, settling: Array, seed: Array) -> K
             other = below(mix(seed, stream), index, k)
             return jnp.where(sign * burden(other) > sign * burden(best), other, best)
 
-        return repeat(2, challenge, below(seed, stream, k))
+        return repeat(Tuning.rivals, challenge, below(seed, stream, k))
 
-    style = uniform(seed, 0)
-    far = style < _FAR_SHARE
-    drawn = jnp.where(far, tournament(-1, 1), below(seed, 1, k))
-    faulty = lax.while_loop(
-        lambda at: mending & (at < drawn + k) & ~is_faulty(problem, layout, lax.rem(at, k)),
+    style = uniform(seed, _STYLE)
+    far = style < Tuning.far_share
+    drawn = jnp.where(far, tournament(-1, _ANCHOR), below(seed, _ANCHOR, k))
+    violated = lax.while_loop(
+        lambda at: mending & (at < drawn + k) & ~whole.is_violated(lax.rem(at, k)),
         lambda at: at + 1,
         drawn,
     )
-    anchor = lax.rem(faulty, k)
-    extra = uniform(seed, 2) ** 1.5 * (LANES + 1 - _SMALLEST_REGION)  # Small regions are cheap.
-    count = jnp.where(mending | settling, LANES, _SMALLEST_REGION + extra.astype(jnp.int32))
-    count = jnp.minimum(count, k)
+    anchor, smallest = lax.rem(violated, k), Tuning.smallest_region
+    extra = uniform(seed, _SIZE) ** Tuning.region_skew * (LANES + 1 - smallest)
+    count = jnp.minimum(jnp.where(mending | settling, LANES, smallest + extra.astype(jnp.int32)), k)
 
     def nearest_clusters(spot: Array) -> Array:
-        return rank_nearest(problem, spot, whole.blocks, k, LANES, count).indices
+        return rank_nearest(problem, spot, whole.blocks.value, k, LANES, count).indices
 
     around = nearest_clusters(look(clusters.centers, anchor))
-    partner = look(around, below(seed, 3, jnp.minimum(count, _NEIGHBOURS)))
-    partner = jnp.where(far, jnp.where(mending, below(seed, 4, k), tournament(1, 4)), partner)
-    partner = jnp.where(settling | (style > 1 - _OWN_SHARE), anchor, partner)
+    partner = look(around, below(seed, _NEIGHBOUR, jnp.minimum(count, Tuning.neighbours)))
+    distant = jnp.where(mending, below(seed, _PARTNER, k), tournament(1, _PARTNER))
+    partner = jnp.where(far, distant, partner)
+    partner = jnp.where(settling | (style > 1 - Tuning.own_share), anchor, partner)
     # An overloaded cluster wants another center nearby; any other anchor gives up its own.
-    swap = look(clusters.loads, anchor) > look(problem.capacity, anchor)
+    swap = row_of(problem.limits, anchor).excess(look(clusters.loads, anchor))[0] > 0
     mover, host = jnp.where(swap, partner, anchor), jnp.where(swap, anchor, partner)
 
-    size, (first, after) = look(clusters.sizes, host), whole.members
-    row = repeat(below(seed, 5, size), lambda _, at: look(after, at), look(first, host))
+    size, head = look(clusters.sizes, host), look(whole.first.value, host)
+    row = repeat(below(seed, _ROW, size), lambda _, at: look(whole.after.value, at), head)
     movable = (mover >= problem.n_fixed) & (size > 1) & (row != look(clusters.medoids, host))
-    kind = jnp.where(_wants_trade(problem, mover, host, seed), TRADE, RELOCATE * movable)
-    chance = uniform(seed, 7)
-    kind = jnp.where(mending & (chance < 0.4), SETTLE, kind)
-    # Where no center can move, as with fixed ones, pushes are the only way on.
-    kind = jnp.where(chance > 1 - jnp.where(kind == SETTLE, 0.8, _PUSH_SHARE), PUSH, kind)
+    kind = jnp.where(movable, RELOCATE, SETTLE)
+    kind = jnp.where(_wants_trade(problem, mover, host, seed), TRADE, kind)
+    chance = uniform(seed, _KIND)
+    kind = jnp.where(mending & (chance < Tuning.mending_settle_share), SETTLE, kind)
+    pushes = jnp.where(kind == SETTLE, Tuning.stuck_push_share, Tuning.push_share)
+    kind = jnp.where(chance > 1 - pushes, PUSH, kind)
 
-    spot = jnp.where(swap, look(clusters.centers, partner), look(problem.points, row))
+    spot = jnp.where(swap, look(clusters.centers, partner), look(problem.points.positions, row))
     lists = write(around, 0, anchor), write(nearest_clusters(spot), 0, partner)
-    selection = _merged(problem, *lists, look(around, 0), count)
+    selection = _select(problem, *lists, look(around, 0), count)
     return Kick(jnp.where(settling, SETTLE, kind), mover, host, row, selection)
 
 
 def _wants_trade(problem: Problem, mover: Array, host: Array, seed: Array) -> Array:
-    most, fewest = (look(a, mover) != look(a, host) for a in (problem.capacity, problem.min_load))
+    unlike = row_of(problem.limits, mover).differs(row_of(problem.limits, host))
     free = jnp.minimum(mover, host) >= problem.n_fixed
-    return (most | fewest) & free & (uniform(seed, 6) < _TRADE_SHARE)
+    return unlike & free & (uniform(seed, _TRADE) < Tuning.trade_share)
 
 
-def _merged(problem: Problem, first: Array, second: Array, spare: Array, count: Array) -> Selection:
+def _select(problem: Problem, first: Array, second: Array, spare: Array, count: Array) -> Selection:
     """Takes `count` distinct clusters from two lists in turn, and `spare` if those fall short."""
+    ids, fixed, free, turns = Cell(jnp.full(LANES, -1, jnp.int32)), Cell(0), Cell(0), Cell(0)
 
-    def take(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        ids, fixed, free, turn = state
+    @while_(lambda: fixed.value + free.value < count)
+    def _() -> None:
+        turn = turns.value
         cluster = jnp.where(turn & 1, look(second, turn >> 1), look(first, turn >> 1))
         cluster = jnp.where(turn < 2 * count, cluster, spare)
         is_fixed = cluster < problem.n_fixed
+        turns.value += 1
 
-        def append(held: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            slot = jnp.where(is_fixed, fixed, count - 1 - free)
-            return write(held[0], slot, cluster), fixed + is_fixed, free + ~is_fixed
+        @if_(~(ids.value == cluster).any())
+        def _() -> None:
+            ids[jnp.where(is_fixed, fixed.value, count - 1 - free.value)] = cluster
+            fixed.value += is_fixed.astype(jnp.int32)
+            free.value += (~is_fixed).astype(jnp.int32)
 
-        return *when(~(ids == cluster).any(), append, (ids, fixed, free)), turn + 1
-
-    zero = jnp.int32(0)
-    start = jnp.full(LANES, -1, jnp.int32), zero, zero, zero
-    ids, fixed, _, _ = lax.while_loop(lambda state: state[1] + state[2] < count, take, start)
-    return Selection(ids, count, fixed)
+    return Selection(ids.value, count, fixed.value)
 
 
-def kicked(
-    problem: Problem, region: Problem, layout: Layout, rows: Array, kick: Kick, seed: Array
-) -> tuple[Problem, Layout, Array]:
-    """Applies the kick to its region. Also returns the (LANES,) cluster that each lane now is."""
-    mover, host, ids = kick.lane(kick.mover), kick.lane(kick.host), kick.selection.ids
-    ids = jnp.where(kick.kind == TRADE, write(write(ids, mover, kick.host), host, kick.mover), ids)
-    most, fewest = picked(problem.capacity, ids), picked(problem.min_load, ids)
+def apply_kick(whole: Whole, region: Region, kick: Kick, seed: Array) -> None:
+    """Disturbs the region that was cut out for the kick."""
+    mover, host, ids = kick.lane(kick.mover), kick.lane(kick.host), region.ids
+    traded = write(write(ids, mover, kick.host), host, kick.mover)
+    region.ids = jnp.where(kick.kind == TRADE, traded, ids)
+    region.problem = region.problem.replace(limits=in_lanes(whole.problem.limits, region.ids))
 
-    def relocate(layout: Layout) -> Layout:
-        row = lax.while_loop(lambda at: look(rows, at) != kick.row, lambda at: at + 1, jnp.int32(0))
-        labels, clusters, prices, held = moved(region, layout, row, host, mover)
-        clusters = clusters._replace(
-            centers=write(clusters.centers, mover, look(region.points, row)),
-            medoids=write(clusters.medoids, mover, row if region.median else UNASSIGNED),
+    @if_(kick.kind == RELOCATE)
+    def _() -> None:
+        row = lax.while_loop(
+            lambda at: look(region.rows, at) != kick.row, lambda at: at + 1, jnp.int32(0)
         )
-        return Layout(labels, clusters, write(prices, mover, read(prices, host)), held)
+        region.move(row, host, mover)
+        region.clusters.centers[mover] = look(region.problem.points.positions, row)
+        if region.problem.objective.center == "medoid":
+            region.clusters.medoids[mover] = row
+        region.prices[mover] = region.prices[host]
 
-    layout = when(kick.kind == RELOCATE, relocate, layout)
-    layout = when(kick.kind == PUSH, lambda layout: _pushed(region, layout, seed), layout)
-    return dataclasses.replace(region, capacity=most, min_load=fewest), layout, ids
-
-
-class _Push(NamedTuple):
-    loss: Array
-    row: Array
-    source: Array
-    target: Array
-    back: Array  # the point that takes the place of one that was alone, or UNASSIGNED
+    if_(kick.kind == PUSH)(lambda: _push(region, seed))
 
 
-def _pushed(region: Problem, layout: Layout, seed: Array) -> Layout:
+def _push(region: Region, seed: Array) -> None:
     """Moves a point to another lane and holds it there: of some drawn, the one that loses least."""
-    axes = layout.clusters.centers.T
+    problem, axes, labels = region.problem, region.axes, region.labels
+    loss = Cell(HUGE / 2)
+    # `back` takes the place of a point that was alone.
+    best = pushed, source, target, back = [Cell(UNASSIGNED) for _ in range(4)]
 
     def is_site(row: Array, lane: Array) -> Array:
-        return (lane < region.n_fixed) & layout.pins(row, lane)
+        return (lane < problem.n_fixed) & region.is_pinned(row, lane)
 
-    def draw(index: Array, best: _Push) -> _Push:
+    @for_(1 + below(seed, -1, problem.n // problem.k))
+    def _(index: Array) -> None:
         luck = mix(seed, index)
-        row, other = below(luck, LANES, region.n), below(luck, LANES + 1, region.n)
-        own, weight = look(layout.labels, row), look(region.weights, row).astype(jnp.float32)
-        alone = look(layout.clusters.sizes, own) == 1
-        skipped = uniform(luck, lanes()) < 0.25  # so that every lane has a chance
-        closed = jnp.where(alone, lanes() != look(layout.labels, other), skipped)
-        costs = lane_costs(region, row, axes) + layout.prices * weight
+        row, other = below(luck, LANES, problem.n), below(luck, LANES + 1, problem.n)
+        own, weight = labels[row], region.weight(row).astype(jnp.float32)
+        alone, overlooked = region.is_alone(own), uniform(luck, lanes()) < Tuning.overlooked_share
+        closed = jnp.where(alone, lanes() != labels[other], overlooked)
+        costs = region.lane_costs(row, axes) + region.prices.value * weight
         lane, cost = least(jnp.where(closed | (lanes() == own), HUGE, costs))
-        push = _Push(cost - read(costs, own), row, own, lane, jnp.where(alone, other, UNASSIGNED))
-        free = ~is_site(row, own) & ~(alone & is_site(other, lane))
-        return when(free & (push.loss < best.loss), lambda _: push, best)
+        lost = cost - read(costs, own)
 
-    nothing = _Push(jnp.float32(HUGE / 2), *[jnp.int32(UNASSIGNED)] * 4)
-    _, row, own, lane, back = repeat(1 + below(seed, -1, region.n // region.k), draw, nothing)
-    layout = when(row != UNASSIGNED, lambda old: moved(region, old, row, own, lane), layout)
-    layout = when(back != UNASSIGNED, lambda old: moved(region, old, back, lane, own), layout)
-    return layout._replace(held=row)
+        @if_(~is_site(row, own) & ~(alone & is_site(other, lane)) & (lost < loss.value))
+        def _() -> None:
+            loss.value = lost
+            assign(best, [row, own, lane, jnp.where(alone, other, UNASSIGNED)])
+
+    if_(pushed.value != UNASSIGNED)(lambda: region.move(pushed.value, source.value, target.value))
+    if_(back.value != UNASSIGNED)(lambda: region.move(back.value, target.value, source.value))
+    region.held.value = pushed.value

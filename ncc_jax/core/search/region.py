@@ -1,71 +1,100 @@
 """A few neighbouring clusters, cut out as a problem of their own with one cluster to a lane."""
 
-from typing import NamedTuple
+import dataclasses
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from ncc_jax.core.centers import Clusters, measure
-from ncc_jax.core.kernel import HUGE, add, lanes, look, write
-from ncc_jax.core.metric import costs_to
+from ncc_jax.core.cells import Cell, assign, values
+from ncc_jax.core.centers import measure
+from ncc_jax.core.kernel import HUGE, lanes, look
 from ncc_jax.core.problem import Problem
 
 
-class Layout(NamedTuple):
-    """Labels, which may break the limits, and what follows from them."""
+@dataclasses.dataclass
+class Region:
+    """A trial's working copy. Its labels are lanes, and may break the limits.
 
-    labels: Array  # (N,)
-    clusters: Clusters
-    prices: Array  # (K,) what one more unit of load costs; negative where `min_load` binds
-    held: Array  # () the row of a point that a kick has moved and that must stay, or UNASSIGNED
-
-    def pins(self, row: Array, own: Array) -> Array:
-        """Says whether the point at `row` must stay in its lane, `own`."""
-        return (look(self.clusters.medoids, own) == row) | (self.held == row)
-
-
-def breach(loads: Array, least: Array, most: Array) -> Array:
-    """Returns by how much int32 loads miss their limits."""
-    return jnp.maximum(jnp.maximum(loads - most, least - loads), 0)
-
-
-def total_breach(region: Problem, clusters: Clusters) -> Array:
-    """Returns the summed breach, as a float because minimum loads can add up past int32."""
-    return breach(clusters.loads, region.min_load, region.capacity).astype(jnp.float32).sum()
-
-
-def lane_costs(region: Problem, row: Array, axes: Array) -> Array:
-    """Returns the point's (LANES,) costs with (d, LANES) centers; HUGE in unused lanes."""
-    return jnp.where(lanes() < region.k, costs_to(region, row, axes), HUGE)
-
-
-def typical(region: Problem, clusters: Clusters) -> tuple[Array, Array, Array]:
-    """Returns (LANES,) a point's cost, a point's weight and a load, typical of each cluster.
-
-    Each is blended with the region's mean, so that a cluster of one point has a scale too.
+    Attributes:
+        problem: the region's points and (LANES,) limits.
+        ids: (LANES,) the cluster of the whole in each lane; negative in unused lanes.
+        rows: (N,) where each point is in the whole.
+        labels: (N,)
+        clusters: a `Clusters` of (LANES,) cells.
+        prices: (LANES,) what one more unit of load costs; negative where `min_load` binds.
+        held: the row of a point that a kick has moved and that must stay, or UNASSIGNED.
     """
 
-    def blended(values: Array) -> Array:
-        values = values.astype(jnp.float32)
-        return (values + values.sum() / region.k) / 2
+    problem: Problem
+    ids: Array
+    rows: Array
+    labels: Cell
+    clusters: Any
+    prices: Cell
+    held: Cell
 
-    sizes, loads = blended(clusters.sizes), blended(clusters.loads) + 1
-    costs = blended(jnp.minimum(clusters.costs, 4.0 * clusters.sizes))  # less unreachable pairs
-    return costs / sizes + 1e-20, loads / sizes, loads
+    @property
+    def loads(self) -> Array:
+        """(LANES,) the clusters' loads."""
+        return self.clusters.loads.value
 
+    @property
+    def axes(self) -> Array:
+        """(d, LANES) the centers."""
+        return self.clusters.centers.value.T
 
-def moved(region: Problem, layout: Layout, row: Array, source: Array, target: Array) -> Layout:
-    """Moves the point at `row` between two lanes. Centers and costs wait for `remeasured`."""
-    weight, clusters = look(region.weights, row), layout.clusters
-    return layout._replace(
-        labels=write(layout.labels, row, target),
-        clusters=clusters._replace(
-            loads=add(add(clusters.loads, source, -weight), target, weight),
-            sizes=add(add(clusters.sizes, source, -1), target, 1),
-        ),
-    )
+    def cost(self) -> Array:
+        """Returns the cost as of the last `update_centers`."""
+        return self.clusters.costs.value.sum()
 
+    def violation(self) -> Array:
+        """Returns by how much the loads miss their limits, all together."""
+        return self.problem.limits.total_violation(self.loads)
 
-def remeasured(region: Problem, layout: Layout) -> Layout:
-    """Brings the centers and costs up to date with the labels."""
-    return layout._replace(clusters=measure(region, layout.labels, layout.clusters.centers))
+    def weight(self, row: Array) -> Array:
+        """Returns the whole weight of the point at `row`."""
+        return look(self.problem.points.weights, row)
+
+    def loads_without(self, weight: Array, lane: Array) -> Array:
+        """Returns the (LANES,) loads after `weight` has left `lane`."""
+        return self.loads - jnp.where(lanes() == lane, weight, 0)
+
+    def lane_costs(self, row: Array, axes: Array) -> Array:
+        """Returns the point's (LANES,) costs at the centers `axes`; HUGE in unused lanes."""
+        return jnp.where(lanes() < self.problem.k, self.problem.costs(row, axes), HUGE)
+
+    def is_pinned(self, row: Array, lane: Array) -> Array:
+        """Says whether the point at `row` must stay in its `lane`, as its medoid or by a kick."""
+        return (look(self.clusters.medoids.value, lane) == row) | (self.held.value == row)
+
+    def is_alone(self, lane: Array) -> Array:
+        """Says whether a lane has only one point, which can then leave only for another."""
+        return self.clusters.sizes[lane] == 1
+
+    def typical(self) -> tuple[Array, Array, Array]:
+        """Returns (LANES,) a point's cost, a point's weight and a load, typical of each cluster.
+
+        Each is blended with the region's mean, so that a cluster of one point has a scale too.
+        """
+
+        def blend(amounts: Array) -> Array:
+            amounts = amounts.astype(jnp.float32)
+            return (amounts + amounts.sum() / self.problem.k) / 2
+
+        clusters = values(self.clusters)
+        sizes, loads = blend(clusters.sizes), blend(clusters.loads) + 1
+        costs = blend(jnp.minimum(clusters.costs, 4.0 * clusters.sizes))  # less forbidden pairs
+        return costs / sizes + 1e-20, loads / sizes, loads
+
+    def move(self, row: Array, source: Array, target: Array) -> None:
+        """Moves the point at `row` between two lanes. Its cost waits for `update_centers`."""
+        change = (lanes() == target).astype(jnp.int32) - (lanes() == source).astype(jnp.int32)
+        self.labels[row] = target
+        self.clusters.loads.value += change * self.weight(row)
+        self.clusters.sizes.value += change
+
+    def update_centers(self) -> None:
+        """Brings the centers and costs up to date with the labels."""
+        centers = self.clusters.centers.value
+        assign(self.clusters, measure(self.problem, self.labels.value, centers))

@@ -5,96 +5,94 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ncc_jax.core.kernel import HUGE, mix, native, uniform, when
-from ncc_jax.core.problem import Problem, Values
+from ncc_jax.core.cells import Cell, if_, while_
+from ncc_jax.core.kernel import HUGE, mix, native, uniform
+from ncc_jax.core.objective import Values
+from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.balance import balance
-from ncc_jax.core.search.cutting import Scratch, Whole, cut_out, opened, pasted
+from ncc_jax.core.search.cutting import Whole
 from ncc_jax.core.search.exchange import exchange
-from ncc_jax.core.search.kicks import draw_kick, kicked
-from ncc_jax.core.search.region import Layout, total_breach
+from ncc_jax.core.search.kicks import apply_kick, draw_kick
+from ncc_jax.core.search.tuning import Tuning
 
-_PASSES = 10  # of `exchange` in a trial
-_MENDING_PASSES = 40
+_KICK, _THRESHOLD, _EXCHANGE, _PUSH = range(4)  # The random numbers of one trial.
 
 
-class Effort(NamedTuple):
+class Clustering(NamedTuple):
+    """Where a search starts or ends. It may break the limits. On the host it has no padding."""
+
+    labels: Values  # (N,) with no cluster empty
+    centers: Values  # (K, d) near their clusters, with the fixed ones in place
+    prices: Values  # (K,) what one more unit of load costs; negative where `min_load` binds
+
+
+class Budget(NamedTuple):
     """How long and how boldly one call of `search` goes on."""
 
     steps: Values  # () int32; a step prices one point against a region's centers
     settles: Values  # () int32, trials at the start that move no center
     heat: Values  # (2,) float32, the temperature at the first and at the last step
-    until_feasible: Values  # () bool, whether to stop as soon as no cluster is faulty
+    until_feasible: Values  # () bool, whether to stop as soon as no cluster is violated
 
 
-class Searched(NamedTuple):
-    """Where a call of `search` ended."""
+class Outcome(NamedTuple):
+    """What a call of `search` found."""
 
-    layout: Layout
-    faults: Array  # () clusters that break a limit or use an unreachable pair
-    steps: Array  # () taken, which passes the effort's by a part of the last trial
+    clustering: Clustering
+    costs: Values  # (K,)
+    violated: Values  # () clusters that break a limit or use a forbidden pair
+    steps: Values  # () taken, which passes the budget by a part of the last trial
 
-
-class _Trials(NamedTuple):
-    whole: Whole
-    scratch: Scratch
-    steps: Array
-    done: Array
+    @property
+    def cost(self) -> float:
+        """The cost of all clusters, on the host."""
+        return self.costs.sum(dtype=float)
 
 
 @native
-def search(
-    problem: Problem, labels: Values, centers: Values, prices: Values, effort: Effort, seed: Array
-) -> Searched:
+def search(problem: Problem, start: Clustering, budget: Budget, seed: Array) -> Outcome:
     """Anneals over trials. Broken limits are mended first, and are never broken again.
 
-    Args:
-        labels: (N,) with no cluster empty. UNASSIGNED points are left alone, which lets callers
-            search parts of one problem side by side.
-        centers: (K, d) near their clusters, with the fixed ones in place.
-        prices: (K,) from an earlier call, or zero.
-        seed: () uint32.
+    Points that `start` leaves UNASSIGNED stay so, which lets callers search parts of one problem
+    side by side. `seed` is a uint32.
     """
+    whole, steps, trials = Whole(problem, *start), Cell(0), Cell(0)
 
-    def unfinished(state: _Trials) -> Array:
-        return (state.steps < effort.steps) & ~(effort.until_feasible & (state.whole.faults == 0))
+    def unfinished() -> Array:
+        return (steps.value < budget.steps) & ~(budget.until_feasible & (whole.violated.value == 0))
 
-    def advance(state: _Trials) -> _Trials:
-        first, last = jnp.sqrt(effort.heat)  # A parabola, which lingers where it is cold.
-        heat = (first + (last - first) * state.steps / effort.steps) ** 2
-        return _trial(problem, state, state.done < effort.settles, heat, mix(seed, state.done))
+    @while_(unfinished)
+    def _() -> None:
+        first, last = jnp.sqrt(budget.heat)  # A parabola, which lingers where it is cold.
+        share = (last - first) * steps.value.astype(jnp.float32) / budget.steps.astype(jnp.float32)
+        settling = trials.value < budget.settles
+        steps.value += _trial(whole, settling, (first + share) ** 2, mix(seed, trials.value))
+        trials.value += 1
 
-    start = _Trials(*opened(problem, labels, centers, prices), jnp.int32(0), jnp.int32(0))
-    end = lax.while_loop(unfinished, advance, start)
-    return Searched(end.whole.layout, end.whole.faults, end.steps)
+    found = Clustering(whole.labels.value, whole.clusters.centers.value, whole.prices.value)
+    return Outcome(found, whole.clusters.costs.value, whole.violated.value, steps.value)
 
 
-def _trial(problem: Problem, state: _Trials, settling: Array, heat: Array, seed: Array) -> _Trials:
-    whole = state.whole
-    kick = draw_kick(problem, whole, settling, mix(seed, 0))
-    first_lane = kick.lane(kick.mover)
-    region, before, rows = cut_out(problem, whole, state.scratch, kick.selection, first_lane)
-    old_cost, old_breach = before.clusters.costs.sum(), total_breach(region, before.clusters)
+def _trial(whole: Whole, settling: Array, heat: Array, seed: Array) -> Array:
+    """Runs one trial, and returns the steps that it took."""
+    kick = draw_kick(whole, settling, mix(seed, _KICK))
+    region = whole.cut(kick.selection, kick.lane(kick.mover))
+    n, old_cost, old_violation = region.problem.n, region.cost(), region.violation()
 
     # Local optima differ by about the cost of the points along one cluster's border.
-    scale = old_cost * lax.rsqrt((region.n * region.k).astype(jnp.float32))
-    tolerated = old_cost * (1 - 1e-6) - heat * scale * jnp.log(uniform(seed, 1))
-    bar = jnp.where(old_breach > 0, HUGE, tolerated)
+    scale = old_cost * lax.rsqrt((n * region.problem.k).astype(jnp.float32))
+    tolerated = old_cost * (1 - 1e-6) - heat * scale * jnp.log(uniform(seed, _THRESHOLD))
+    threshold = jnp.where(old_violation > 0, HUGE, tolerated)
 
-    region, disturbed, ids = kicked(problem, region, before, rows, kick, mix(seed, 3))
-    balanced = balance(region, disturbed, bar)
+    apply_kick(whole, region, kick, mix(seed, _PUSH))
+    hopeless, sweeps = balance(region, threshold)
+    steps = Cell(n + sweeps * (2 * n + Tuning.steps_a_sweep) + Tuning.steps_a_trial)
 
-    def harden(soft: tuple[Layout, Array]) -> tuple[Layout, Array]:
-        passes = jnp.where(whole.faults > 0, _MENDING_PASSES, _PASSES)
-        exchanged = exchange(region, soft[0], bar, passes, mix(seed, 2))
-        return exchanged.layout, exchanged.steps
+    @if_(~hopeless)
+    def _() -> None:
+        passes = jnp.where(whole.violated.value > 0, Tuning.mending_passes, Tuning.passes)
+        steps.value += exchange(region, threshold, passes, mix(seed, _EXCHANGE))
+        better = (region.violation() <= old_violation) & (region.cost() < threshold)
+        if_(better)(lambda: whole.paste(region))
 
-    after, steps = when(~balanced.hopeless, harden, (balanced.layout, jnp.int32(0)))
-    fits = total_breach(region, after.clusters) <= old_breach
-    better = ~balanced.hopeless & fits & (after.clusters.costs.sum() < bar)
-    return _Trials(
-        when(better, lambda old: pasted(problem, old, region, after, rows, ids), whole),
-        Scratch(rows, region.points, region.weights, region.cost_weights, after.labels),
-        # The constants stand for the work that does not depend on the region's size.
-        state.steps + steps + region.n * (1 + 2 * balanced.sweeps) + 30 * balanced.sweeps + 300,
-        state.done + 1,
-    )
+    return steps.value

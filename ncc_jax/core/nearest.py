@@ -1,4 +1,4 @@
-"""Distances on a plane, the globe or a matrix, and the nearest few of many."""
+"""The nearest few of many positions."""
 
 import functools
 from collections.abc import Callable
@@ -19,41 +19,34 @@ from ncc_jax.core.kernel import (
     unpack,
     write,
 )
-from ncc_jax.core.problem import Candidates, Problem
+from ncc_jax.core.problem import Problem
 
-FAR = 1e4  # The squared distance that stands for an unreachable or missing candidate.
-_UNROLLED_DIMENSIONS = 4
-
-
-def over_axes(d: int, term: Callable[[Array | int], Array]) -> Array:
-    """Sums `term(axis)` over `d` axes, in a form that a kernel can hold."""
-    if d <= _UNROLLED_DIMENSIONS:
-        return sum((term(axis) for axis in range(1, d)), term(0))
-    return lax.fori_loop(1, d, lambda axis, total: total + term(axis), term(0), unroll=8)
+# Squared distances among candidates are cut off here, which keeps a scorer's sums finite.
+FARTHEST = 1e4
 
 
-def squared_to(problem: Problem, point: Array, targets: Array) -> Array:
-    """Returns the squared distances from a (d,) point to (d, ...) targets."""
-    if problem.distances is not None:
-        pair = point[0].astype(jnp.int32), targets[0].astype(jnp.int32)
-        return problem.distances.at[pair].get(mode="clip", wrap_negative_indices=False) ** 2
-    d = len(point)
-    straight = over_axes(d, lambda axis: (look(targets, axis) - look(point, axis)) ** 2)
-    if d != 3:
-        return straight
-    # From a chord to its arc: the series of asin(s)**2 in s**2, with a last term for its tail.
-    s2 = straight * problem.curvature
-    return straight * (1 + s2 * (1 / 3 + s2 * (8 / 45 + s2 * (4 / 35 + s2 * s2 * 0.35))))
+class Candidates(NamedTuple):
+    """The C nearest centers of each point, nearest first: the pairs that a scorer rates."""
+
+    centers: Array  # (K, d)
+    clusters: Array  # (N, C) int32, always below K
+    squared: Array  # (N, C) float32 squared distances, at most FARTHEST
+    mask: Array  # (N, C) false for padding: points beyond n, and columns beyond k
+
+    @property
+    def reachable(self) -> Array:
+        """(N, C) false for padding and for forbidden pairs."""
+        return self.squared < FARTHEST
 
 
-def costs_to(problem: Problem, row: Array, targets: Array) -> Array:
-    """Returns the objective's terms for the point at `row` and (d, ...) centers."""
-    squared = squared_to(problem, look(problem.points, row), targets)
-    return look(problem.cost_weights, row) * (jnp.sqrt(squared) if problem.median else squared)
+# A scorer is called once with the problem, which is where a network embeds the points. What it
+# returns is called in every round, and gives the (N, C) log-probability of each pair.
+Score = Callable[[Candidates], Array]
+Scorer = Callable[[Problem], Score]
 
 
 def in_blocks(positions: Array) -> Array:
-    """Lays (M, d) positions out as (M / LANES, d, LANES), for `squared_to` to take a block."""
+    """Lays (M, d) positions out as (M / LANES, d, LANES), for `Problem.squared` to take a block."""
     return positions.reshape(-1, LANES, positions.shape[1]).transpose(0, 2, 1)
 
 
@@ -88,7 +81,7 @@ def rank_nearest(
         return Ranking(write(ranking.indices, slot, index), write(ranking.squared, slot, squared))
 
     def scan_block(block: Array, state: tuple[Ranking, Array]) -> tuple[Ranking, Array]:
-        squared = squared_to(problem, point, look(blocks, block))
+        squared = problem.squared(point, look(blocks, block))
         keys = lane_keys(jnp.where(block * LANES + lanes() < used, squared, 2 * HUGE))
 
         def take(state: tuple[Ranking, Array, Array]) -> tuple[Ranking, Array, Array]:
@@ -112,10 +105,12 @@ def _ranker(count: int) -> Callable[[Problem, Array, Array], Ranking]:
     @native
     def rank_all(problem: Problem, blocks: Array, used: Array) -> Ranking:
         def rank_row(row: Array, table: Ranking) -> Ranking:
-            found = rank_nearest(problem, look(problem.points, row), blocks, used, count, count)
+            found = rank_nearest(
+                problem, look(problem.points.positions, row), blocks, used, count, count
+            )
             return Ranking(*(write(all_, row, one) for all_, one in zip(table, found, strict=True)))
 
-        shape = len(problem.points), count
+        shape = problem.shape[0], count
         empty = Ranking(jnp.zeros(shape, jnp.int32), jnp.full(shape, HUGE, jnp.float32))
         return repeat(problem.n, rank_row, empty)
 
@@ -125,7 +120,7 @@ def _ranker(count: int) -> Callable[[Problem, Array, Array], Ranking]:
 def nearest(problem: Problem, centers: Array, count: int) -> Candidates:
     """Returns the `count` nearest of (K, d) centers to each point."""
     clusters, squared = _ranker(count)(problem, in_blocks(centers), problem.k)
-    return Candidates(centers, clusters, jnp.minimum(squared, FAR), squared < HUGE)
+    return Candidates(centers, clusters, jnp.minimum(squared, FARTHEST), squared < HUGE)
 
 
 def neighbours(problem: Problem, count: int) -> tuple[Array, Array, Array]:
@@ -133,5 +128,5 @@ def neighbours(problem: Problem, count: int) -> tuple[Array, Array, Array]:
 
     The nearest is left out: it is the point itself, or one on the same spot.
     """
-    indices, squared = _ranker(count + 1)(problem, in_blocks(problem.points), problem.n)
-    return indices[:, 1:], jnp.minimum(squared[:, 1:], FAR), squared[:, 1:] < HUGE
+    indices, squared = _ranker(count + 1)(problem, in_blocks(problem.points.positions), problem.n)
+    return indices[:, 1:], jnp.minimum(squared[:, 1:], FARTHEST), squared[:, 1:] < HUGE
