@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import peers
+from paper.memory import peak_memory
 from paper.tables import city_instance
 from paper.trials import spectral_inertia
 
@@ -232,5 +232,4 @@ def _named(scorer: str | None) -> str:
 
 
 def _peak_memory() -> str:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
+    return f"{peak_memory() / 1e9:.2f} GB"

@@ -1,7 +1,9 @@
 """Capacitated clustering in JAX: compact clusters of weighted points that fit."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
+from ncc_jax import moved
 from ncc_jax.clustering.batch import solve_many
 from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
@@ -35,7 +37,12 @@ __all__ = [
 ]
 
 
+moved.install()
+
+
 def __getattr__(name: str) -> Any:
+    if f"ncc_jax.{name}" in moved.MOVED:
+        return importlib.import_module(f"ncc_jax.{name}")
     if name != "CapacitatedKMeans":
         raise AttributeError(f"module 'ncc_jax' has no attribute {name!r}")
     from ncc_jax.estimator import CapacitatedKMeans

@@ -40,3 +40,9 @@ def wait_until(condition, process):
         assert process.poll() is None, "The process ended first."
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def peak_memory(program):
+    """Returns the most bytes that a Python program holds, by the kernel's count of its pages."""
+    program += "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return 1024 * int(subprocess.check_output([sys.executable, "-c", program], timeout=PATIENCE))

@@ -1,7 +1,6 @@
 """Table 3 of the paper, and the comparison with PyVRP alone: the runs, and their tables."""
 
 import multiprocessing
-import resource
 import sys
 import time
 from collections.abc import Sequence
@@ -23,6 +22,7 @@ from ncc_jax.runtime import jobs
 from ncc_jax.runtime.jobs import Record
 from ncc_jax.runtime.workers import WORKERS
 from paper.markdown import number, section
+from paper.memory import peak_memory
 
 Timed = tuple[RoutingSolution | None, float]  # with its seconds
 
@@ -192,7 +192,6 @@ def _trial(name: str, row: str, options: Record, path: Path) -> Record:
     else:
         solution, seconds = _warm_solve(instance, options)
     known = vrplib.read_solution(path.with_suffix(".sol"))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "stops": instance.n,
         "best": known["cost"],
@@ -201,7 +200,7 @@ def _trial(name: str, row: str, options: Record, path: Path) -> Record:
         "gap": solution and 100 * (solution.length / known["cost"] - 1),
         "vehicles": solution and solution.vehicles,
         "seconds": seconds,
-        "peak": peak * (1 if sys.platform == "darwin" else 1024),
+        "peak": peak_memory(),
     }
 
 

@@ -10,7 +10,7 @@ from ncc_jax import prepare
 from ncc_jax.baselines.capkmeans import best_round
 from ncc_jax.baselines.starts import first_centers, scaled_centers
 from ncc_jax.baselines.turns import take_turns
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.model import check
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
@@ -104,10 +104,12 @@ def _in_time(starts: Iterable[np.ndarray], clock: Clock) -> Iterator[np.ndarray]
 def check_supported(method: str, instance: Instance, k: int, seeding: str) -> None:
     """Refuses, by name, what a baseline cannot do."""
     if method in ("random", "rnd-nn", "topk-nn") and seeding != _DEFAULTS[method][0]:
-        raise InputError(f"method={method!r} is defined by its seeding, so leave seeding out.")
+        raise InputError(
+            f"{arg('method', method)} is defined by its seeding, so leave {arg('seeding')} out."
+        )
     if method not in ON_CP_SAT and instance.limits(k)[0].any():
         raise InputError(
-            f"method={method!r} fills clusters greedily and cannot keep min_load. "
+            f"{arg('method', method)} fills clusters greedily and cannot keep {arg('min_load')}. "
             "Use 'ncc', 'pack' or 'gb21'."
         )
     variables = instance.n * {"pack": k, "gb21": min(k, 10)}.get(method, 0)
@@ -117,6 +119,6 @@ def check_supported(method: str, instance: Instance, k: int, seeding: str) -> No
     ):
         if count > most:
             raise InputError(
-                f"method={method!r} takes at most {most:,} {what}, and {instance.n:,} points in "
-                f"{k:,} clusters make {count:,}. Use 'ncc'."
+                f"{arg('method', method)} takes at most {most:,} {what}, and {instance.n:,} "
+                f"points in {k:,} clusters make {count:,}. Use 'ncc'."
             )

@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     source = None
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: messages.note(str(message))
+            warnings.showwarning = lambda message, *_, **__: messages.note(message)
             outputs.check_paths(request)
             source = _read(request)
             outputs.check_formats(request, source)

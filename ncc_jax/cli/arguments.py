@@ -1,11 +1,13 @@
 """The command's flags."""
 
 import argparse
+import functools
 import importlib.metadata
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ncc_jax.errors import arg
 from ncc_jax.model.instance import OBJECTIVES
 from ncc_jax.model.routing_instance import ROUNDINGS
 from ncc_jax.pictures.html_map import TILES
@@ -61,12 +63,21 @@ def parse(argv: Sequence[str]) -> Request:
     notes = []
     for key in ("capacity", "min_load"):
         if re.fullmatch(r"\d{1,3}(,\d{3})+", given.get(key) or ""):
-            notes.append(f"{key}={given[key]} is read as a list, with one number for each cluster.")
+            listed = arg(key, given[key])
+            notes.append(f"{listed} is read as a list, with one number for each cluster.")
     for key in ("capacity", "min_load", "depot"):
         if given.get(key) and _NUMBERS.fullmatch(given[key]):
             values = [float(part) for part in given[key].replace(",", " ").split()]
             given[key] = values if len(values) > 1 else given[key] if key == "depot" else values[0]
     return Request(routing, **files, reading=given, solving=solving, notes=notes)
+
+
+@functools.cache
+def flags() -> dict[str, str]:
+    """Returns the flag for each argument of the library that has one."""
+    (commands,) = (a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
+    actions = (action for command in commands.choices.values() for action in command._actions)
+    return {action.dest: action.option_strings[0] for action in actions if action.option_strings}
 
 
 def _joined_lists(argv: Sequence[str]) -> list[str]:

@@ -99,7 +99,7 @@ def _targets(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
 def _write_out(source: Source, solution: Result, name: str) -> None:
     path = Path(name)
     if path.suffix.lower() == ".sol":
-        from ncc_jax.io.reading import vrplib
+        from ncc_jax.io.writing import vrplib
 
         assert isinstance(source.instance, RoutingInstance) and isinstance(
             solution, RoutingSolution

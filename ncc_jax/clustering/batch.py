@@ -74,7 +74,7 @@ def _naming(index: int) -> Iterator[None]:
     try:
         yield
     except (InputError, InfeasibleError, NoSolutionError) as error:
-        raise type(error)(f"instances[{index}]: {error}", error.point) from None
+        raise type(error)(f"instances[{index}]: {error.marked}", error.point) from None
 
 
 def _construct_all(

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ncc_jax.clustering import packing
-from ncc_jax.errors import InfeasibleError, NoSolutionError
+from ncc_jax.errors import InfeasibleError, NoSolutionError, arg
 from ncc_jax.model import validate
 from ncc_jax.model.instance import TOLERANCE, Instance
 from ncc_jax.runtime.clock import Clock
@@ -31,8 +31,8 @@ def possible_counts(instance: Instance) -> range:
     if most < fewest:
         raise InfeasibleError(
             f"The points weigh {total:.10g} in all and need at least {fewest} clusters of "
-            f"capacity {capacity:.10g}, but only {most} can reach the min_load of "
-            f"{instance.min_load:.10g}. Raise capacity or lower min_load."
+            f"capacity {capacity:.10g}, but only {most} can reach the {arg('min_load')} of "
+            f"{instance.min_load:.10g}. Raise {arg('capacity')} or lower {arg('min_load')}."
         )
     return range(fewest, most + 1)
 
@@ -69,8 +69,8 @@ def _not_found(counts: range, clock: Clock) -> NoSolutionError:
     span = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
     if clock.stopped:
         return NoSolutionError(f"Stopped before a solution with {span} clusters was found.")
-    longer = ", or raise time_limit" if clock.expired else ""
+    longer = f", or raise {arg('time_limit')}" if clock.expired else ""
     return NoSolutionError(
-        f"No solution with {span} clusters was found, though none was ruled out. Raise capacity "
-        f"or k, or lower min_load if there is one{longer}."
+        f"No solution with {span} clusters was found, though none was ruled out. Raise "
+        f"{arg('capacity')} or {arg('k')}, or lower {arg('min_load')} if there is one{longer}."
     )

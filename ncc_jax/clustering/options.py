@@ -4,7 +4,7 @@ import dataclasses
 import os
 
 from ncc_jax.core.seeding import SEEDINGS
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
 
 METHODS = ("ncc", "random", "rnd-nn", "topk-nn", "capkmeans", "pack", "gb21")
@@ -32,11 +32,15 @@ class Options:
         values["rollouts"] = validate.whole("rollouts", self.rollouts)
         validate.at_most("rollouts", self.rollouts, _MOST_REPEATS)
         if self.scorer is not None and not isinstance(self.scorer, str | os.PathLike):
-            raise InputError(f"scorer must be a rule's name or a path, but is {self.scorer!r}.")
+            raise InputError(
+                f"{arg('scorer')} must be a rule's name or a path, but is {self.scorer!r}."
+            )
         if self.time_limit is not None:
             values["time_limit"] = validate.number("time_limit", self.time_limit)
             if self.time_limit == 0:
-                raise InputError("time_limit must be above zero. Leave it out for the default.")
+                raise InputError(
+                    f"{arg('time_limit')} must be above zero. Leave it out for the default."
+                )
         if self.alpha is not None:
             values["alpha"] = validate.number("alpha", self.alpha, high=1)
         if self.starts is not None:

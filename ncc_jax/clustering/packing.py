@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ncc_jax.errors import InfeasibleError
+from ncc_jax.errors import InfeasibleError, arg, point
 from ncc_jax.model.check import within_limits
 from ncc_jax.model.instance import TOLERANCE, Instance
 from ncc_jax.model.units import whole_units
@@ -20,11 +20,11 @@ def refuse_heavy_point(instance: Instance) -> None:
     most = float(np.max(instance.capacity))
     heavy = instance.weights > most * (1 + TOLERANCE)
     if heavy.any():
-        point = int(heavy.argmax())
+        first = int(heavy.argmax())
         raise InfeasibleError(
-            f"Point {point} weighs {instance.weights[point]:.10g}, more than the capacity of "
-            f"{most:.10g}. Raise capacity to at least {instance.weights.max():.10g}, or split it.",
-            point,
+            f"{point(first, capital=True)} weighs {instance.weights[first]:.10g}, more than the "
+            f"capacity of {most:.10g}. Raise {arg('capacity')} to at least "
+            f"{instance.weights.max():.10g}, or split it."
         )
 
 
@@ -35,20 +35,22 @@ def refuse_totals(instance: Instance, k: int) -> None:
     if total > most.sum() * (1 + TOLERANCE):
         raise InfeasibleError(
             f"The points weigh {total:.10g} in all, but {k} clusters hold only {most.sum():.10g}. "
-            f"Raise capacity to at least {total / k:.10g} a cluster, or k to at least "
-            f"{math.ceil(total / most.max())}."
+            f"Raise {arg('capacity')} to at least {total / k:.10g} a cluster, or {arg('k')} to at "
+            f"least {math.ceil(total / most.max())}."
         )
     if total < least.sum() * (1 - TOLERANCE):
         raise InfeasibleError(
-            f"The points weigh {total:.10g} in all, but min_load asks for {least.sum():.10g} in "
-            f"{k} clusters. Lower min_load to at most {total / k:.10g} a cluster, or lower k."
+            f"The points weigh {total:.10g} in all, but {arg('min_load')} asks for "
+            f"{least.sum():.10g} in {k} clusters. Lower {arg('min_load')} to at most "
+            f"{total / k:.10g} a cluster, or lower {arg('k')}."
         )
     if k < fewest_clusters(instance.weights, float(most.max())):
         raise _no_packing(instance, k)
     if k < (islands := island_count(instance)):
         raise InfeasibleError(
             f"The matrix falls into {islands} groups of points that cannot reach one another, "
-            f"more than k = {k}. Raise k to at least {islands}, or give the missing distances."
+            f"more than k = {k}. Raise {arg('k')} to at least {islands}, or give the missing "
+            "distances."
         )
 
 
@@ -158,12 +160,12 @@ def _exact(instance: Instance, k: int, seconds: float) -> np.ndarray | None:
 
 def _no_packing(instance: Instance, k: int) -> InfeasibleError:
     least, most = instance.limits(k)
-    limits, advice = f"a capacity of {most.max():.10g}", "Raise capacity or k."
+    limits, advice = f"a capacity of {most.max():.10g}", f"Raise {arg('capacity')} or {arg('k')}."
     if most.min() < most.max():
         limits = f"capacities of {most.min():.10g} to {most.max():.10g}"
     if least.any():
-        limits += f" and a min_load of {least.max():.10g}"
-        advice = "Raise capacity, lower min_load, or change k."
+        limits += f" and a {arg('min_load')} of {least.max():.10g}"
+        advice = f"Raise {arg('capacity')}, lower {arg('min_load')}, or change {arg('k')}."
     return InfeasibleError(
         f"The total weight of {instance.weights.sum():.10g} would fit {k} clusters with {limits}, "
         f"but no packing of whole points does. {advice}"

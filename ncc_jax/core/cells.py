@@ -153,9 +153,8 @@ def if_(condition: Array) -> Callable[[Callable[[], None]], None]:
     def run(body: Callable[[], None]) -> None:
         block = _Block(body)
         # This is a loop of at most one round, because XLA copies arrays out of nested branches.
-        once = lax.while_loop(
-            lambda state: state[0], lambda state: (False, block(state[1])), (condition, block.start)
-        )
-        block.store(once[1])
+        start: Any = condition, block.start
+        end = lax.while_loop(lambda state: state[0], lambda state: (False, block(state[1])), start)
+        block.store(end[1])
 
     return run

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, Note, arg
 from ncc_jax.model import validate
 
 OBJECTIVES = ("inertia", "median")
@@ -64,8 +64,10 @@ class Instance:
         n, d = points.shape
         if n == d > 2 and not points.diagonal().any() and points.min() >= 0 and points.any():
             warnings.warn(
-                "points is square with a zero diagonal, like a distance matrix, and is read as "
-                "coordinates. For distances, use Instance.from_distances.",
+                Note(
+                    "points is square with a zero diagonal, like a distance matrix, and is read as "
+                    f"coordinates. For distances, use {arg('Instance.from_distances')}."
+                ),
                 stacklevel=2,
             )
         weights = validate.per_point("weights", np.ones(n) if weights is None else weights, n)
@@ -77,12 +79,15 @@ class Instance:
         if cost_weights is not None:
             cost_weights = validate.per_point("cost_weights", cost_weights, n)
             if not cost_weights.any():
-                raise InputError("cost_weights are all zero, so every solution would cost nothing.")
+                raise InputError(
+                    f"{arg('cost_weights')} are all zero, so every solution would cost nothing."
+                )
         if fixed_centers is not None:
             fixed_centers = validate.coordinates("fixed_centers", fixed_centers, "center")
             if fixed_centers.shape[1] != d:
                 raise InputError(
-                    f"fixed_centers has {fixed_centers.shape[1]} coordinates a row; points has {d}."
+                    f"{arg('fixed_centers')} has {fixed_centers.shape[1]} coordinates a row; "
+                    f"points has {d}."
                 )
         k = _cluster_count(k, capacity, min_load, fixed_centers, n)
         if capacity is None:
@@ -122,8 +127,8 @@ class Instance:
         validate.degrees("longitude", longitude, 360)
         instance = cls(np.column_stack([latitude, longitude]), weights, **options)
         if (fixed := instance.fixed_centers) is not None:
-            validate.degrees("fixed_centers' latitude", fixed[:, 0], 90, "center")
-            validate.degrees("fixed_centers' longitude", fixed[:, 1], 360, "center")
+            validate.degrees(f"{arg('fixed_centers')}' latitude", fixed[:, 0], 90, "center")
+            validate.degrees(f"{arg('fixed_centers')}' longitude", fixed[:, 1], 360, "center")
         instance._set(geometry="globe")
         return instance
 
@@ -138,8 +143,9 @@ class Instance:
         matrix = validate.matrix(matrix)
         if options.setdefault("objective", "median") != "median":
             raise InputError(
-                f"objective={options['objective']!r} has no meaning with from_distances: a matrix "
-                "has no centroids. Use objective='median'."
+                f"{arg('objective', options['objective'])} has no meaning with "
+                f"{arg('Instance.from_distances')}: a matrix has no centroids. Use "
+                f"{arg('objective', 'median')}."
             )
         if options.get("fixed_centers") is not None:
             options["fixed_centers"] = _site_indices(options["fixed_centers"], len(matrix))
@@ -187,14 +193,19 @@ def _cluster_count(
         if k is None:
             k, source = len(limit), name
         elif k != len(limit):
-            raise InputError(f"{name} has {len(limit)} entries, but {source} sets {k} clusters.")
+            raise InputError(
+                f"{arg(name)} has {len(limit)} entries, but {arg(source)} sets {k} clusters."
+            )
     fixed = 0 if fixed_centers is None else len(fixed_centers)
     if k is None and capacity is None:
         if not fixed:
-            raise InputError("Give capacity, k or both: without either, one cluster holds all.")
+            raise InputError(
+                f"Give {arg('capacity')}, {arg('k')} or both: without either, one cluster holds "
+                "all."
+            )
         k = fixed
     if k is not None and fixed > k:
-        raise InputError(f"fixed_centers has {fixed} centers, more than k = {k}.")
+        raise InputError(f"{arg('fixed_centers')} has {fixed} centers, more than k = {k}.")
     least = k or fixed
     if least > n:
         raise InputError(
@@ -222,7 +233,9 @@ def _check_limits_agree(min_load: Any, capacity: Any) -> None:
     if (least > most).any():
         first = (least > most).argmax()
         where = f" for cluster {first}" if len(least) > 1 else ""
-        raise InputError(f"min_load {least[first]:g} is above capacity {most[first]:g}{where}.")
+        raise InputError(
+            f"{arg('min_load')} {least[first]:g} is above capacity {most[first]:g}{where}."
+        )
 
 
 def _site_indices(values: Any, n: int) -> np.ndarray:
@@ -230,12 +243,12 @@ def _site_indices(values: Any, n: int) -> np.ndarray:
     sites = validate.array("fixed_centers", values)
     if sites.ndim == 0 or sites.size != len(sites):
         raise InputError(
-            "fixed_centers as coordinates have no meaning with from_distances. "
-            "List the indices of the points that are centers."
+            f"{arg('fixed_centers')} as coordinates have no meaning with "
+            f"{arg('Instance.from_distances')}. List the indices of the points that are centers."
         )
     sites = sites.ravel()
     outside = ~np.isin(sites, np.arange(n))
     validate.refuse("fixed_centers", sites, outside, f"point indices below {n}", "center")
     if len(np.unique(sites)) < len(sites):
-        raise InputError("fixed_centers names one point twice.")
+        raise InputError(f"{arg('fixed_centers')} names one point twice.")
     return sites[:, None]

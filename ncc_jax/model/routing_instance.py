@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.model import geometry, validate
 from ncc_jax.model.instance import Instance
 
@@ -54,12 +54,14 @@ class RoutingInstance:
         if depot.ndim == 2 and len(depot) > 1 and depot.shape[1] == 2:
             raise InputError(f"Several depots are not supported, and depot lists {len(depot)}.")
         if depot.size != 2:
-            raise InputError(f"depot must be 2 coordinates, but has shape {depot.shape}.")
+            raise InputError(f"{arg('depot')} must be 2 coordinates, but has shape {depot.shape}.")
         validate.finite("depot", depot.ravel(), "coordinate")
         if capacity is None:
-            raise InputError("Give capacity: the most that one vehicle may carry.")
+            raise InputError(f"Give {arg('capacity')}: the most that one vehicle may carry.")
         if validate.array("capacity", capacity).ndim:
-            raise InputError("A mixed fleet is not supported: capacity must be one number.")
+            raise InputError(
+                f"A mixed fleet is not supported: {arg('capacity')} must be one number."
+            )
         vars(self).update(
             depot=depot.ravel(),
             stops=Instance(points, weights, capacity=capacity),

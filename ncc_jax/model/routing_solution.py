@@ -45,6 +45,12 @@ class RoutingSolution:
         sizes = [len(route) for route in self.routes]
         return np.repeat(np.arange(self.vehicles), sizes)[np.concatenate(self.routes).argsort()]
 
+    @property
+    def order(self) -> np.ndarray:
+        """(n,) each stop's place on its route, from 1."""
+        places = np.concatenate([np.arange(len(route)) for route in self.routes])
+        return places[np.concatenate(self.routes).argsort()] + 1
+
     def __repr__(self) -> str:
         return (
             f"RoutingSolution({len(self.labels):,} stops on {self.vehicles:,} routes, "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg, point
 
 MAX_POINTS = 5_000_000
 MAX_CLUSTERS = 20_000
@@ -19,14 +19,18 @@ MAX_MAGNITUDE = 1e100  # Squares, times cost weights, must stay within float64.
 def array(name: str, values: Any) -> np.ndarray:
     """Returns a read-only float64 copy of `values`."""
     if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries. Fill them in or leave their points out.")
+        raise InputError(
+            f"{_called(name)} has masked entries. Fill them in or leave their points out."
+        )
     try:
         given = np.asarray(values)
         if given.dtype.kind in "cmM":
             raise TypeError(f"it holds {given.dtype}")
         result = np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must be real numbers in rows of one length: {error}") from None
+        raise InputError(
+            f"{_called(name)} must be real numbers in rows of one length: {error}"
+        ) from None
     result.setflags(write=False)
     return result
 
@@ -36,12 +40,12 @@ def refuse(name: str, values: np.ndarray, bad: np.ndarray, rule: str, item: str 
     if not bad.any():
         return
     if values.ndim == 0:
-        raise InputError(f"{name} must be {rule}, but is {values:g}.")
+        raise InputError(f"{_called(name)} must be {rule}, but is {values:g}.")
     first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
     value = "NaN" if np.isnan(values[first]) else f"{values[first]:g}"
+    place = point(first[0]) if item == "point" else f"{item} {first[0]}"
     raise InputError(
-        f"{name} must be {rule}, but {name}{list(first)} is {value} ({item} {first[0]}).",
-        first[0] if item == "point" else None,
+        f"{_called(name)} must be {rule}, but {name}{list(first)} is {value} ({place})."
     )
 
 
@@ -64,11 +68,13 @@ def coordinates(name: str, values: Any, item: str = "point") -> np.ndarray:
         _check_size(name, *shape)
     result = array(name, values)
     if result.size == 0:
-        raise InputError(f"{name} is empty: there are no {item}s, or they have no coordinates.")
+        raise InputError(
+            f"{_called(name)} is empty: there are no {item}s, or they have no coordinates."
+        )
     if result.ndim != 2:
         hint = " For positions on a line, use reshape(-1, 1)." if result.ndim == 1 else ""
         raise InputError(
-            f"{name} must be a 2-D array with one row for each {item}, "
+            f"{_called(name)} must be a 2-D array with one row for each {item}, "
             f"but is {result.ndim}-D with shape {result.shape}.{hint}"
         )
     _check_size(name, *result.shape)
@@ -106,7 +112,8 @@ def per_point(name: str, values: Any, n: int) -> np.ndarray:
     result = array(name, values)
     if result.shape != (n,):
         raise InputError(
-            f"{name} must have length {n}, one number for each point, but has shape {result.shape}."
+            f"{_called(name)} must have length {n}, one number for each point, but has shape "
+            f"{result.shape}."
         )
     finite(name, result)
     refuse(name, result, result < 0, "non-negative")
@@ -118,7 +125,8 @@ def per_cluster(name: str, values: Any, *, positive: bool) -> float | np.ndarray
     result = array(name, values)
     if result.ndim > 1 or result.size == 0:
         raise InputError(
-            f"{name} must be one number, or one for each cluster, but has shape {result.shape}."
+            f"{_called(name)} must be one number, or one for each cluster, but has shape "
+            f"{result.shape}."
         )
     finite(name, result, "cluster")
     bad, rule = (result <= 0, "positive") if positive else (result < 0, "non-negative")
@@ -131,7 +139,7 @@ def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> f
     value = _unwrap(value)
     if not _is_number(value) or not low <= value <= high:
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise InputError(f"{name} must be a finite number {span}, but is {value!r}.")
+        raise InputError(f"{_called(name)} must be a finite number {span}, but is {value!r}.")
     return float(value)
 
 
@@ -139,15 +147,22 @@ def whole(name: str, value: Any, low: int = 1) -> int:
     """Returns one whole number of at least `low`."""
     value = _unwrap(value)
     if not _is_number(value) or value != int(value) or value < low:
-        raise InputError(f"{name} must be a whole number of at least {low}, but is {value!r}.")
+        raise InputError(
+            f"{_called(name)} must be a whole number of at least {low}, but is {value!r}."
+        )
     return int(value)
 
 
 def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     """Returns one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise InputError(f"{name} must be one of {', '.join(options)}, but is {value!r}.")
+        raise InputError(f"{_called(name)} must be one of {', '.join(options)}, but is {value!r}.")
     return value
+
+
+def _called(name: str) -> str:
+    """Marks the name of an argument, and leaves a description as it is."""
+    return arg(name) if name.isidentifier() else name
 
 
 def _unwrap(value: Any) -> Any:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.pictures.scene import Scene
 from ncc_jax.runtime.atomic import replacing
 
@@ -21,7 +21,7 @@ _MAX_LATITUDE = 89.9
 def check_tiles(tiles: str) -> None:
     """Refuses what is neither "none" nor the address of map tiles."""
     if tiles != "none" and not all(part in tiles for part in ("{z}", "{x}", "{y}")):
-        raise InputError(f"tiles= takes none, or an address such as {TILES}.")
+        raise InputError(f"{arg('tiles', ...)} takes none, or an address such as {TILES}.")
 
 
 def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str = TILES) -> None:

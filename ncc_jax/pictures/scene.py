@@ -80,7 +80,7 @@ def scene(
         raise InputError(f"The solution does not belong to {instance}.")
     stops = instance.stops if isinstance(instance, RoutingInstance) else instance
     globe = instance.geometry == "globe" or (latlon and positions is not None)
-    order = turns(solution) if isinstance(solution, RoutingSolution) else None
+    order = solution.order if isinstance(solution, RoutingSolution) else None
     if isinstance(solution, RoutingSolution):
         assert isinstance(instance, RoutingInstance)
         points, (depot,), axes = _flat(instance.points, instance.depot[None], globe, stops.weights)
@@ -106,12 +106,6 @@ def scene(
         *(points, stops.weights, labels, centers, outlines, solution.loads, least, most, colors),
         *(depot, order, globe, axes, headline),
     )
-
-
-def turns(solution: RoutingSolution) -> np.ndarray:
-    """Returns (n,) each stop's place on its route, from 1."""
-    places = np.concatenate([np.arange(len(route)) for route in solution.routes])
-    return places[np.concatenate(solution.routes).argsort()] + 1
 
 
 def figure(value: float) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from ncc_jax.errors import NoSolutionError
+from ncc_jax.errors import NoSolutionError, arg
 from ncc_jax.model import geometry
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
@@ -33,7 +33,8 @@ def run(method: str, instance: RoutingInstance, seed: int, clock: Clock) -> Rout
     most, fewest = instance.vehicles or instance.n, min(map(len, plans))
     if fewest > most:
         raise NoSolutionError(
-            f"Every sweep needs at least {fewest} vehicles, but vehicles is {most}. Raise it, or "
+            f"Every sweep needs at least {fewest} vehicles, but {arg('vehicles')} is {most}. "
+            "Raise it, or "
             'use the method "ncc".'
         )
     if method != "sweep":

@@ -6,7 +6,7 @@ import numpy as np
 
 from ncc_jax.clustering import packing
 from ncc_jax.clustering.cluster_count import possible_counts
-from ncc_jax.errors import InfeasibleError, NoSolutionError
+from ncc_jax.errors import InfeasibleError, NoSolutionError, arg
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
@@ -24,8 +24,9 @@ def fewest_vehicles(instance: RoutingInstance) -> int:
     if instance.vehicles is not None and instance.vehicles < fewest:
         raise InfeasibleError(
             f"The stops weigh {instance.weights.sum():.10g} in all and need at least {fewest} "
-            f"vehicles of capacity {instance.capacity:.10g}, but vehicles is {instance.vehicles}. "
-            f"Raise vehicles to at least {fewest}, or raise capacity."
+            f"vehicles of capacity {instance.capacity:.10g}, but {arg('vehicles')} is "
+            f"{instance.vehicles}. Raise {arg('vehicles')} to at least {fewest}, or raise "
+            f"{arg('capacity')}."
         )
     return fewest
 
@@ -83,7 +84,7 @@ def _unload(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndar
 
 def _pack(instance: RoutingInstance, vehicles: int, clock: Clock) -> list[np.ndarray]:
     """Returns routes from a packing that takes no notice of distance: the last resort."""
-    advice = "Raise vehicles or capacity"
+    advice = f"Raise {arg('vehicles')} or {arg('capacity')}"
     try:
         labels = packing.pack(instance.stops, vehicles, max(clock.left, 1))
     except InfeasibleError:

@@ -46,13 +46,18 @@ def refine(annealing: Annealing, clock: Clock, seconds: float | None = None) -> 
             annealing.run(_ROUNDS, steps, _between(hot, 2 * _COLD, share), leniency, _RISE)
             continue
         if not strict:
-            if not relieve(annealing, clock, _COLD):
-                # The last overloads wander among routes whose prices are still low, while the room
-                # is far away. A negative leniency raises every price, until a detour to it pays.
-                relieve(annealing, clock, _COLD, leniency=-1)
-            annealing.restart(annealing.best or annealing.current, strict=True)
+            make_strict(annealing, clock)
             strict = True
         annealing.run(_ROUNDS, steps, _between(_COLD, _WARM, (1 - done) / _STRICT_SHARE))
+
+
+def make_strict(annealing: Annealing, clock: Clock) -> None:
+    """Removes the last overloads, and goes on from the best plan with none allowed."""
+    if not relieve(annealing, clock, _COLD):
+        # The last overloads wander among routes whose prices are still low, while the room is far
+        # away. A negative leniency raises every price, until a detour to it pays.
+        relieve(annealing, clock, _COLD, leniency=-1)
+    annealing.restart(annealing.best or annealing.current, strict=True)
 
 
 def _between(first: float, last: float, share: float) -> float:

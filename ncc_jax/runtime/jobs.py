@@ -2,9 +2,11 @@
 
 import contextlib
 import hashlib
+import inspect
 import json
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -13,6 +15,7 @@ from concurrent import futures
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -36,6 +39,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     description: str = "",
+    sent: ModuleType | None = None,
 ) -> Iterator[tuple[Task, Result]]:
     """Yields each task with its result as it finishes, and shows progress on a terminal.
 
@@ -47,6 +51,8 @@ def run(
         workers: the local processes; one for each core by default. With 1, tasks run in this one.
         scheduler: the address of a Dask scheduler, whose workers then run the tasks.
         description: names the progress bar.
+        sent: a module outside this package, such as a benchmark's, whose functions travel to
+            Dask's workers with each task, because they cannot import it.
 
     Raises:
         concurrent.futures.BrokenExecutor: if a local process or the cluster is lost.
@@ -55,7 +61,7 @@ def run(
     if not tasks:
         return
     if scheduler is not None:
-        finished = _on_dask(function, tasks, scheduler)
+        finished = _on_dask(function, tasks, scheduler, sent)
     elif workers == 1:
         finished = ((task, function(task)) for task in tasks)
     else:
@@ -86,7 +92,9 @@ def run_recorded(
     folder = make_folder(folder)
     missing = {_path(folder, task): task for task in tasks if _read(folder, task) is None}
     calls = [(path, task | inputs(task)) for path, task in missing.items()]
-    for (path, _), result in run(partial(_call, function), calls, **options):
+    for (path, _), result in run(
+        partial(_call, function), calls, sent=inspect.getmodule(function), **options
+    ):
         stored = {"version": VERSION, "task": missing[path], "result": result}
         with replacing(path) as temporary:
             temporary.write_text(json.dumps(stored))
@@ -106,6 +114,10 @@ def make_folder(folder: str | Path) -> Path:
 
 def _call(function: Callable[..., Record], call: tuple[Path, Record]) -> Record:
     return function(**call[1])
+
+
+def _call_pickled(function: bytes, task: Any) -> Any:
+    return pickle.loads(function)(task)
 
 
 def _path(folder: Path, task: Record) -> Path:
@@ -142,32 +154,40 @@ def _on_processes(
             "A worker process died, perhaps for lack of memory. Fewer --workers need less."
         ) from None
     finally:
-        held.close()  # A sweep that is cut short does not wait for its running tasks.
+        held.close()  # A run that is cut short does not wait for its running tasks.
         pool.shutdown()
         lifeline.close()
 
 
 def _end_with(lifeline: Connection) -> None:
-    """Ends this worker when the sweep's end of the pipe closes, as it does at a kill."""
+    """Ends this worker when the run's end of the pipe closes, as it does at a kill."""
 
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
             lifeline.recv()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the sweep to handle.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the run to handle.
     threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_dask(
-    function: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    scheduler: str,
+    sent: ModuleType | None,
 ) -> Iterator[tuple[Task, Result]]:
     try:
+        import cloudpickle
         import distributed
     except ImportError:
         raise InputError(
             'A scheduler needs Dask. Run pip install ".[dask]" in the checkout.'
         ) from None
+    if sent is not None:
+        cloudpickle.register_pickle_by_value(sent)
+        function = partial(_call_pickled, cloudpickle.dumps(function))
+        cloudpickle.unregister_pickle_by_value(sent)
     try:
         client = distributed.Client(scheduler, set_as_default=False)
     except (OSError, ValueError) as error:

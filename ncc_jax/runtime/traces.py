@@ -16,10 +16,12 @@ from typing import Any, TypeVar, cast
 
 import jax
 
+from ncc_jax import errors
 from ncc_jax.runtime.atomic import replacing
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_PACKAGE = Path(errors.__file__).parent
 _IMPORTED = time.time()
 _folder: Path | None = None
 
@@ -64,7 +66,7 @@ def _path(name: str, signature: tuple) -> Path | None:
     described = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(signature))
     if _folder is None or re.search("<lambda>|<locals>", described):
         return None  # What a closure holds does not show in its name.
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    files = sorted(_PACKAGE.rglob("*.py"))
     if not files or any(file.stat().st_mtime > _IMPORTED for file in files):
         return None  # The code that runs is not the code on disk.
     sources = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -1,10 +1,8 @@
 import shutil
 
-import pytest
-
 from ncc_jax import read, solve_routes
-from ncc_jax.io.reading.vrplib import write
-from tests.launchers import ROOT, run
+from ncc_jax.io.writing.vrplib import write
+from tests.launchers import ROOT, peak_memory, run
 
 UCHOA = "benchmarks/run_uchoa.py"
 
@@ -31,11 +29,12 @@ def test_a_quick_run_prints_the_tables_and_resumes(tmp_path):
     assert run(UCHOA, **flags).stdout == printed
     assert {file: file.stat().st_mtime_ns for file in flags["out"].iterdir()} == saved
 
-    large = run(UCHOA, **flags, parts="large", large="X-*", large_time_limit=0.5).stdout
+    large = run(UCHOA, **flags, parts="large", large="X-*", large_time_limit=0.4).stdout
     stops, gap, *_, gigabytes = rows(large)["X-made-up, PyVRP alone"]
     assert int(stops) == instance.n
     assert float(gap.rstrip("%")) < 0
-    assert float(gigabytes) == pytest.approx(1, abs=0.95)
+    alone = peak_memory("import ncc_jax.routing.solve, pyvrp, vrplib") / 1e9
+    assert 0.9 * alone <= float(gigabytes) <= 1.5 * alone  # Sixty stops add little to the imports.
 
 
 def test_missing_instances_come_with_their_source(tmp_path):

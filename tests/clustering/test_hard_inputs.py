@@ -1,11 +1,10 @@
 """Small inputs of the kinds that break other clustering tools."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 
 from ncc_jax import InfeasibleError, Instance, NoSolutionError, solve
+from tests.launchers import peak_memory
 from tests.oracles import assert_solves
 
 either_way = pytest.mark.parametrize("refine", [True, False])
@@ -123,17 +122,22 @@ def test_many_points_in_many_dimensions():
     assert len(set(zip(solved(Instance(points, k=10)).labels, blob, strict=True))) == 10
 
 
-def test_a_large_instance_makes_no_array_of_all_pairs_and_is_close_to_a_honeycomb():
+def test_a_large_instance_is_close_to_a_honeycomb():
     instance = Instance(np.random.default_rng(0).random((60_000, 2)), k=100)
-    tracemalloc.start()
-    try:
-        solution = solve(instance, scorer="distance")
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert_solves(instance, solution)
-    assert peak < 200e6  # One byte for each pair would be 3.6 GB.
-    assert solution.cost < 1.03 * 60_000 * 5 / (18 * 3**0.5) / 100
+    assert solved(instance, scorer="distance").cost < 1.03 * 60_000 * 5 / (18 * 3**0.5) / 100
+
+
+def test_a_large_instance_makes_no_array_of_all_points_and_clusters():
+    program = """
+import numpy as np, ncc_jax
+instance = ncc_jax.Instance(np.random.default_rng(0).random((250_000, 2)), k=2000)
+ncc_jax.solve(instance, scorer="distance", time_limit=3)
+"""
+    assert peak_memory(program) < 1.5e9  # Such an array alone would take 2 GB.
+
+
+def test_peak_memory_sees_an_array_of_jax():
+    assert peak_memory("import jax; jax.numpy.ones((250_000, 2000)).block_until_ready()") > 2e9
 
 
 def test_a_town_and_its_countryside_keep_both_limits_with_k_open():

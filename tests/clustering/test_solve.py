@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 from ncc_jax import InputError, Instance, solve
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.solve import solve_with
+from tests.clocks import Ticking
 from tests.oracles import assert_solves
 
 
@@ -16,13 +19,16 @@ def random_instance(seed, n=200, k=9):
     return Instance(rng.random((n, 2)), weights, k=k, slack=rng.uniform(0.02, 0.1))
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_tight_instances_are_solved_and_refining_never_hurts(seed):
-    instance = random_instance(seed, n=100 + 20 * seed, k=5 + seed)
-    constructed, refined = solve(instance, refine=False), solve(instance)
-    assert_solves(instance, constructed)
-    assert_solves(instance, refined)
-    assert refined.cost <= constructed.cost
+def test_tight_instances_are_solved_and_refining_gains():
+    ratios = []
+    for seed in range(8):
+        instance = random_instance(seed, n=100 + 20 * seed, k=5 + seed)
+        constructed, refined = solve(instance, refine=False), solve(instance)
+        assert_solves(instance, constructed)
+        assert_solves(instance, refined)
+        ratios.append(refined.cost / constructed.cost)
+    assert max(ratios) <= 1 + 1e-9
+    assert np.mean(ratios) < 0.99
 
 
 def test_a_seed_repeats_its_answer_and_another_seed_need_not():
@@ -58,11 +64,9 @@ def test_other_sizes_and_options_compile_nothing():
 
 @pytest.mark.parametrize("refine", [True, False])
 def test_a_time_limit_is_used_up(refine):
-    instance = random_instance(0)
-    solve(instance)
-    solution = solve(instance, time_limit=0.5, refine=refine)
-    assert_solves(instance, solution)
-    assert solution.seconds > 0.25
+    instance, clock = random_instance(0), Ticking(0.5)
+    assert_solves(instance, solve_with(instance, Options(refine=refine, time_limit=0.5), clock))
+    assert 0.45 <= clock.elapsed <= 0.55
 
 
 def test_the_shortest_time_limit_still_gives_a_solution():

@@ -1,5 +1,3 @@
-import re
-
 import jax
 import numpy as np
 import pytest
@@ -11,18 +9,7 @@ from ncc_jax.core.nearest import nearest
 from ncc_jax.core.search.trials import Clustering, search
 from ncc_jax.core.sorting import descending
 from ncc_jax.prepare import pad_problem, pad_rows, to_problem
-
-
-def copies_in_loops(program, size):
-    """Finds the copies of arrays with `size` rows that some loop of a compiled program makes."""
-    bodies = dict(re.findall(r"^(?:ENTRY )?(%\S+) \([^\n]*\{\n(.*?)^\}", program, re.M | re.S))
-    waiting, inside = set(re.findall(r"body=(%[\w.-]+)", program)), set()
-    while waiting:
-        inside.add(name := waiting.pop())
-        waiting |= (set(re.findall(r"%[\w.-]+", bodies[name])) & bodies.keys()) - inside
-    return [
-        copy for name in inside for copy in re.findall(rf"\[{size}\b\S* copy\(.*", bodies[name])
-    ]
+from tests.programs import copies_in_loops
 
 
 def test_the_check_for_copies_sees_one():

@@ -1,5 +1,6 @@
 import pytest
 
+from ncc_jax.errors import spell
 from ncc_jax.io.reading import reader
 
 
@@ -21,6 +22,6 @@ def load(saved):
 
     def read(content, **options):
         notes = []
-        return reader.load(saved(content), {"k": 1} | options, notes), "\n".join(notes)
+        return reader.load(saved(content), {"k": 1} | options, notes), "\n".join(map(spell, notes))
 
     return read

@@ -51,8 +51,8 @@ def test_malformed_input_is_named(arguments, message):
         ([[0, -1], [1, 0]], {}, "non-negative"),
         ([[0, 1, 2], [1, 0, 2]], {}, "square"),
         (np.broadcast_to(0.0, (10**5, 10**5)), {}, "the limit is 20,000"),
-        (1 - np.eye(2), {"objective": "inertia"}, "no meaning with from_distances"),
-        (1 - np.eye(2), {"fixed_centers": [[0.5, 0.5]]}, "no meaning with from_distances"),
+        (1 - np.eye(2), {"objective": "inertia"}, "no meaning with Instance.from_distances"),
+        (1 - np.eye(2), {"fixed_centers": [[0.5, 0.5]]}, "no meaning with Instance.from_distances"),
         (1 - np.eye(2), {"fixed_centers": [2]}, "indices below 2"),
     ],
 )

@@ -1,26 +1,13 @@
-import itertools
-
 import numpy as np
 import pytest
 
 from ncc_jax import RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
 from ncc_jax.model.routing_solution import check_routes
+from ncc_jax.model.units import whole_units
 from ncc_jax.routing import handover, pyvrp_search
-from ncc_jax.runtime.clock import Clock
+from tests.clocks import Ticking
 from tests.routing.oracles import assert_serves
-
-
-class Ticking(Clock):
-    """A clock that advances whenever it is read, so that a busy machine changes nothing."""
-
-    def __init__(self, seconds):
-        super().__init__(seconds)
-        self._ticks = itertools.count()
-
-    @property
-    def elapsed(self):
-        return next(self._ticks) / 1000
 
 
 @pytest.mark.parametrize("n", [100, 900])
@@ -52,5 +39,12 @@ def test_pyvrp_takes_fractional_weights_and_the_globe():
     rng = np.random.default_rng(0)
     latitude, longitude, weights = rng.random((3, 60))
     instance = RoutingInstance.from_latlon([0.5, 0.5], latitude, longitude, weights, capacity=np.pi)
-    assert_serves(instance, solve_routes(instance, scorer="distance", refine=False))
-    assert_serves(instance, solve_routes(instance, scorer="distance", time_limit=1))
+    first, units = (
+        solve_routes(instance, method="sweep"),
+        whole_units(weights, *instance.stops.limits(1)),
+    )
+    routes = list(map(np.array, first.routes))
+    routes = handover.improve(instance, units.weights, int(units.most[0]), routes, rng, Ticking(1))
+    solution = check_routes(instance, routes)
+    assert_serves(instance, solution)
+    assert solution.length < 0.95 * first.length  # Nothing but PyVRP has touched the sweep.

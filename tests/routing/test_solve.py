@@ -73,7 +73,7 @@ def test_what_cannot_fit_is_refused_with_the_numbers():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"refine": False}, {"time_limit": 0.05}, *({"method": m} for m in ("sweep", "petal"))],
+    [{}, {"refine": False}, {"time_limit": 0.3}, *({"method": m} for m in ("sweep", "petal"))],
     ids=str,
 )
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_degenerate_instances_are_solved(points, weights, capacity, vehicles, op
     instance = RoutingInstance([0, 0], points, weights, capacity=capacity)
     solution = solve_routes(instance, **options)
     assert_serves(instance, solution)
-    assert solution.vehicles == vehicles or "time_limit" in options
+    assert solution.vehicles == vehicles
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-9, 0), (1e9, 0), (1, 4_500_000)])

@@ -134,3 +134,14 @@ def test_shipped_network_is_not_fine_tuned_in_another_shape(labels, tmp_path):
 def test_launcher_says_how_to_get_labels(start, tmp_path):
     output = finish(start("train.py", config=TINY, labels=tmp_path, out=tmp_path), status=2)
     assert "experiments/label.py" in output and "Traceback" not in output
+
+
+def test_a_run_and_its_labels_of_version_1_go_on(start, tmp_path):
+    stored = shutil.copytree(Path(__file__).parent / "data" / "whole_run_v1", tmp_path / "stored")
+    before = history(stored / "run")
+    drawing = {"distribution": "gmm", "n": 20, "count": 2, "workers": 1}
+    assert "0 labelled, 2 kept" in finish(start("label.py", out=stored / "labels", **drawing))
+    output = finish(start("train.py", config=TINY, labels=stored / "labels", out=stored / "run"))
+    assert column(stored / "run", "step") == [0, 10, 20, 30, 40]
+    assert history(stored / "run")[:2] == before
+    assert "step     10" not in output and "step     20" in output

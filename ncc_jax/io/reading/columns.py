@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.io.tables import geojson, numbers
 from ncc_jax.io.tables.table import Row, Table, as_text, quote
 
@@ -54,7 +54,7 @@ class AxisNames(NamedTuple):
 def find(table: Table, name: str, option: str) -> int:
     """Returns the column that the user named with `option`, in any letter case."""
     if not isinstance(name, str):
-        raise InputError(f"{option} must be the name of a column of {table.path}.")
+        raise InputError(f"{arg(option)} must be the name of a column of {table.path}.")
     found = _called(table.header, name)
     if len(found) > 1:
         raise InputError(f"{table.path} has {len(found)} columns called {quote(name)}. Rename one.")
@@ -63,7 +63,7 @@ def find(table: Table, name: str, option: str) -> int:
         close = difflib.get_close_matches(name.casefold(), titles, n=1)
         hint = f" Did you mean {quote(titles[close[0]])}?" if close else ""
         raise InputError(
-            f"{table.path} has no column {quote(name)} for {option}=.{hint} "
+            f"{table.path} has no column {quote(name)} for {arg(option, ...)}.{hint} "
             f"Its columns are {titles_of(table)}."
         )
     return found[0]
@@ -74,7 +74,8 @@ def axes(table: Table, names: AxisNames) -> Axes | None:
     plane, globe = bool(names.x or names.y), bool(names.lat or names.lon)
     if plane + globe + bool(names.coordinates) > 1:
         raise InputError(
-            "Name the coordinates in one way: x= and y=, lat= and lon=, or coordinates=."
+            f"Name the coordinates in one way: {arg('x', ...)} and {arg('y', ...)}, "
+            f"{arg('lat', ...)} and {arg('lon', ...)}, or {arg('coordinates', ...)}."
         )
     if names.coordinates:
         found = Axes(tuple(find(table, name, "coordinates") for name in names.coordinates), False)
@@ -129,10 +130,12 @@ def _pair(table: Table, names: AxisNames, options: tuple[str, str]) -> tuple[int
         elif len(usual) == 1:
             columns += usual
         elif option == "y" and not usual:
-            table.notes.append("No y= is given or found, so the points lie on a line.")
+            table.notes.append(
+                f"No {arg('y', ...)} is given or found, so the points lie on a line."
+            )
         else:
             raise InputError(
-                f"Name the other coordinate with {option}=, out of {titles_of(table)}."
+                f"Name the other coordinate with {arg(option, ...)}, out of {titles_of(table)}."
             )
     return tuple(columns)
 
@@ -149,16 +152,19 @@ def _recognise(table: Table) -> Axes | None:
         if len(found) > 2:
             raise InputError(
                 f"{table.path} has several columns that could be the coordinates: "
-                f"{titles_of(table, found)}. Choose with {first}= and {second}=."
+                f"{titles_of(table, found)}. Choose with {arg(first, ...)} and {arg(second, ...)}."
             )
         if first == "lat" and usual["x"] and usual["y"]:
             others = titles_of(table, usual["x"] + usual["y"])
-            table.notes.append(f"{others} are not used. To measure by them, pass x= and y=.")
+            table.notes.append(
+                f"{others} are not used. To measure by them, pass {arg('x', ...)} and "
+                f"{arg('y', ...)}."
+            )
         if first == "x" and (heights := _called(table.header, "z")):
             titles = ",".join(table.title(column) for column in found + heights)
             table.notes.append(
                 f"{titles_of(table, heights)} is not used as a coordinate. "
-                f"For three dimensions, pass coordinates={titles!r}."
+                f"For three dimensions, pass {arg('coordinates', titles)}."
             )
         return Axes(tuple(found), first == "lat")
     return None

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, values
 from ncc_jax.io.reading.columns import Axes
 from ncc_jax.io.tables.table import Table, as_text, quote
@@ -100,7 +100,9 @@ def read_points(
     if (totals := _totals_row(table, numbers)) is not None:
         fact = f"{table.path}, row {table.numbers[totals]} holds the totals of the other rows"
         if not skip_totals:
-            raise InputError(f"{fact}. Delete it, or pass skip_incomplete=True to solve the rest.")
+            raise InputError(
+                f"{fact}. Delete it, or pass {arg('skip_incomplete', True)} to solve the rest."
+            )
         table.notes.append(f"{fact}, and is left out of the solve.")
         kept = np.delete(kept, totals)
         for column in numbers:
@@ -151,11 +153,13 @@ def _check_degrees(table: Table, lat: int, lon: int, numbers: dict[int, np.ndarr
     if ((north > 360) | (east > 360)).sum() > np.isfinite(north).sum() / 2:
         fault = (
             "is not in degrees. If the columns hold metres or another plane unit, "
-            f"pass x={lon_name!r} and y={lat_name!r}"
+            f"pass {arg('x', lon_name)} and {arg('y', lat_name)}"
         )
         _refuse(table, lon, east > 360, fault)
     elif not ((east > 90) | (north > 360)).any():
-        fault += f". If the columns are swapped, pass lat={lon_name!r} and lon={lat_name!r}"
+        fault += (
+            f". If the columns are swapped, pass {arg('lat', lon_name)} and {arg('lon', lat_name)}"
+        )
     _refuse(table, lat, north > 90, fault)
     _refuse(table, lon, east > 360, "is not a longitude, which lies within ±360")
     zero = (north == 0) & (east == 0)
@@ -163,5 +167,5 @@ def _check_degrees(table: Table, lat: int, lon: int, numbers: dict[int, np.ndarr
         table.notes.append(
             f"{table.path}, {table.unit} {table.numbers[zero.argmax()]} lies at latitude 0 and "
             f"longitude 0, far out at sea ({zero.sum():,} in all). If that stands for an unknown "
-            "place, blank it and pass skip_incomplete=True."
+            f"place, blank it and pass {arg('skip_incomplete', True)}."
         )

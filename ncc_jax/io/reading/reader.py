@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, Note, arg
 from ncc_jax.io.reading import columns, pmedian, sites
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.matrix import read_matrix
@@ -94,7 +94,7 @@ def read(path: FilePath, **options: Any) -> Instance | RoutingInstance:
         return load(path, options, notes).instance
     finally:
         for note in notes:
-            warnings.warn(note, stacklevel=2)
+            warnings.warn(Note(note), stacklevel=2)
 
 
 def load(
@@ -123,7 +123,7 @@ def load(
             pmedian.build(parsed, reading.distances or "euclidean", options), parsed[0], names
         )
     if routing and reading.depot is None:
-        raise InputError("Give depot=: its two coordinates, or the name of its row.")
+        raise InputError(f"Give {arg('depot', ...)}: its two coordinates, or the name of its row.")
     table = formats.table(path, content, reading.axis_names.is_header, reading.sheet)
     try:
         if reading.depot is None:
@@ -144,7 +144,7 @@ def _refuse_unused(
     ]
     for key in (*given, *options):
         if key not in (*used, "encoding"):
-            raise InputError(f"{key}= has no meaning for {subject}.")
+            raise InputError(f"{arg(key, ...)} has no meaning for {subject}.")
 
 
 def _clustering(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
@@ -162,7 +162,9 @@ def _clustering(table: Table, reading: Reading, options: dict[str, Any]) -> Sour
         kept = matrix if len(points.kept) == rows else matrix[np.ix_(points.kept, points.kept)]
         return Source(Instance.from_distances(kept, weights, **options), points, names)
     if by_matrix:
-        raise InputError("distances must be a file. For an array, use Instance.from_distances.")
+        raise InputError(
+            f"{arg('distances')} must be a file. For an array, use Instance.from_distances."
+        )
     assert points.axes is not None and positions is not None
     if points.axes.globe:
         latitude, longitude = positions.T
@@ -196,8 +198,9 @@ def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
                 "Split it with your spreadsheet's Text to Columns, and save it again."
             )
         raise InputError(
-            f"{table.path} has no columns with the usual names of coordinates. Name them with x= "
-            f"and y=, or lat= and lon=. Its columns are {columns.titles_of(table)}."
+            f"{table.path} has no columns with the usual names of coordinates. Name them with "
+            f"{arg('x', ...)} and {arg('y', ...)}, or {arg('lat', ...)} and {arg('lon', ...)}. "
+            f"Its columns are {columns.titles_of(table)}."
         )
     amounts = {"weight": reading.weight, "cost_weights": cost_weights}
     points = read_points(
@@ -207,7 +210,7 @@ def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
         others := columns.possible_weights(table, axes.columns if axes else ())
     ):
         table.notes.append(
-            "Each point weighs 1. To weigh points by a column, name it with weight=: "
+            f"Each point weighs 1. To weigh points by a column, name it with {arg('weight', ...)}: "
             f"{columns.titles_of(table, others)}."
         )
     return points
@@ -219,7 +222,7 @@ def _drop_incomplete(points: Points, reading: Reading) -> None:
         table.notes.append("Some coordinates are blank, so only the distances are used.")
         points.axes = axes = None
         points.values = {column: points.values[column] for column in points.amounts.values()}
-    advice = " Fill them in, or pass skip_incomplete=True to solve the rest."
+    advice = f" Fill them in, or pass {arg('skip_incomplete', True)} to solve the rest."
     points.drop_incomplete(reading.skip_incomplete, advice)
     positions = points.positions
     if axes is None or axes.globe or positions is None or reading.distances is not None:
@@ -228,7 +231,7 @@ def _drop_incomplete(points: Points, reading: Reading) -> None:
         x, y = map(table.title, axes.columns)
         table.notes.append(
             f"{quote(x)} and {quote(y)} are read as plane coordinates. If they are degrees, "
-            f"lon={x!r} lat={y!r} measures on the globe."
+            f"{arg('lon', x)} {arg('lat', y)} measures on the globe."
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import Points, read_points
@@ -33,8 +33,8 @@ def resolve(
     if not isinstance(path, str | os.PathLike):
         for key, value in limits.items():
             raise InputError(
-                f"{key} must be a number, one number for each cluster, or a column of the "
-                f"fixed_centers file, but is {quote(value)}."
+                f"{arg(key)} must be a number, one number for each cluster, or a column of the "
+                f"{arg('fixed_centers')} file, but is {quote(value)}."
             )
         return options, []
     own = _axis_names(points)
@@ -50,12 +50,13 @@ def resolve(
     if limits and options.get("k", len(found.kept)) != len(found.kept):
         key = next(iter(limits))
         raise InputError(
-            f"{path} has a {key} for {len(found.kept)} sites, but k={options['k']} clusters are "
-            f"asked for. Give {key} one number for all, or a list with one for each cluster."
+            f"{path} has a {key} for {len(found.kept)} sites, but {arg('k', options['k'])} "
+            f"clusters are asked for. Give {arg(key)} one number for all, or a list with one for "
+            "each cluster."
         )
     if "capacity" not in limits and "capacity" in map(as_key, table.header):
         table.notes.append(
-            f"{path}: its capacities are not used. For them, pass capacity='capacity'."
+            f"{path}: its capacities are not used. For them, pass {arg('capacity', 'capacity')}."
         )
     points.table.notes += table.notes
     centers = _members(table, points) if by_matrix else found.positions
@@ -75,7 +76,7 @@ def depot(given: Any, points: Points) -> Any:
     else:
         raise InputError(
             f"No {table.unit} of {table.path} is called {quote(given)}. "
-            "Give depot= a name or id from the file, or two coordinates."
+            f"Give {arg('depot', ...)} a name or id from the file, or two coordinates."
         )
     if len(rows) > 1:
         raise InputError(
@@ -144,10 +145,10 @@ def _members(table: Table, points: Points) -> list[int]:
             if as_key(cell) not in index:
                 raise InputError(
                     f"{table.place(row, column)}: {quote(cell)} is not among the points. "
-                    "With distances=, each fixed center must be one of them."
+                    f"With {arg('distances', ...)}, each fixed center must be one of them."
                 )
         return [index[as_key(cell)] for cell in table.column(column)]
     raise InputError(
-        f"With distances=, {table.path} must name its sites in a column of unique names or ids "
-        f"that {points.table.path} has too: one of {columns.titles_of(points.table)}."
+        f"With {arg('distances', ...)}, {table.path} must name its sites in a column of unique "
+        f"names or ids that {points.table.path} has too: one of {columns.titles_of(points.table)}."
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.io.tables import numbers
 from ncc_jax.io.tables.table import Table, quote
 
@@ -60,13 +60,13 @@ def unproved_mark(table: Table, column: int, elsewhere: set[Any]) -> str:
     else:
         raise InputError(
             f"{table.place(marked[0], column)}: {quote(example)} can mean "
-            f"{numbers.value(example, '.'):g} or {numbers.value(example, ','):g}. "
-            "Say which mark is the decimal one, with decimal='.' or decimal=','."
+            f"{numbers.value(example, '.'):g} or {numbers.value(example, ','):g}. Say which mark "
+            f"is the decimal one, with {arg('decimal', '.')} or {arg('decimal', ',')}."
         )
     other = "," if decimal == "." else "."
     table.notes.append(
         f"{table.place(marked[0], column)}: {quote(example)} is read as "
-        f"{numbers.value(example, decimal):g}. If that is wrong, pass decimal={other!r}."
+        f"{numbers.value(example, decimal):g}. If that is wrong, pass {arg('decimal', other)}."
     )
     return decimal
 

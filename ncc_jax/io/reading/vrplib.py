@@ -1,4 +1,4 @@
-"""VRPLIB instances in, VRPLIB solutions out."""
+"""Routing instances in VRPLIB format."""
 
 import os
 import re
@@ -6,14 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import vrplib
 from vrplib.parse import parse_vrplib
 
 from ncc_jax.errors import InputError
 from ncc_jax.model import validate
 from ncc_jax.model.routing_instance import MAX_STOPS, RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution
-from ncc_jax.runtime.atomic import replacing
 
 _MAX_BYTES = 200 * MAX_STOPS
 _ROUNDING = {"EUC_2D": "nearest", "CEIL_2D": "up", "FLOOR_2D": "down"}
@@ -62,17 +59,9 @@ def read(
             rounding=rounding or _ROUNDING[fields["edge_weight_type"]],
         )
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error.marked}") from None
     vars(instance)["depot_node"] = depot
     return instance
-
-
-def write(path: str | os.PathLike, instance: RoutingInstance, solution: RoutingSolution) -> None:
-    """Writes a solution, whole or not at all. Nodes are numbered from 0 with the depot counted."""
-    routes = [[stop + (stop >= instance.depot_node) for stop in route] for route in solution.routes]
-    cost = int(solution.length) if solution.length.is_integer() else solution.length
-    with replacing(Path(path)) as temporary:
-        vrplib.write_solution(temporary, routes, {"Cost": cost})
 
 
 def _text(path: Path) -> str:

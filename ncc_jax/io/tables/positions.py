@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from ncc_jax.errors import arg
 from ncc_jax.io.tables import numbers
 from ncc_jax.io.tables.table import Table, as_text, quote
 
@@ -36,8 +37,8 @@ def _split(table: Table, column: int, pattern: re.Pattern[str]) -> None:
     else:
         titles = ("longitude", "latitude") if east_first else ("latitude", "longitude")
         advice = (
-            " If they are swapped, pass lat='longitude' lon='latitude'; if they are not degrees, "
-            f"x={titles[0]!r} y={titles[1]!r}."
+            f" If they are swapped, pass {arg('lat', 'longitude')} {arg('lon', 'latitude')}; if "
+            f"they are not degrees, {arg('x', titles[0])} {arg('y', titles[1])}."
         )
     table.notes.append(
         f"{quote(table.title(column))} is read as two columns, {' and '.join(titles)}.{advice}"

@@ -6,7 +6,7 @@ import re
 import stat
 from typing import NamedTuple
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 
 MAX_BYTES = 500_000_000
 
@@ -50,7 +50,7 @@ class Text(NamedTuple):
         """Returns what the user should know about the decoding."""
         note = (
             f"{path} is not UTF-8 and is read as {self.encoding}. "
-            "If names look wrong, pass encoding=... with the right one."
+            f"If names look wrong, pass {arg('encoding', ...)} with the right one."
         )
         return [note] if self.guessed else []
 
@@ -88,7 +88,7 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> Text:
     try:
         text = Text(data.decode(known or "utf-8"), known or "utf-8")
     except LookupError:
-        raise InputError(f"encoding={encoding!r} is unknown. Try cp1252 or utf-8.") from None
+        raise InputError(f"{arg('encoding', encoding)} is unknown. Try cp1252 or utf-8.") from None
     except UnicodeError as error:
         if known:
             raise InputError(f"{path} is not valid {known}: {error}.") from None

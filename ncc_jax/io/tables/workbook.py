@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.io.tables.table import HEADER_SEARCH, HeaderTest, Row, Table, filled_cells, quote
 from ncc_jax.io.tables.text import refuse_oversized
 
@@ -53,7 +53,7 @@ def read_grid(path: str, data: bytes, is_header: HeaderTest, sheet: str | None =
     if sheet is None and len(book.worksheets) > 1:
         grid.notes.append(
             f"{path} has {len(book.worksheets)} sheets, and {quote(chosen.title)} is read. "
-            "Pass sheet=... for another."
+            f"Pass {arg('sheet', ...)} for another."
         )
     return grid
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ncc_jax.errors import spell
 from ncc_jax.io.reading.columns import Axes
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.reader import Source
@@ -12,7 +13,6 @@ from ncc_jax.io.tables.table import Table, as_key
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
-from ncc_jax.pictures.scene import turns
 
 SUMMARY_VERSION = 1
 _CENTER_TITLES = ("cluster", "points", "load", "min_load", "capacity")
@@ -37,7 +37,7 @@ def new_columns(source: Source, solution: Result) -> dict[str, list[int | None]]
     """
     per_point = [solution.labels]
     if isinstance(solution, RoutingSolution):
-        per_point = [solution.labels + 1, turns(solution)]
+        per_point = [solution.labels + 1, solution.order]
     added = {}
     for title, values in zip(new_titles(source).values(), per_point, strict=True):
         column = np.full(len(source.points.table.rows), None)
@@ -106,7 +106,7 @@ def summary(source: Source, solution: Result) -> dict[str, Any]:
         "n": instance.n,
         "seconds": solution.seconds,
         "interrupted": solution.interrupted,
-        "notes": table.notes,
+        "notes": list(map(spell, table.notes)),
     }
     per_row = list(new_columns(source, solution).values())
     if isinstance(solution, RoutingSolution):

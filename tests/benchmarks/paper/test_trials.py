@@ -1,4 +1,5 @@
 import math
+import sys
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ from paper.trials import Entry, Runner
 
 from ncc_jax import Instance, solve
 from ncc_jax.datasets import generators
+from tests.launchers import running
 
 
 def test_topk_nn_gives_the_papers_figure_in_the_papers_measure():
@@ -49,3 +51,16 @@ def test_changed_data_is_not_answered_from_old_results(tmp_path):
         runs = Runner(tmp_path, workers=1).compare("", instances, entries)["naive"]
         assert [(run["index"], run["seed"]) for run in runs] == [(0, 0), (0, 1), (0, 2), (1, 0)]
         assert runs[-1]["cost"] == solve(instances[1], method="rnd-nn").cost
+
+
+def test_trials_run_on_a_dask_worker_that_cannot_import_the_benchmarks(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with distributed.LocalCluster(n_workers=0, **local) as cluster:
+        worker = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, "--no-nanny"]
+        worker += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        instances, entries = generators.mixtures(1), {"naive": Entry({"method": "topk-nn"}, 1)}
+        with running(worker, cwd=tmp_path):
+            runner = Runner(tmp_path / "runs", scheduler=cluster.scheduler_address)
+            (run,) = runner.compare("", instances, entries)["naive"]
+    assert run["cost"] == solve(instances[0], method="topk-nn").cost

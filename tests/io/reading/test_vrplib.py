@@ -2,7 +2,8 @@ import pytest
 import vrplib
 
 from ncc_jax import InputError
-from ncc_jax.io.reading.vrplib import read, write
+from ncc_jax.io.reading.vrplib import read
+from ncc_jax.io.writing.vrplib import write
 from ncc_jax.model.routing_solution import check_routes
 
 FILE = """NAME : GEOFF
