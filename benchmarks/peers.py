@@ -50,6 +50,19 @@ def proved_assignment(instance: Instance, costs: np.ndarray) -> float:
     return solver.objective_value
 
 
+def best_matching(points: np.ndarray) -> float:
+    """Returns the least inertia of (n, d) points in pairs, by an integer program on HiGHS."""
+    from scipy import optimize, sparse
+
+    first, second = np.triu_indices(len(points), 1)
+    costs, edges = ((points[first] - points[second]) ** 2).sum(1) / 2, np.arange(len(first))
+    ends = sparse.coo_array((np.ones(2 * len(edges)), (np.r_[first, second], np.r_[edges, edges])))
+    once = optimize.LinearConstraint(ends, 1, 1)
+    return optimize.milp(
+        costs, constraints=once, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 0}
+    ).fun
+
+
 def _imported(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)

@@ -191,7 +191,7 @@ def command(_: Setup) -> Rows:
     stops = Path(__file__).parents[1] / "examples" / "stops.csv"
     arguments = [sys.executable, "-m", "ncc_jax.cli", "solve", str(stops), "--weight", "demand"]
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache}
+        environment = os.environ | {"NCC_JAX_CACHE": cache}
         for name, target in (("With an empty cache", "15 s"), ("After that", "4 s")):
             began = time.perf_counter()
             rest = "--capacity", "1000", "--out", f"{cache}/clusters.csv"

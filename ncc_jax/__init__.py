@@ -4,22 +4,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ncc_jax import moved
-from ncc_jax.clustering.batch import solve_many
-from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
-from ncc_jax.io.reading.reader import read
-from ncc_jax.model.instance import Instance
-from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution
-from ncc_jax.model.solution import Solution
-from ncc_jax.pictures.plot import plot
-from ncc_jax.routing.solve import solve_routes
-from ncc_jax.runtime.cache import enable_compilation_cache
 
 if TYPE_CHECKING:
+    from ncc_jax.clustering.batch import solve_many
+    from ncc_jax.clustering.solve import solve
     from ncc_jax.estimator import CapacitatedKMeans as CapacitatedKMeans
+    from ncc_jax.io.reading.reader import read
+    from ncc_jax.model.instance import Instance
+    from ncc_jax.model.routing_instance import RoutingInstance
+    from ncc_jax.model.routing_solution import RoutingSolution
+    from ncc_jax.model.solution import Solution
+    from ncc_jax.pictures.plot import plot
+    from ncc_jax.routing.solve import solve_routes
+    from ncc_jax.runtime.cache import enable_compilation_cache
 
-# CapacitatedKMeans is left out, so that `from ncc_jax import *` works without scikit-learn.
+# The estimators are left out, so that `from ncc_jax import *` works without scikit-learn.
 __all__ = [
     "InfeasibleError",
     "InputError",
@@ -35,16 +35,33 @@ __all__ = [
     "solve_many",
     "solve_routes",
 ]
-
+# Each name is imported when it is first used, so that a script waits only for what it needs.
+_HOMES = {
+    "CapacitatedKMeans": "estimator",
+    "Instance": "model.instance",
+    "RoutingInstance": "model.routing_instance",
+    "RoutingSolution": "model.routing_solution",
+    "Solution": "model.solution",
+    "enable_compilation_cache": "runtime.cache",
+    "plot": "pictures.plot",
+    "read": "io.reading.reader",
+    "solve": "clustering.solve",
+    "solve_many": "clustering.batch",
+    "solve_routes": "routing.solve",
+}
+_PARTS = ("core", "io", "prepare", "routing", "scorer")
 
 moved.install()
 
 
 def __getattr__(name: str) -> Any:
-    if f"ncc_jax.{name}" in moved.MOVED:
+    if name in _HOMES:
+        globals()[name] = getattr(importlib.import_module(f"ncc_jax.{_HOMES[name]}"), name)
+        return globals()[name]
+    if name in _PARTS or f"ncc_jax.{name}" in moved.MOVED:
         return importlib.import_module(f"ncc_jax.{name}")
-    if name != "CapacitatedKMeans":
-        raise AttributeError(f"module 'ncc_jax' has no attribute {name!r}")
-    from ncc_jax.estimator import CapacitatedKMeans
+    raise AttributeError(f"module 'ncc_jax' has no attribute {name!r}")
 
-    return CapacitatedKMeans
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -18,15 +18,16 @@ _PLACES = {
     "baselines": {"runtime": "clock"},
     "core": {"core": "metric>nearest", "core.search": "kicks balance exchange region cutting"},
     "driver": {
-        "clustering": "cluster_count coarsen construction ncc packing refine repair searching",
-        "runtime": "workers compiling",
+        "clustering": "cluster_count coarsen>merging construction ncc packing refine repair "
+        "searching",
+        "runtime": "workers compiling>programs",
     },
     "io": {
         "io.tables": "text delimited workbook geojson formats table numbers positions",
         "io.reading": "reader points columns values matrix sites pmedian vrplib",
         "io.writing": "writer results vrplib",
         "pictures": "html_map",
-        "runtime": "cache traces atomic",
+        "runtime": "cache traces>store atomic",
     },
     "routing": {
         "model": "instance>routing_instance solution>routing_solution",

@@ -6,6 +6,7 @@ import pytest
 
 # Test processes share their compiled programs, and leave the user's own cache alone.
 CACHE = Path(__file__).parents[1] / ".jax_cache"
+os.environ.setdefault("NCC_JAX_CACHE", str(CACHE))
 for name, value in (
     ("compilation_cache_dir", str(CACHE)),
     ("persistent_cache_min_compile_time_secs", 0.2),

@@ -41,9 +41,10 @@ def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "docs/images").mkdir(parents=True)
     monkeypatch.chdir(tmp_path)
-    for module in (ncc_jax, cli):  # The cache would stay on for all later tests.
-        inert = mock.create_autospec(module.enable_compilation_cache)
-        monkeypatch.setattr(module, "enable_compilation_cache", inert)
+    inert = mock.create_autospec(
+        ncc_jax.enable_compilation_cache
+    )  # It would stay on for all tests.
+    monkeypatch.setattr(ncc_jax, "enable_compilation_cache", inert)
     names = {"__name__": "__main__"}
     for example in examples(page):
         if not isinstance(example, str):

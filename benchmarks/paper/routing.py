@@ -20,7 +20,7 @@ from ncc_jax.routing import pyvrp_search
 from ncc_jax.routing.solve import solve_routes
 from ncc_jax.runtime import jobs
 from ncc_jax.runtime.jobs import Record
-from ncc_jax.runtime.workers import WORKERS
+from ncc_jax.runtime.workers import CHAINS
 from paper.markdown import number, section
 from paper.memory import peak_memory
 
@@ -112,7 +112,7 @@ def table_by_size(title: str, records: Sequence[Record], quoted: bool) -> str:
     rows += [["**All**", *[""] * 6], *_method_rows(records)]
     caption = (
         "Means over the feasible runs. Lengths are in thousands; gaps are to the best known. Times "
-        f"are warm. PyVRP alone has any number of vehicles, and the best of {WORKERS} seeds that "
+        f"are warm. PyVRP alone has any number of vehicles, and the best of {CHAINS} seeds that "
         "run side by side."
     )
     header = ["Method", "Length", "Gap", "Vehicles", "Seconds", "Slowest", "Infeasible"]
@@ -153,8 +153,8 @@ def pyvrp_alone(instance: RoutingInstance, seconds: float) -> Timed:
         result = pyvrp.solve(data, lambda _: time.perf_counter() - began > seconds, seed, False)
         return check_routes(instance, pyvrp_search.visits(result.best, stops))
 
-    with ThreadPoolExecutor(WORKERS) as pool:
-        found = list(filter(None, pool.map(run, range(WORKERS))))
+    with ThreadPoolExecutor(CHAINS) as pool:
+        found = list(filter(None, pool.map(run, range(CHAINS))))
     return min(
         found, key=lambda solution: solution.length, default=None
     ), time.perf_counter() - began

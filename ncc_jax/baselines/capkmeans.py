@@ -1,5 +1,6 @@
 """Capacitated k-means (Geetha et al. 2009), the paper's Algorithm 1, compiled on the core."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from ncc_jax.core.nearest import FARTHEST
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.sorting import descending
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.programs import Program, on_cpu
 
 _ROUNDS = 50
 _PAIRS_A_CALL = 1 << 20  # A larger instance returns to look at the clock between rounds.
@@ -33,15 +35,15 @@ def best_round(problem: Problem, centers: np.ndarray, clock: Clock) -> np.ndarra
     nothing = np.full_like(problem.points.weights, UNASSIGNED)
     start = (nothing, centers, nothing, np.float32(HUGE), np.int32(0), np.False_)
     state, stride = _Rounds._make(start), max(1, _PAIRS_A_CALL // (len(nothing) * len(centers)))
-    with jax.enable_x64(False):  # The core's kernels pack 32-bit values.
-        for done in range(0, _ROUNDS, stride):
-            state = _rounds(problem, state, np.int32(min(done + stride, _ROUNDS)))
-            if state.settled or not clock.left:
-                break
+    problem = on_cpu(problem)
+    for done in range(0, _ROUNDS, stride):
+        state = _rounds(problem, state, np.int32(min(done + stride, _ROUNDS)))
+        if state.settled or not clock.left:
+            break
     return np.asarray(state.best)[: int(problem.n)]
 
 
-@jax.jit
+@functools.partial(Program, "capkmeans", options={})
 def _rounds(problem: Problem, start: _Rounds, until: Array) -> _Rounds:
     def advance(state: _Rounds) -> _Rounds:
         squared = jax.vmap(lambda at: problem.squared(at, state.centers.T))(

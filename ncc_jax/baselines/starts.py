@@ -11,15 +11,14 @@ from ncc_jax import prepare
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.seeding import seed_centers
 from ncc_jax.model.instance import Instance
+from ncc_jax.runtime.programs import Program
 
 
 def scaled_centers(problem: Problem, seed: int, seeding: str, count: int) -> Iterator[np.ndarray]:
     """Yields (K, d) centers in the core's units for each of `count` starts."""
     rng = np.random.default_rng(seed)
     for _ in range(count):
-        with jax.enable_x64(False):  # The core's kernels pack 32-bit values.
-            centers = _seed(problem, np.uint32(rng.integers(2**31)), seeding)
-        yield np.asarray(centers)
+        yield _seed(problem, np.uint32(rng.integers(2**31)), seeding)
 
 
 def first_centers(
@@ -37,6 +36,6 @@ def first_centers(
         yield free if instance.fixed_centers is None else np.vstack([instance.fixed_centers, free])
 
 
-@functools.partial(jax.jit, static_argnames="seeding")
+@functools.partial(Program, "seed", options={})
 def _seed(problem: Problem, seed: Array, seeding: str) -> Array:
     return seed_centers(problem, jax.random.key(seed), seeding)

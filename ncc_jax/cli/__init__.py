@@ -15,7 +15,6 @@ from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.io.reading import reader
 from ncc_jax.io.writing.results import Result
 from ncc_jax.routing.solve import solve_routes
-from ncc_jax.runtime.cache import enable_compilation_cache
 
 BAD_INPUT = 2
 UNSOLVED = 3
@@ -64,6 +63,5 @@ def _read(request: arguments.Request) -> reader.Source:
 
 
 def _solve(request: arguments.Request, instance: Any, stop: threading.Event) -> Result:
-    enable_compilation_cache()
     solver = solve_routes if request.routing else solve
     return solver(instance, progress=sys.stderr.isatty(), stop=stop, **request.solving)

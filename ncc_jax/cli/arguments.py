@@ -22,6 +22,7 @@ _SOLVING = (
     "rollouts",
     "starts",
     "seeding",
+    "workers",
 )
 _LISTS = ("--capacity", "--min-load", "--depot")
 _NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?([, ]+|$))+")
@@ -217,6 +218,7 @@ def _add_search(add: Any, routing: bool) -> None:
     limit = f"search for this long; compiling comes on top{handover}"
     add("--time-limit", type=float, metavar="SECONDS", help=limit)
     add("--seed", type=int, metavar="N", help="of the random choices (default: 0)")
+    add("--workers", type=int, metavar="N", help="the most threads to use (default: all cores)")
     add("--no-refine", dest="refine", action="store_false", default=None, help="construct only")
     add("--method", metavar="NAME", help=f"ncc (default), or a baseline: {baselines}")
     add("--scorer", metavar="PATH", help="a checkpoint, or a rule: priced, distance, none")

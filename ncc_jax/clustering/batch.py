@@ -1,7 +1,8 @@
-"""Solves many instances: constructed in batches of one padded size, sharded over the devices."""
+"""Solves many instances side by side. Algorithm 2 takes them in batches, over the CPU's devices."""
 
 import collections
 import contextlib
+import dataclasses
 import functools
 import threading
 from collections.abc import Iterable, Iterator
@@ -24,8 +25,8 @@ from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import to_problem
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.compiling import shapes
-from ncc_jax.runtime.workers import side_by_side
+from ncc_jax.runtime.programs import core_settings, cpu_devices, shapes
+from ncc_jax.runtime.workers import side_by_side, usable_cores
 
 _PER_DEVICE = 8  # Instances in one call. It is fixed, so that a batch's length compiles nothing.
 _LARGEST_BATCHED = 2048  # Beyond this, one instance keeps the cores busy by itself.
@@ -48,18 +49,22 @@ def solve_many(
     for index, instance in enumerate(instances):
         with _naming(index):
             counts.append(possible_counts(require_instance(instance))[0])
-    devices = jax.local_devices()
-    batched = chosen.method == "ncc" and chosen.time_limit is None
+    devices, workers = cpu_devices(), chosen.workers or usable_cores()
+    batched = chosen.method == "ncc" and chosen.constructs and chosen.time_limit is None
     first = _construct_all(instances, counts, chosen, devices) if batched else {}
 
+    # A time limit is for one instance with all the workers. Without one, instances share them.
+    at_once = 1 if chosen.time_limit else min(workers, len(instances))
+    each = dataclasses.replace(chosen, workers=max(1, workers // max(1, at_once)))
+
     def finish(index: int) -> Solution:
-        with _naming(index), jax.default_device(devices[index % len(devices)]):
+        with _naming(index):
             clock = Clock(chosen.time_limit, stop)
-            return solve_with(instances[index], chosen, clock, first.get(index))
+            return solve_with(instances[index], each, clock, first.get(index))
 
     solutions: list[Solution] = []
     with contextlib.closing(Clock(progress=progress)) as overall:
-        pool = ThreadPoolExecutor(len(devices))
+        pool = ThreadPoolExecutor(max(1, at_once))
         try:
             for solution in pool.map(finish, range(len(instances))):
                 solutions.append(solution)
@@ -109,9 +114,10 @@ def _construct_batch(
     scorer = construction.chosen_scorer(problems[0], options)
 
     def work_on(job: tuple) -> Construction:
-        return _sharded(stacked, used, scorer, job, mesh, options.seeding)
+        with core_settings():
+            return jax.device_get(_sharded(stacked, used, scorer, job, mesh, options.seeding))
 
-    results = side_by_side(work_on, plan)
+    results = side_by_side(work_on, plan, options.workers)
     slots = np.argsort(dealt)[: len(problems)]
     return [[Construction(*(field[slot] for field in one)) for one in results] for slot in slots]
 
@@ -125,7 +131,7 @@ def _sharded(
 
         def one(slot: tuple) -> Construction:
             wanted = settings._replace(starts=settings.starts * slot[1])
-            return construction.run(slot[0], seed, scorer, wanted, seeding)
+            return construction.run.function(slot[0], seed, scorer, wanted, seeding)
 
         return lax.map(one, (problems, used))
 

@@ -7,18 +7,21 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from ncc_jax.clustering.coarsen import coarsen
+from ncc_jax.clustering import density
+from ncc_jax.clustering.merging import coarsen
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.searching import is_smooth, search_program
+from ncc_jax.clustering.searching import is_smooth
 from ncc_jax.core.loop import Construction, Settings, construct
 from ncc_jax.core.nearest import Scorer
 from ncc_jax.core.prices import priced_scorer
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.rules import distance_scorer, no_scorer
+from ncc_jax.prepare import pad_rows
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.compiling import Program, compile_ahead, shapes
-from ncc_jax.runtime.traces import keep_traces
-from ncc_jax.runtime.workers import WORKERS, side_by_side
+from ncc_jax.runtime.programs import Call, Program, prepare_all
+from ncc_jax.runtime.workers import CHAINS, side_by_side
+
+Seeding = str | np.ndarray | None  # a rule, or (S, K, d) the first centers of each start
 
 ALPHA = 0.6
 RULES = {"none": Partial(no_scorer), "distance": Partial(distance_scorer), "priced": priced_scorer}
@@ -49,8 +52,8 @@ def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]
     """Returns the seed and the settings of each worker."""
     # Refinement forgets most of what further starts and rounds add, so large instances get fewer.
     brief = problem.n > 512 if options.refine else problem.k > 512
-    starts = options.starts or (WORKERS if brief else Settings().starts)
-    shares = [len(range(worker, starts, WORKERS)) for worker in range(min(WORKERS, starts))]
+    starts = options.starts or (CHAINS if brief else Settings().starts)
+    shares = [len(range(worker, starts, CHAINS)) for worker in range(min(CHAINS, starts))]
     alpha = ALPHA if options.alpha is None else options.alpha
     rounds = 10 if brief else Settings().rounds
     settings = Settings(alpha=alpha, rollouts=options.rollouts, rounds=rounds)
@@ -59,39 +62,49 @@ def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]
 
 
 def _construct(
-    problem: Problem, seed: Array, scorer: Scorer, settings: Settings, seeding: str | None
+    problem: Problem, seed: Array, scorer: Scorer, settings: Settings, seeding: Seeding
 ) -> Construction:
-    return construct(problem, jax.random.key(seed), scorer, settings, seeding or "ckm++")
+    return construct(
+        problem, jax.random.key(seed), scorer, settings, "ckm++" if seeding is None else seeding
+    )
 
 
-run = keep_traces(
-    "construct", jax.jit(_construct, static_argnames="seeding")
-)  # It takes a uint32 seed.
+run = Program("construct", _construct, options={})  # It takes a uint32 seed.
 
 
-def construct_program(problem: Problem, scorer: Scorer, seeding: str | None) -> Program:
+def construct_call(problem: Problem, scorer: Scorer, seeding: Seeding) -> Call:
     """Returns the form of `run` that these arguments need."""
-    key = shapes(problem, scorer), seeding
-    return Program(key, lambda: run(problem, np.uint32(0), scorer, Settings(starts=0), seeding))
+    return run, (problem, np.uint32(0), scorer, Settings(), seeding)
 
 
-def constructions(problem: Problem, options: Options, clock: Clock) -> list[Construction]:
-    """Returns each worker's best construction, as `best_first` does."""
+def constructions(
+    problem: Problem, options: Options, clock: Clock, later: list[Call]
+) -> list[Construction]:
+    """Returns each chain's best construction, as `best_first` does. Compiles `later` meanwhile."""
     clock.report("Constructing", 0)
     coarse, groups = to_construct_on(problem, options)
     with clock.paused():
         scorer = chosen_scorer(coarse, options)
     work = plan(problem, options)
-    program = construct_program(coarse, scorer, options.seeding)
-    compile_ahead([program, search_program(problem)] if options.refine else [program], clock)
+    seedings = _seedings(problem, len(work), options)
+    program = construct_call(coarse, scorer, seedings[0])
+    prepare_all([program, *later], clock, options.workers)
 
-    def work_on(job: tuple[np.ndarray, Settings]) -> Construction:
-        seed, settings = job
+    def work_on(chain: int) -> Construction:
+        (seed, settings), seeding = work[chain], seedings[chain]
         if clock.time_limit is None:
-            return run(coarse, seed, scorer, settings, options.seeding)
-        return _until_deadline(coarse, seed, scorer, settings, options, clock)
+            return run(coarse, seed, scorer, settings, seeding)
+        return _until_deadline(coarse, seed, scorer, settings, seeding, options, clock)
 
-    return best_first(side_by_side(work_on, work), groups)
+    return best_first(side_by_side(work_on, range(len(work)), options.workers), groups)
+
+
+def _seedings(problem: Problem, count: int, options: Options) -> list[Seeding]:
+    """Returns each chain's seeding: by density where Algorithm 2 stands in for the placing."""
+    if options.constructs:
+        return [options.seeding] * count
+    draws = density.first_centers(problem, count, np.random.default_rng(options.seed))
+    return [pad_rows(centers, problem.shape[1])[None] for centers in draws]
 
 
 def best_first(found: list[Construction], groups: np.ndarray) -> list[Construction]:
@@ -108,6 +121,7 @@ def _until_deadline(
     seed: np.ndarray,
     scorer: Scorer,
     settings: Settings,
+    seeding: Seeding,
     options: Options,
     clock: Clock,
 ) -> Construction:
@@ -120,7 +134,7 @@ def _until_deadline(
     def timed(rounds: int) -> tuple[Construction, float]:
         began = clock.elapsed
         one = settings._replace(starts=1, rounds=rounds)
-        found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, options.seeding)
+        found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, seeding)
         return jax.block_until_ready(found), clock.elapsed - began
 
     best, round_seconds = timed(1)

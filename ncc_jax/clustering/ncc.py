@@ -4,17 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.clustering import packing
+from ncc_jax.clustering import packing, placing, polishing
+from ncc_jax.clustering.completing import complete, distances
+from ncc_jax.clustering.construction import constructions
+from ncc_jax.clustering.level import place_call
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.refine import refine
-from ncc_jax.clustering.repair import complete, repair
+from ncc_jax.clustering.repair import repair
+from ncc_jax.clustering.searching import is_small, search_call
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.trials import Clustering
+from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model.check import check_labels, with_weightless_nearest
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.programs import prepare_all
 
 
 class Feasible(NamedTuple):
@@ -25,12 +31,37 @@ class Feasible(NamedTuple):
     starts: list[Clustering]  # the solution itself, then other starts, which may break limits
 
 
+def first_clusterings(
+    problem: Problem, options: Options, clock: Clock, found: list[Construction] | None = None
+) -> list[Clustering]:
+    """Returns starts, the best first, which may break the limits.
+
+    Args:
+        found: Algorithm 2's constructions, if the caller has them already.
+    """
+    places = options.refine and placing.can_place(problem) and not is_small(problem)
+    later = [search_call(problem)] * options.refine + ([place_call(problem)] if places else [])
+    later += (
+        [polishing.polish_call(problem)]
+        if options.refine and polishing.wants_polish(problem)
+        else []
+    )
+    if found is None and (options.constructs or not placing.can_place(problem)):
+        found = constructions(problem, options, clock, later)
+    prepare_all(later, clock, options.workers)
+    if places:
+        return placing.place_centers(problem, [one.centers for one in found or ()], options, clock)
+    if found is None:
+        return placing.seed_clusterings(problem, options)
+    return [complete(problem, one.labels, one.centers) for one in found]
+
+
 def make_feasible(
-    instance: Instance, problem: Problem, found: list[Construction], options: Options, clock: Clock
+    instance: Instance, problem: Problem, starts: list[Clustering], options: Options, clock: Clock
 ) -> Feasible | None:
-    """Takes the best construction if it fits; else repairs it; else packs without distances."""
+    """Takes the first start if it fits; else repairs it; else packs the points anew."""
     k = int(problem.k)
-    clustering, *others = (complete(problem, one.labels, one.centers) for one in found)
+    clustering, *others = starts
 
     def accept(clustering: Clustering | None, problem: Problem) -> Feasible | None:
         began = clock.elapsed
@@ -40,18 +71,25 @@ def make_feasible(
         clock.reserve(clock.elapsed - began)  # The refined solution takes as long to check.
         return Feasible(solution, problem, [clustering, *others])
 
-    feasible = accept(clustering, problem) or accept(
-        repair(problem, clustering.labels, clustering.centers, options.seed, clock), problem
-    )
-    if feasible or (labels := packing.pack(instance, k, max(clock.left, 1))) is None:
+    def accept_or_repair(clustering: Clustering, problem: Problem) -> Feasible | None:
+        return accept(clustering, problem) or accept(
+            repair(problem, clustering, options, clock), problem
+        )
+
+    if feasible := accept_or_repair(clustering, problem):
         return feasible
+
+    def nearness(row: int) -> np.ndarray:
+        return distances(problem, problem.points.positions[row, None], clustering.centers)[0]
+
+    if (
+        labels := packing.pack(instance, k, max(clock.left, 1), clustering.labels, nearness)
+    ) is None:
+        return None
     # A perfect fit may miss the core's rounded limits, which must not undo it.
     loads = np.bincount(labels, problem.points.weights[: instance.n], problem.shape[1])
     problem = problem.replace(limits=problem.limits.admit(loads.astype(np.int32)))
-    clustering = complete(problem, labels, clustering.centers)
-    return accept(clustering, problem) or accept(
-        repair(problem, clustering.labels, clustering.centers, options.seed, clock), problem
-    )
+    return accept_or_repair(complete(problem, labels, clustering.centers), problem)
 
 
 def refine_feasible(
@@ -61,9 +99,12 @@ def refine_feasible(
     k = start.solution.k
     if not options.refine or k in (1, instance.n if not instance.n_fixed else 0):
         return start.solution
-    for clustering in refine(
-        start.problem, start.starts, np.random.default_rng(options.seed), clock
-    ):
+    problem, polishes = start.problem, polishing.wants_polish(start.problem)
+    with clock.sparing(Tuning.polishing_share if polishes else 0):
+        leaders = refine(problem, start.starts, options, clock)
+    if polishes:
+        leaders.insert(0, polishing.polish(problem, [*leaders, start.starts[0]][0], options, clock))
+    for clustering in leaders:
         if (solution := check_labels(instance, clustering.labels, k)) is not None:
             solution = with_weightless_nearest(instance, solution)
             return min(start.solution, solution, key=lambda one: one.cost)

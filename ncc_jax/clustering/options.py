@@ -6,8 +6,10 @@ import os
 from ncc_jax.core.seeding import SEEDINGS
 from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
+from ncc_jax.runtime.workers import CHAINS, usable_cores
 
 METHODS = ("ncc", "random", "rnd-nn", "topk-nn", "capkmeans", "pack", "gb21")
+_MOST_WORKERS = 1024
 _MOST_REPEATS = 1_000_000
 
 
@@ -24,6 +26,23 @@ class Options:
     rollouts: int = 1
     starts: int | None = None
     seeding: str | None = None
+    workers: int | None = None
+
+    @property
+    def chains(self) -> int:
+        """The searches that run beside each other: with a time limit, one for each worker."""
+        return CHAINS if self.time_limit is None else self.workers or usable_cores()
+
+    @property
+    def constructs(self) -> bool:
+        """Whether Algorithm 2 is asked for: alone, or by one of its own arguments."""
+        own = (
+            self.alpha,
+            self.starts,
+            self.seeding,
+            None if self.scorer == "priced" else self.scorer,
+        )
+        return not self.refine or self.rollouts > 1 or any(one is not None for one in own)
 
     def __post_init__(self) -> None:
         validate.choice("method", self.method, METHODS)
@@ -46,5 +65,8 @@ class Options:
         if self.starts is not None:
             values["starts"] = validate.whole("starts", self.starts)
             validate.at_most("starts", values["starts"], _MOST_REPEATS)
+        if self.workers is not None:
+            values["workers"] = validate.whole("workers", self.workers)
+            validate.at_most("workers", values["workers"], _MOST_WORKERS)
         if self.seeding is not None:
             validate.choice("seeding", self.seeding, SEEDINGS)

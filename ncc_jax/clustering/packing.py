@@ -1,8 +1,11 @@
 """Whether weights fit at all, leaving distance aside: proofs that they do not, and packings."""
 
 import bisect
+import functools
 import heapq
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -87,20 +90,59 @@ def fewest_clusters(weights: np.ndarray, capacity: float) -> int:
     return max(1, math.ceil(max(by_count.max(), by_weight.max(), before[-1] / room) - 1e-9))
 
 
-def pack(instance: Instance, k: int, seconds: float = math.inf) -> np.ndarray | None:
+def pack(
+    instance: Instance,
+    k: int,
+    seconds: float = math.inf,
+    wanted: np.ndarray | None = None,
+    nearness: Callable[[int], np.ndarray] | None = None,
+) -> np.ndarray | None:
     """Returns (n,) labels that keep the limits, or None if a bounded effort finds none.
 
     Clusters may be empty, if their minimum is zero.
+
+    Args:
+        wanted: (n,) labels to stay close to, if that can be done.
+        nearness: ranks the (k,) clusters for a point that must leave its wanted one, least first.
 
     Raises:
         InfeasibleError: if there are none.
     """
     least, most = instance.limits(k)
-    for rule in (_best_fit, _emptiest):
+    rules: list[Any] = [_best_fit, _emptiest]
+    if wanted is not None and nearness is not None:
+        rules.insert(0, functools.partial(_closest, least, wanted, nearness))
+    for rule in rules:
         labels = rule(instance.weights, most)
         if within_limits(np.bincount(labels, instance.weights, k), least, most):
             return labels
     return _exact(instance, k, seconds)
+
+
+def _closest(
+    least: np.ndarray,
+    wanted: np.ndarray,
+    nearness: Callable[[int], np.ndarray],
+    weights: np.ndarray,
+    most: np.ndarray,
+) -> np.ndarray:
+    """Gives each point, heaviest first, its wanted cluster, or else the nearest in which it fits.
+
+    A point does not fit where it would leave too little weight for the others' minimum loads.
+    """
+    labels, room, lack = wanted.copy(), most * (1 + TOLERANCE / 2), least.copy()
+    spare = weights.sum() - least.sum()
+    for row in np.argsort(-weights, kind="stable"):
+        weight, cluster = weights[row], labels[row]
+        if weight > room[cluster] or weight - lack[cluster] > spare:
+            fits = (weight <= room) & (weight - lack <= spare)
+            labels[row] = cluster = (
+                np.where(fits, nearness(row), np.inf).argmin() if fits.any() else room.argmax()
+            )
+        spare -= max(weight - lack[cluster], 0)
+        room[cluster] -= weight
+        lack[cluster] = max(lack[cluster] - weight, 0)
+    return labels
 
 
 def _best_fit(weights: np.ndarray, most: np.ndarray) -> np.ndarray:

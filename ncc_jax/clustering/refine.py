@@ -5,12 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ncc_jax.clustering.searching import Searcher, budget, is_smooth, step_cost
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.placing import can_place
+from ncc_jax.clustering.searching import Searcher, budget, is_small, is_smooth, step_cost
 from ncc_jax.core.problem import Problem
-from ncc_jax.core.search.trials import Clustering, Outcome
+from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.prepare import padded_size
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.workers import WORKERS
+from ncc_jax.runtime.workers import CHAINS
 
 # One call of the search: it takes its steps and the shares of the annealing at which it begins and
 # ends, and returns the steps that it really took.
@@ -26,32 +29,41 @@ def ruggedness(problem: Problem) -> float:
     return float(np.clip(Tuning.heat_a_weight * typical / spare, *Tuning.heats))
 
 
-def default_steps(problem: Problem, rugged: float) -> float:
-    """Returns each worker's steps without a time limit."""
+def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
+    """Returns a chain's steps in one annealing without a time limit, and the most in all."""
     n, k = int(problem.n), int(problem.k)
     effort = min(rugged + Tuning.base_effort, Tuning.most_effort)
-    steps = Tuning.steps_per_pair * n * k * (Tuning.smooth_share if is_smooth(problem) else effort)
+    if is_smooth(problem) and can_place(problem) and not is_small(problem):
+        effort = Tuning.smooth_share / problem.contrast**0.5
+    steps = Tuning.steps_per_pair * n * k * effort
     base, factor, power = Tuning.large_steps
-    steps = min(steps, base + factor * n**power)
-    return max(steps, Tuning.fewest_steps) / step_cost(problem) ** 0.75
+    most, slowness = base + factor * n**power, step_cost(problem) ** 0.75
+    return max(min(steps, most), Tuning.fewest_steps) / slowness, max(
+        most, Tuning.ample_steps
+    ) / slowness
 
 
 def refine(
-    problem: Problem, starts: list[Clustering], rng: np.random.Generator, clock: Clock
+    problem: Problem, starts: list[Clustering], options: Options, clock: Clock
 ) -> list[Clustering]:
     """Anneals from `starts`, best first. Returns the last few feasible leaders, best first."""
-    searcher, rugged = Searcher(problem, starts[0].labels), ruggedness(problem)
-    split, tiny = searcher.k >= Tuning.many_clusters, searcher.n < Tuning.tiny
-    starts = starts[:1] if split else (starts * WORKERS)[:WORKERS]
-    settles = 1 + searcher.k // (Tuning.clusters_a_settle * (2 if split else 1))
+    searcher, rugged = Searcher(problem, starts[0].labels, options.workers), ruggedness(problem)
+    rng = np.random.default_rng(options.seed)
+    parts, tiny = _part_count(searcher.k, options), searcher.n < Tuning.tiny
+    split = parts > 1
+    starts = starts[:1] if split else (starts * options.chains)[: options.chains]
+    settles = 1 + searcher.k // (Tuning.clusters_a_settle * parts)
     heat = 1.0 if tiny else rugged * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / searcher.k)
-    leaders: list[Outcome] = []
+    first = searcher.whole(starts[:1], budget(0), rng)[0]
+    leaders = [] if first.violated else [first]
 
     def epoch(steps: float, begin: float, end: float) -> int:
         nonlocal starts, settles, leaders
         work, settles = budget(steps, settles, (heat * (1 - begin) ** 2, heat * (1 - end) ** 2)), 0
         found = (
-            [searcher.halves(starts[0], work, rng)] if split else searcher.whole(starts, work, rng)
+            [searcher.parts(starts[0], parts, work, rng)]
+            if split
+            else searcher.whole(starts, work, rng)
         )
         starts = [outcome.clustering for outcome in found]
         for outcome in found:
@@ -66,11 +78,29 @@ def refine(
         cycle = max(Tuning.cycle_steps_per_pair * searcher.n * searcher.k, Tuning.shortest_cycle)
         _until_deadline(epoch, cycle, longest, clock)
     else:
-        annealings = Tuning.tiny_annealings if tiny else 1
-        total = default_steps(problem, rugged) / annealings
-        for _ in range(annealings):
-            _once(epoch, total, max(Tuning.fewest_cuts * split, math.ceil(total / longest)), clock)
+        cycles = Tuning.tiny_annealings if tiny else Tuning.most_cycles
+        steps, most = default_steps(problem, rugged)
+        steps /= Tuning.tiny_annealings if tiny else 1
+        each = steps * CHAINS / max(parts, CHAINS)
+        for _ in range(min(cycles, int(most / steps))):
+            before = leaders[0].cost if leaders else math.inf
+            _once(epoch, each, max(Tuning.fewest_cuts * split, math.ceil(each / longest)), clock)
+            if (
+                not tiny
+                and leaders
+                and not leaders[0].cost < before * (1 - Tuning.worthwhile * problem.contrast)
+            ):
+                break
     return [leader.clustering for leader in leaders]
+
+
+def _part_count(k: int, options: Options) -> int:
+    """Returns into how many parts the clusters are cut; 1 where each chain takes them all."""
+    if k < Tuning.many_clusters:
+        return 1
+    if options.time_limit is not None:
+        return min(options.chains, 2 * k // Tuning.many_clusters)
+    return min(padded_size(k // Tuning.clusters_a_part // 2 + 1, CHAINS), Tuning.most_parts)
 
 
 def _once(epoch: _Epoch, steps: float, count: int, clock: Clock) -> None:

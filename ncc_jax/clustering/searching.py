@@ -1,18 +1,16 @@
-"""Calls the compiled search from the host, on a whole problem or on two parts side by side."""
+"""Calls the compiled search from the host, on a whole problem or on its parts side by side."""
 
-import jax
 import numpy as np
 
-from ncc_jax.core.objective import Table
+from ncc_jax.clustering.completing import distances
 from ncc_jax.core.problem import UNASSIGNED, Problem, take
 from ncc_jax.core.search.trials import Budget, Clustering, Outcome, search
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.prepare import pad_problem, pad_rows, padded_size
-from ncc_jax.runtime.compiling import Program, shapes
-from ncc_jax.runtime.traces import keep_traces
+from ncc_jax.runtime.programs import Call, Program, on_cpu
 from ncc_jax.runtime.workers import side_by_side
 
-_search = keep_traces("search", search)
+_search = Program("search", search)
 
 
 def budget(
@@ -34,33 +32,38 @@ def is_smooth(problem: Problem) -> bool:
     return problem.objective.center == "centroid" and bool(equal)
 
 
-def search_program(problem: Problem) -> Program:
+def is_small(problem: Problem) -> bool:
+    """Says whether the refinement's regions see enough of the map to place the centers alone."""
+    return bool(problem.k <= Tuning.small_clusters and problem.n <= Tuning.small_points)
+
+
+def search_call(problem: Problem) -> Call:
     """Returns the form of the search that `problem` needs."""
-
-    def idle() -> list[Outcome]:
-        n, k = int(problem.n), int(problem.k)
-        centers = problem.limits.fixed_centers[:k]
-        start = Clustering(np.zeros(n, np.int32), centers, np.zeros(k, np.float32))
-        return Searcher(problem, start.labels).whole([start], budget(0), np.random.default_rng(0))
-
-    return Program(("search", _sizes(problem), problem.shape[2], shapes(problem.objective)), idle)
+    problem = for_search(problem)
+    start = Clustering(
+        problem.points.weights, problem.limits.fixed_centers, np.zeros(problem.shape[1], np.float32)
+    )
+    return _search, (problem, start, budget(0), np.uint32(0))
 
 
-def _sizes(problem: Problem) -> tuple[int, int]:
-    """The search loops over real points alone, so generous padding costs little."""
-    return padded_size(int(problem.n), 1024, 4), padded_size(int(problem.k), 64, 4)
+def for_search(problem: Problem) -> Problem:
+    """Pads generously, so that one program serves most sizes. It loops over real points alone."""
+    size = padded_size(int(problem.n), max(Tuning.smallest_program // problem.shape[2], 1024), 8)
+    problem = pad_problem(problem, size, padded_size(int(problem.k), 256, 8)).replace(depot=None)
+    if not problem.limits.min_load.any():
+        return problem.replace(limits=problem.limits._replace(min_load=None))
+    return problem
 
 
 class Searcher:
     """Holds one problem on the device for many calls."""
 
-    def __init__(self, problem: Problem, labels: np.ndarray) -> None:
+    def __init__(self, problem: Problem, labels: np.ndarray, workers: int | None = None) -> None:
         """Stores the points cluster by cluster, by (n,) `labels`, so that regions are read fast."""
-        self.n, self.k = int(problem.n), int(problem.k)
+        self.n, self.k, self._workers = int(problem.n), int(problem.k), workers
         self._order = np.argsort(labels, kind="stable")
-        ordered = problem.replace(points=take(problem.points, self._order), depot=None)
-        self._host = pad_problem(ordered, *_sizes(problem))
-        self._device = jax.device_put(self._host)
+        self._host = for_search(problem.replace(points=take(problem.points, self._order)))
+        self._device = on_cpu(self._host)
 
     def whole(
         self, starts: list[Clustering], budget: Budget, rng: np.random.Generator
@@ -69,27 +72,34 @@ class Searcher:
         every = np.arange(self.k)
         return self._side_by_side([(start, every) for start in starts], budget, rng)
 
-    def halves(self, start: Clustering, budget: Budget, rng: np.random.Generator) -> Outcome:
-        """Cuts the clusters in two at random, and searches the halves side by side."""
-        halves = self._halve(start.centers, rng)
-        found = self._side_by_side([(start, half) for half in halves], budget, rng)
+    def parts(
+        self, start: Clustering, count: int, budget: Budget, rng: np.random.Generator
+    ) -> Outcome:
+        """Cuts the clusters into `count` parts at random, and searches those side by side."""
+        parts = self._cut(np.arange(self.k), count, start.centers, rng)
+        found = self._side_by_side([(start, ids) for ids in parts], budget, rng)
         labels, centers, prices = (values.copy() for values in start)
         costs = np.empty(self.k, np.float32)
-        for half, (part, part_costs, *_) in zip(halves, found, strict=True):
-            labels = np.where(part.labels == UNASSIGNED, labels, half[part.labels])
-            centers[half], prices[half], costs[half] = part.centers, part.prices, part_costs
+        for ids, (part, part_costs, *_) in zip(parts, found, strict=True):
+            labels = np.where(part.labels == UNASSIGNED, labels, ids[part.labels])
+            centers[ids], prices[ids], costs[ids] = part.centers, part.prices, part_costs
         *_, violated, steps = zip(*found, strict=True)
         return Outcome(Clustering(labels, centers, prices), costs, sum(violated), max(steps))
 
-    def _halve(self, centers: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
-        one, other = centers[rng.choice(self.k, 2, replace=False)]
-        if isinstance(metric := self._host.objective.metric, Table):
-            rows = metric.distances[centers[:, 0]]
-            side = rows[:, one[0]] - rows[:, other[0]]
-        else:
-            side = centers @ (one - other)
-        cut = int(self.k * rng.uniform(*Tuning.cut_shares))
-        return [np.sort(half) for half in np.split(np.argsort(side, kind="stable"), [cut])]
+    def _cut(
+        self, ids: np.ndarray, count: int, centers: np.ndarray, rng: np.random.Generator
+    ) -> list[np.ndarray]:
+        """Cuts across the line between two random centers, and then each side in the same way."""
+        if count == 1:
+            return [np.sort(ids)]
+        one, other = distances(
+            self._host, centers[ids], centers[rng.choice(ids, 2, replace=False)]
+        ).T
+        cut = int(len(ids) * (count // 2) / count * rng.uniform(*Tuning.cut_shares))
+        near, far = np.split(ids[np.argsort(one - other, kind="stable")], [cut])
+        return self._cut(near, count // 2, centers, rng) + self._cut(
+            far, count - count // 2, centers, rng
+        )
 
     def _side_by_side(
         self, jobs: list[tuple[Clustering, np.ndarray]], budget: Budget, rng: np.random.Generator
@@ -109,10 +119,10 @@ class Searcher:
             renumbered[ids] = np.arange(len(ids))
             labels = pad_rows(renumbered[start.labels[self._order]], points)
             start = Clustering(labels, *pad_rows(take(start[1:], ids), clusters))
-            end, costs, violated, steps = jax.device_get(_search(part, start, budget, seeds[job]))
+            end, costs, violated, steps = _search(part, start, budget, seeds[job])
             labels = np.empty(self.n, np.int32)
             labels[self._order] = end.labels[: self.n]
             centers, prices, costs = take((*end[1:], costs), slice(len(ids)))
             return Outcome(Clustering(labels, centers, prices), costs, violated, steps)
 
-        return side_by_side(run, range(len(jobs)))
+        return side_by_side(run, range(len(jobs)), self._workers)

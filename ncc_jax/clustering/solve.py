@@ -8,7 +8,6 @@ from typing import Any
 
 from ncc_jax.clustering import ncc
 from ncc_jax.clustering.cluster_count import possible_counts, with_fewest
-from ncc_jax.clustering.construction import constructions
 from ncc_jax.clustering.options import Options
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InputError
@@ -31,6 +30,7 @@ def solve(
     rollouts: int = 1,
     starts: int | None = None,
     seeding: str | None = None,
+    workers: int | None = None,
     progress: bool = False,
     stop: threading.Event | None = None,
 ) -> Solution:
@@ -49,6 +49,8 @@ def solve(
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 8, or 2 for a large instance.
         seeding: "ckm++" (the default), "kmeans++", "topk" or "random".
+        workers: the most threads to use. By default one for each core that the process's affinity
+            and container allow. Without `time_limit`, the answer does not depend on it.
         progress: whether long runs show a bar, if standard error is a terminal.
         stop: once it is set, the best solution so far is returned.
 
@@ -60,7 +62,9 @@ def solve(
     >>> solve(Instance([[0], [1], [2], [3]], [5, 5, 1, 1], capacity=6, k=2)).cost
     4.0
     """
-    options = Options(method, refine, scorer, seed, time_limit, alpha, rollouts, starts, seeding)
+    options = Options(
+        method, refine, scorer, seed, time_limit, alpha, rollouts, starts, seeding, workers
+    )
     with contextlib.closing(Clock(options.time_limit, stop, progress)) as clock:
         return solve_with(instance, options, clock)
 
@@ -73,8 +77,8 @@ def solve_with(
 
     def by_ncc(k: int) -> ncc.Feasible | None:
         problem = to_problem(instance, k)
-        found = first if first and k == counts[0] else constructions(problem, options, clock)
-        return ncc.make_feasible(instance, problem, found, options, clock)
+        starts = ncc.first_clusterings(problem, options, clock, first if k == counts[0] else None)
+        return ncc.make_feasible(instance, problem, starts, options, clock)
 
     def by_baseline(k: int) -> Solution | None:
         from ncc_jax import baselines

@@ -88,6 +88,11 @@ def assign(tree: Any, new: Any) -> None:
     jax.tree.map(lambda cell, value: setattr(cell, "value", value), tree, new)
 
 
+def put(tree: Any, index: Index, row: Any) -> None:
+    """Writes one row of each cell of a pytree."""
+    jax.tree.map(lambda cell, element: cell.__setitem__(index, element), tree, row)
+
+
 class _Block:
     """A body that is traced once, as a pure function of the cells that it changes."""
 

@@ -1,6 +1,6 @@
 """The center update, for both objectives."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -14,7 +14,7 @@ class Clusters(NamedTuple):
     """What follows from labels. An empty cluster keeps its old center and costs nothing."""
 
     centers: Array  # (K, d)
-    medoids: Array  # (K,) the row of the point that is the center, or UNASSIGNED
+    medoids: Any  # (K,) the row of the point that is the center or UNASSIGNED; None for centroids
     costs: Array  # (K,)
     loads: Array  # (K,) int32
     sizes: Array  # (K,) int32
@@ -64,7 +64,7 @@ def _centroids(problem: Problem, labels: Array, centers: Array) -> Clusters:
     shift = jnp.where(moves[:, None], sums.offsets / sums.pull[:, None], 0)
     saved = sums.pull * over_axes(d, lambda axis: look(shift.T, axis) ** 2)
     costs = jnp.maximum(sums.costs - saved, 0)
-    return Clusters(centers + shift, counts + UNASSIGNED, costs, sums.loads, sums.sizes)
+    return Clusters(centers + shift, None, costs, sums.loads, sums.sizes)
 
 
 class _Shortlist(NamedTuple):

@@ -106,6 +106,19 @@ def least(values: Array) -> tuple[Array, Array]:
     return unpack(lane_keys(values).min())
 
 
+def smallest(values: Array) -> tuple[Array, Array]:
+    """Is `least` for a power of two from 64 to 1024 floats. Each doubling costs the value a bit."""
+    size = len(values)
+    bits = lax.bitcast_convert_type(values, jnp.int32)
+    keys = ((bits ^ ((bits >> 31) & 0x7FFFFFFF)) & -size) | lax.iota(jnp.int32, size)
+    while len(keys) > 2 * LANES:
+        keys = jnp.minimum(*jnp.split(keys, 2))
+    key = keys.min()
+    bits = key & -size
+    value = lax.bitcast_convert_type(bits ^ ((bits >> 31) & (0x7FFFFFFF & -size)), jnp.float32)
+    return key & (size - 1), value
+
+
 def mix(seed: Array, index: Index) -> Array:
     """Returns the `index`-th of the random uint32 that `seed` stands for."""
     bits = seed + (jnp.asarray(index).astype(jnp.uint32) + 1) * jnp.uint32(0x9E3779B9)

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from ncc_jax.core.assignment import assign_in_turns, assign_last
 from ncc_jax.core.centers import update_centers
-from ncc_jax.core.kernel import HUGE, mix, repeat, uniform
+from ncc_jax.core.kernel import HUGE, look, mix, repeat, uniform
 from ncc_jax.core.nearest import Candidates, Score, Scorer, nearest
 from ncc_jax.core.objective import Values
 from ncc_jax.core.problem import Problem
@@ -42,15 +42,22 @@ def construct(
     key: Array,
     scorer: Scorer,
     settings: Settings = Settings(),  # noqa: B008
-    seeding: str = "ckm++",
+    seeding: str | Values = "ckm++",
 ) -> Construction:
-    """Returns the best round of several starts: the fewest points unplaced, then the least cost."""
+    """Returns the best round of several starts: the fewest points unplaced, then the least cost.
+
+    `seeding` names a rule, or is (S, K, d) the first centers of each start.
+    """
     problem = jax.tree.map(jnp.asarray, problem)
     score = scorer(problem)
 
     def start(index: Array, best: Construction) -> Construction:
         start_key = jax.random.fold_in(key, index)
-        centers = seed_centers(problem, start_key, seeding)
+        centers = (
+            look(seeding, index)
+            if not isinstance(seeding, str)
+            else seed_centers(problem, start_key, seeding)
+        )
         seed = mix(jax.random.bits(start_key, dtype=jnp.uint32), -1)
         return _better(converge(problem, score, centers, seed, settings), best)
 

@@ -29,26 +29,29 @@ class Limits(NamedTuple):
     The methods take NumPy and JAX arrays alike, and work on the limits of one cluster too.
     """
 
-    min_load: Values  # (K,) int32
+    min_load: Values  # (K,) int32, or None in a program that needs none
     capacity: Values  # (K,) int32
     fixed_centers: Values  # (K, d), of which the first `Problem.n_fixed` count
 
     def violation(self, loads: Values) -> Values:
         """Returns by how much whole loads miss their limits."""
         xp = loads.__array_namespace__()
-        return xp.maximum(xp.maximum(loads - self.capacity, self.min_load - loads), 0)
+        over = xp.maximum(loads - self.capacity, 0)
+        return over if self.min_load is None else xp.maximum(over, self.min_load - loads)
 
     def total_violation(self, loads: Values) -> Values:
         """Returns the summed violation, as a float because minimum loads can add up past int32."""
         return self.violation(loads).astype("float32").sum()
 
     def excess(self, loads: Values) -> tuple[Values, Values]:
-        """Returns how far loads are above the capacity, and above the minimum, as floats."""
-        return (loads - self.capacity).astype("float32"), (loads - self.min_load).astype("float32")
+        """Returns how far loads are above the capacity, and above any minimum, as floats."""
+        under = None if self.min_load is None else (loads - self.min_load).astype("float32")
+        return (loads - self.capacity).astype("float32"), under
 
     def widen(self, below: Values, above: Values) -> "Limits":
         """Returns limits that allow so much less, and so much more."""
-        return self._replace(min_load=self.min_load - below, capacity=self.capacity + above)
+        least = None if self.min_load is None else self.min_load - below
+        return self._replace(min_load=least, capacity=self.capacity + above)
 
     def admit(self, loads: Values) -> "Limits":
         """Returns limits that are just wide enough for `loads` too."""
@@ -85,6 +88,11 @@ class Problem:
         """N, K and d."""
         size, d = self.points.positions.shape[-2:]
         return size, self.limits.fixed_centers.shape[-2], d
+
+    @property
+    def contrast(self) -> float:
+        """How much a better solution saves, next to a plane. In many dimensions all are alike."""
+        return 2 / self.shape[2] if self.shape[2] > 3 else 1.0
 
     @property
     def point_mask(self) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ncc_jax.model.routing_instance import RoutingInstance
@@ -11,11 +10,12 @@ from ncc_jax.model.routing_solution import Route
 from ncc_jax.prepare import pad_rows
 from ncc_jax.routing import strings
 from ncc_jax.routing.space import coordinates, nearest_nodes, slots, to_space
-from ncc_jax.runtime.compiling import Program
-from ncc_jax.runtime.workers import WORKERS, side_by_side
+from ncc_jax.runtime.programs import Call, Program, on_cpu
+from ncc_jax.runtime.workers import CHAINS, side_by_side
 
 _ROUTES_A_WORKER = 4  # at least
 _FIRST_FACTOR = 3.0
+_anneal = Program("strings", strings.anneal)
 
 
 class _Job(NamedTuple):
@@ -74,7 +74,7 @@ class Annealing:
             np.float32((length + 1) / max(self._weights.sum(), 1)),
             np.int32(n),
         )
-        self._fleet = strings.Fleet(space, *jax.device_put(arrays))
+        self._fleet = strings.Fleet(space, *on_cpu(arrays))
         # Long routes change by the distance between neighbours; short ones also by depot trips.
         third = self._points[self._neighbours[:, 2]] - self._points[:n]
         trips = length / n / 3
@@ -112,7 +112,7 @@ class Annealing:
         )
         schedule, owners = strings.Schedule(*numbers), self._owners()
         searches = side_by_side(
-            lambda job: strings.anneal(self._fleet, job.share, job.search, schedule, job.seed),
+            lambda job: _anneal(self._fleet, job.share, job.search, schedule, job.seed),
             [self._job(owners == owner) for owner in range(owners.max() + 1)],
         )
         by_node = owners[self._route], np.arange(len(self._route))
@@ -128,7 +128,7 @@ class Annealing:
     def _owners(self) -> np.ndarray:
         """Returns each route's worker: a random cut, round the depot or straight across."""
         n, k, rng = self.n, self.vehicles, self._rng
-        workers = WORKERS if k >= WORKERS * _ROUTES_A_WORKER else 1
+        workers = CHAINS if k >= CHAINS * _ROUTES_A_WORKER else 1
         labels = self._route[:n]
         sizes = np.bincount(labels, minlength=k)
         offsets = (self._points[:n] - self._points[n]).T
@@ -175,11 +175,10 @@ class Annealing:
         return routes
 
 
-def program(instance: RoutingInstance, vehicles: int) -> Program:
+def call(instance: RoutingInstance, vehicles: int) -> Call:
     """Returns what `Annealing` compiles for that many vehicles."""
-
-    def idle() -> None:
-        routes = np.array_split(range(instance.n), vehicles)
-        Annealing(instance, np.zeros(instance.n), 0, routes, np.random.default_rng(0)).run(0, 0, 0)
-
-    return Program(("strings", instance.geometry, slots(instance.n + vehicles)), idle)
+    routes = np.array_split(range(instance.n), vehicles)
+    idle = Annealing(instance, np.zeros(instance.n), 0, routes, np.random.default_rng(0))
+    share, search, seed = idle._job(np.ones(vehicles, bool))
+    numbers: Any = 0, 0, 0.0, 0.0, 0.0, False
+    return _anneal, (idle._fleet, share, search, strings.Schedule(*numbers), seed)

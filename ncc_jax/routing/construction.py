@@ -3,9 +3,9 @@
 import numpy as np
 
 from ncc_jax.clustering import construction
-from ncc_jax.clustering.coarsen import coarsen
+from ncc_jax.clustering.completing import complete
+from ncc_jax.clustering.merging import coarsen
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.repair import complete
 from ncc_jax.core.loop import Construction, Settings
 from ncc_jax.core.problem import Problem
 from ncc_jax.model import geometry
@@ -14,8 +14,8 @@ from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import annealing, tours
 from ncc_jax.routing.fleet import fleet_size
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.compiling import compile_ahead
-from ncc_jax.runtime.workers import WORKERS, side_by_side
+from ncc_jax.runtime.programs import prepare_all
+from ncc_jax.runtime.workers import CHAINS, side_by_side
 
 _ALPHA = 0.8  # The paper has 0.2. With the trained network, a larger last share does better.
 _TOUR_EFFORT = 0.04  # enough to tell starts apart
@@ -31,16 +31,16 @@ def first_routes(
         scorer, k = construction.chosen_scorer(coarse, options), int(problem.k)
     # Refinement forgets most of what further starts and rounds add.
     brief = options.refine or instance.n > 4096
-    starts = options.starts or (WORKERS if brief else 8)
+    starts = options.starts or (CHAINS if brief else 8)
     alpha = _ALPHA if options.alpha is None else options.alpha
     settings = Settings(alpha, options.rollouts, starts=1, rounds=8 if brief else 50)
     seeds = np.random.SeedSequence(options.seed).generate_state(starts)
     programs = [
-        construction.construct_program(coarse, scorer, None),
-        tours.program(instance, k),
-        annealing.program(instance, fleet_size(instance, k)),
+        construction.construct_call(coarse, scorer, None),
+        tours.call(instance, k),
+        annealing.call(instance, fleet_size(instance, k)),
     ]
-    compile_ahead(programs, clock)
+    prepare_all(programs, clock)
 
     def start(seed: np.uint32) -> tuple[float, list[np.ndarray]]:
         found: Construction = construction.run(coarse, seed, scorer, settings, None)
@@ -57,5 +57,5 @@ def first_routes(
         in_time = (s for turn, s in enumerate(seeds) if not (turn and clock.expired))
         return min(map(start, in_time), key=lambda one: one[0])
 
-    shares = np.array_split(seeds, min(WORKERS, starts))
+    shares = np.array_split(seeds, min(CHAINS, starts))
     return min(side_by_side(best_start, shares), key=lambda one: one[0])[1]

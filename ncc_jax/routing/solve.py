@@ -5,7 +5,6 @@ import dataclasses
 import os
 import threading
 
-import jax
 import numpy as np
 
 from ncc_jax.clustering.options import Options
@@ -19,6 +18,7 @@ from ncc_jax.routing.annealing import Annealing
 from ncc_jax.routing.construction import first_routes
 from ncc_jax.routing.refine import refine
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.programs import core_settings
 
 METHODS = ("ncc", "sweep", "sweep+", "petal")
 _OWN_SHARE = 0.85  # of the time left, before PyVRP takes over
@@ -35,6 +35,7 @@ def solve_routes(
     alpha: float | None = None,
     rollouts: int = 1,
     starts: int | None = None,
+    workers: int | None = None,
     progress: bool = False,
     stop: threading.Event | None = None,
 ) -> RoutingSolution:
@@ -51,6 +52,7 @@ def solve_routes(
         alpha: the last share of the stops, which choose their clusters themselves.
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 2, or 8 without refinement.
+        workers: the most threads to use, as for `solve`.
         progress: whether long runs show a bar, if standard error is a terminal.
         stop: once it is set, the best routes so far are returned.
 
@@ -70,10 +72,11 @@ def solve_routes(
             "Build one with RoutingInstance(depot, points, weights, capacity=...)."
         )
     validate.choice("method", method, METHODS)
-    options = Options("ncc", refine, scorer, seed, time_limit, alpha, rollouts, starts)
+    options = Options(
+        "ncc", refine, scorer, seed, time_limit, alpha, rollouts, starts, None, workers
+    )
     clock = Clock(options.time_limit, stop, progress)
-    # The kernels pack 32-bit values, whatever precision the caller has chosen.
-    with contextlib.closing(clock), jax.enable_x64(False):
+    with contextlib.closing(clock), core_settings():
         fewest = fleet.fewest_vehicles(instance)
         if method == "ncc":
             solution = _by_ncc(instance, fewest, options, clock)

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +10,7 @@ from ncc_jax.core.kernel import look
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.prepare import pad_rows, padded_size
+from ncc_jax.runtime.programs import on_cpu
 
 _FINE = 1e8  # An extent at which rounding a leg changes nothing.
 _COARSE = 1e5  # Up to this extent, float32 can follow the instance's own rounding.
@@ -66,7 +66,7 @@ def slots(count: int) -> int:
 def to_space(instance: RoutingInstance, nodes: np.ndarray) -> Space:
     """Returns the padded space of (m, d) rows of `coordinates`."""
     axes = tuple(pad_rows(axis.astype(np.float32), slots(len(nodes))) for axis in nodes.T)
-    return Space(*jax.device_put((axes, np.float32(_OFFSETS[instance.rounding]))))
+    return Space(*on_cpu((axes, np.float32(_OFFSETS[instance.rounding]))))
 
 
 def nearest_nodes(nodes: np.ndarray, count: int) -> np.ndarray:

@@ -5,7 +5,6 @@ routes that pass one place, then put each stop back where it costs least. Here t
 so a route may be overloaded for a while, at a price of its own that rises while it is.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +12,6 @@ from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, below, look, mix, native, read, repeat, uniform, when, write
 from ncc_jax.routing.space import Space, pick
-from ncc_jax.runtime.traces import keep_traces
 
 NEIGHBOURS = 48  # among which strings are taken
 FOREIGN = -1  # the route of a node that is taken out, or that another worker has
@@ -91,7 +89,6 @@ class _Ruin(NamedTuple):
     strings: Array  # ()
 
 
-@functools.partial(keep_traces, "strings")
 @native
 def anneal(fleet: Fleet, share: Share, search: Search, schedule: Schedule, seed: Array) -> Search:
     """Runs one stretch of the annealing."""

@@ -14,9 +14,8 @@ from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import Route, route_lengths
 from ncc_jax.prepare import pad_rows
 from ncc_jax.routing.space import Space, coordinates, nearest_nodes, slots, to_space
-from ncc_jax.runtime.compiling import Program
-from ncc_jax.runtime.traces import keep_traces
-from ncc_jax.runtime.workers import WORKERS, side_by_side
+from ncc_jax.runtime.programs import Call, Program
+from ncc_jax.runtime.workers import CHAINS, side_by_side
 
 _NEIGHBOURS = 8
 _LEVELS = 50  # temperatures
@@ -70,7 +69,7 @@ def shorten(
         pad_rows(depots.astype(np.int32), size),
         pad_rows((_HEAT * _typical_legs(nodes, depots)).astype(np.float32), size),
     )
-    owners = np.arange(len(routes)) % WORKERS
+    owners = np.arange(len(routes)) % CHAINS
     # On a short tour, several quick runs escape more traps than one slow run does.
     tries = np.where(sizes <= _SHORT, math.ceil(_TRIES * effort) or 1, 1)
 
@@ -82,7 +81,7 @@ def shorten(
 
     best, shortest = list(map(np.asarray, routes)), route_lengths(instance, routes)
     for attempt in range(tries.max()):
-        paths = np.stack(side_by_side(functools.partial(work, attempt=attempt), range(WORKERS)))
+        paths = np.stack(side_by_side(functools.partial(work, attempt=attempt), range(CHAINS)))
         order = visits[paths[np.repeat(owners, sizes + 1), np.arange(depots[-1])]]
         found = np.split(order[order != instance.n], sizes.cumsum()[:-1])
         lengths = route_lengths(instance, found)
@@ -91,10 +90,12 @@ def shorten(
     return best
 
 
-def program(instance: RoutingInstance, k: int) -> Program:
+def call(instance: RoutingInstance, k: int) -> Call:
     """Returns what `shorten` compiles for `k` routes that hold each stop once."""
-    key = "tours", instance.geometry, slots(instance.n + k + 1)
-    return Program(key, lambda: shorten(instance, np.array_split(range(instance.n), k), effort=0))
+    nodes = coordinates(instance)[np.zeros(instance.n + k + 1, int)]
+    whole: Any = np.zeros((slots(len(nodes)), _NEIGHBOURS), np.int32)
+    arrays: Any = whole, whole[:, 0], whole[:, 0].astype(np.float32), whole[:, 0], 0
+    return _anneal, (_Tours(to_space(instance, nodes), *arrays), np.uint32(0))
 
 
 def _neighbours_on_tour(nodes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -112,7 +113,7 @@ def _typical_legs(nodes: np.ndarray, depots: np.ndarray) -> np.ndarray:
     return np.linalg.norm(sides, axis=1) / np.sqrt(np.diff(depots))
 
 
-@functools.partial(keep_traces, "tours")
+@functools.partial(Program, "tours")
 @native
 def _anneal(tours: _Tours, seed: Array) -> Array:
     """Returns (S,) the nodes in their new order."""

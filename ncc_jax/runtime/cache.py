@@ -1,4 +1,4 @@
-"""Keeps compiled programs on disk, so that only a first run waits for the compiler."""
+"""Turns on JAX's own persistent cache, beside the store that the solver keeps by itself."""
 
 import contextlib
 import os
@@ -8,55 +8,43 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from jax.experimental.compilation_cache import compilation_cache
 
-from ncc_jax.runtime import traces
+from ncc_jax.runtime import store
 
-_MAX_BYTES = 1_000_000_000
 _TROUBLE = r"Error (reading|writing) persistent compilation cache entry for '(.*?)'"
 
 
 def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> Path | None:
-    """Turns on JAX's persistent cache for this process. Call it before the first solve.
+    """Keeps all that JAX compiles in this process on disk. Call it before the first solve.
 
-    A damaged entry is compiled again and replaced, and a read-only cache is only read.
+    The solver keeps its own programs without this call. It chooses their folder, and adds what
+    training and your own code compile. A damaged entry is compiled again and replaced, and a
+    read-only cache is only read.
 
     Args:
-        folder: by default the one that JAX is already set to use, or else `ncc-jax` in the
-            user's cache folder, which is then kept below 1 GB.
+        folder: by default the one that JAX is already set to use, or else the solver's, which is
+            then kept below 1 GB.
 
     Returns:
-        The folder, or None where it cannot be made and nothing is cached.
+        The folder, or None where it cannot be made or others can write there.
     """
+    from jax.experimental.compilation_cache import compilation_cache
+
     chosen = folder or jax.config.values["jax_compilation_cache_dir"]
-    try:
-        path = Path(chosen) if chosen else _default_folder()
-        if "://" not in str(chosen):
-            path.mkdir(mode=0o700, parents=True, exist_ok=True)  # Its entries are run as code.
-    except (OSError, RuntimeError):  # The second is for a user without a home folder.
+    remote = "://" in str(chosen)
+    path = Path(chosen) if remote else store.usable(chosen) if chosen else store.folder()
+    if path is None:
         return None
+    if not chosen:
+        with contextlib.suppress(OSError):
+            store.prune(path, ("*-cache", "*.program"))
     compilation_cache.reset_cache()
-    jax.config.update("jax_compilation_cache_dir", str(chosen or path))
+    jax.config.update("jax_compilation_cache_dir", str(chosen if remote else path))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    _heal_on_warning(path)
-    traces.keep_in(None if "://" in str(chosen) else path)
+    if not remote:
+        _heal_on_warning(path)
+        store.choose(path)
     return path
-
-
-def _default_folder() -> Path:
-    import platformdirs
-
-    folder = platformdirs.user_cache_path("ncc-jax", appauthor=False)
-    with contextlib.suppress(OSError):
-        if folder.is_file():
-            folder.unlink()
-        entries = [(entry.stat(), entry) for entry in folder.glob("*-cache")]
-        room = _MAX_BYTES
-        for status, entry in sorted(entries, key=lambda pair: -pair[0].st_atime):
-            room -= status.st_size
-            if room < 0:
-                entry.unlink()
-    return folder
 
 
 def _heal_on_warning(folder: Path) -> None:
@@ -70,11 +58,20 @@ def _heal_on_warning(folder: Path) -> None:
         trouble = re.match(_TROUBLE, str(message))
         if trouble is None:
             show(message, *details, **more)
-        elif trouble[1] == "reading":
-            with contextlib.suppress(OSError):
-                for entry in folder.glob("*-cache"):
-                    if entry.name.startswith(trouble[2] + "-"):
-                        entry.rmdir() if entry.is_dir() else entry.unlink()
+        elif trouble[1] == "reading":  # The warning names the function, but not which of its sizes.
+            for entry in filter(_is_damaged, folder.glob(f"{trouble[2]}-*-cache")):
+                with contextlib.suppress(OSError):
+                    entry.rmdir() if entry.is_dir() else entry.unlink()
 
     warnings.filterwarnings("always", _TROUBLE)
     warnings.showwarning = heal_or_show
+
+
+def _is_damaged(entry: Path) -> bool:
+    try:
+        from jax._src.compilation_cache import decompress_executable
+
+        decompress_executable(entry.read_bytes())
+    except Exception:  # JAX picks among several compressors, each with its own errors.
+        return True
+    return False

@@ -61,6 +61,16 @@ class Clock:
         yield
         self._paused += self.elapsed - began
 
+    @contextlib.contextmanager
+    def sparing(self, share: float) -> Iterator[None]:
+        """Keeps a `share` of the time that is left from the work inside."""
+        spared = share * self.left if self.limited else 0.0
+        self._reserved += spared
+        try:
+            yield
+        finally:
+            self._reserved -= spared
+
     def reserve(self, seconds: float) -> None:
         """Keeps the last `seconds` of the time limit for work after the search."""
         self._reserved = seconds

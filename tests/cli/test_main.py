@@ -30,7 +30,6 @@ class Run(NamedTuple):
 def run(tmp_path, monkeypatch, capsys):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "enable_compilation_cache", lambda: None)
 
     def command(line):
         try:

@@ -25,7 +25,7 @@ def home(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def env(home):
-    plain = {key: value for key, value in os.environ.items() if not key.startswith("JAX_")}
+    plain = {key: value for key, value in os.environ.items() if "JAX_" not in key}
     return plain | {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
 
 
@@ -56,7 +56,7 @@ def test_a_second_run_compiles_nothing_and_a_pipe_shows_no_progress(home, env):
         command = [sys.executable, *SOLVE, "--out", home / "a.csv"]
         done = subprocess.run(command, env=env, capture_output=True, timeout=PATIENCE)
         assert (done.returncode, done.stderr) == (0, b"")
-        entries = {entry: entry.stat().st_mtime_ns for entry in home.rglob("ncc-jax/*-cache")}
+        entries = {entry: entry.stat().st_ino for entry in home.rglob("ncc-jax/*.program")}
         return (home / "a.csv").read_text(), entries
 
     first = solved()

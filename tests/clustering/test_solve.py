@@ -37,6 +37,13 @@ def test_a_seed_repeats_its_answer_and_another_seed_need_not():
     assert len({solve(instance, seed=seed, refine=False).cost for seed in range(4)}) > 1
 
 
+@pytest.mark.parametrize(("n", "k"), [(200, 9), (1200, 20), (1200, 400)])
+def test_the_answer_does_not_depend_on_the_workers(n, k):
+    instance = Instance(np.random.default_rng(0).random((n, 2)), k=k)
+    one, many = (solve(instance, workers=workers).labels for workers in (1, 5))
+    np.testing.assert_array_equal(one, many)
+
+
 def test_many_clusters_are_searched_in_halves_and_find_planted_blobs():
     rng = np.random.default_rng(0)
     blob = np.arange(240) % 60
@@ -46,7 +53,7 @@ def test_many_clusters_are_searched_in_halves_and_find_planted_blobs():
 
 
 def test_other_sizes_and_options_compile_nothing():
-    solve(random_instance(0))
+    solve(random_instance(0), starts=2)
     compiled = []
 
     def listen(event, _seconds, **_details):
@@ -55,6 +62,7 @@ def test_other_sizes_and_options_compile_nothing():
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         solve(random_instance(1, n=131, k=14), alpha=0.3, rollouts=4, starts=3, seed=7)
+        solve(random_instance(2, n=1000, k=16))
         assert not compiled
         jax.jit(lambda x: x + 1)(1)
         assert compiled
@@ -106,6 +114,7 @@ def test_a_solution_is_numpy_and_prints_as_a_summary():
         {"seed": -1},
         {"seeding": "first"},
         {"scorer": 3},
+        {"workers": 0},
     ],
 )
 def test_a_bad_option_is_named(option):
@@ -122,7 +131,7 @@ def test_importing_changes_no_setting_and_loads_nothing_heavy():
     program = """
 import sys, jax
 before = dict(jax.config.values)
-import ncc_jax
+from ncc_jax import *
 assert all(jax.config.values[name] == value for name, value in before.items())
 print(*{"ortools", "pandas", "matplotlib", "sklearn", "pyvrp", "flax"} & sys.modules.keys())
 """

@@ -3,12 +3,15 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance
+from ncc_jax.clustering.level import place_call
+from ncc_jax.clustering.polishing import polish_call
 from ncc_jax.clustering.searching import budget
 from ncc_jax.core import kernel
 from ncc_jax.core.nearest import nearest
 from ncc_jax.core.search.trials import Clustering, search
 from ncc_jax.core.sorting import descending
 from ncc_jax.prepare import pad_problem, pad_rows, to_problem
+from ncc_jax.runtime.programs import KERNEL_OPTIONS
 from tests.programs import copies_in_loops
 
 
@@ -24,9 +27,25 @@ def test_the_check_for_copies_sees_one():
 def test_the_search_is_a_kernel_whose_steps_copy_no_array_of_points(objective):
     problem = pad_problem(to_problem(Instance(np.eye(2), k=2, objective=objective), 2), 1024, 64)
     state = np.zeros(1024, np.int32), np.zeros((64, 2), np.float32), np.zeros(64, np.float32)
-    program = search.lower(problem, Clustering(*state), budget(1), np.uint32(0)).compile().as_text()
+    lowered = search.lower(problem, Clustering(*state), budget(1), np.uint32(0))
+    program = lowered.compile(KERNEL_OPTIONS).as_text()
     assert "xla_cpu_small_call" in program
     assert not copies_in_loops(program, 1024)
+
+
+def test_the_placing_and_the_chains_copy_no_array_of_points():
+    problem = to_problem(Instance(np.eye(2), k=2), 2)
+    for program, arguments in (place_call(problem), polish_call(problem)):
+        text = jax.jit(program.function).lower(*arguments).compile(KERNEL_OPTIONS).as_text()
+        for size in {len(leaf) for leaf in jax.tree.leaves(arguments) if np.ndim(leaf)} - {64, 256}:
+            assert not copies_in_loops(text, size)
+
+
+def test_smallest_finds_the_index_and_the_value():
+    for size in (64, 1024):
+        values = np.random.default_rng(0).standard_normal(size).astype(np.float32)
+        index, value = kernel.smallest(values)
+        assert (index, float(value)) == (values.argmin(), pytest.approx(values.min(), rel=1e-3))
 
 
 def test_least_finds_the_lane_and_the_value():

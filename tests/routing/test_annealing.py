@@ -1,6 +1,5 @@
 import re
 
-import jax
 import numpy as np
 import pytest
 
@@ -47,7 +46,7 @@ def test_no_step_copies_a_whole_array(instance):
     annealing = scrambled(instance, 17)
     share, search, seed = annealing._job(np.ones(17, bool))
     schedule = strings.Schedule(*np.int32([1, 1]), *np.float32([1, 0, 0]), np.False_)
-    lowered = jax.jit(strings.anneal).lower(annealing._fleet, share, search, schedule, seed)
+    lowered = strings.anneal.lower(annealing._fleet, share, search, schedule, seed)
     copies = re.findall(rf"\[{len(search.best)}\]\S* copy\((\S+)", lowered.compile().as_text())
     assert copies
     assert not [source for source in copies if "tuple" in source or "fusion" in source]

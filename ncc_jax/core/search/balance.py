@@ -12,23 +12,24 @@ from jax import Array
 from ncc_jax.core.cells import Cell, for_, if_, while_
 from ncc_jax.core.kernel import HUGE, lanes, least
 from ncc_jax.core.problem import UNASSIGNED, Limits
-from ncc_jax.core.search.region import Region
+from ncc_jax.core.search.region import Region, Typical
 from ncc_jax.core.search.tuning import Tuning
 
 
-def balance(region: Region, threshold: Array) -> tuple[Array, Array]:
+def balance(region: Region, typical: Typical, threshold: Array) -> tuple[Array, Array]:
     """Moves points, centers and prices to rest, or gives up on a cost below `threshold`.
 
     Returns:
         Whether it gave up, and its number of sweeps.
     """
-    point_cost, point_weight, load = region.typical()
+    point_cost, point_weight, load = typical
     softest = Tuning.softest * point_cost / (point_weight * load)
     limits = _attainable_limits(region)
     duals = Cell(region.prices.value)  # the prices in use, which stiffening drives past the true
     value = Cell(HUGE)  # the Lagrangian: about the least that these centers can cost
     pace = Cell(HUGE)  # at which `value` has been moving
     sweeps, stiffenings, hopeless = Cell(0), Cell(0), Cell(False)
+    hardness = Cell(1.0)
     wanted = region.held.value == UNASSIGNED  # One moved point needs no more than `exchange`.
 
     def unfinished() -> Array:
@@ -37,25 +38,31 @@ def balance(region: Region, threshold: Array) -> tuple[Array, Array]:
 
     @while_(unfinished)
     def _() -> None:
-        stiffness = softest * Tuning.stiffening ** stiffenings.value.astype(jnp.float32)
+        stiffness = softest * hardness.value
         offset = duals.value / stiffness
         _sweep(region, limits, stiffness, offset)
         region.update_centers()
         over, under = limits.excess(region.loads)
-        new_duals = stiffness * (jnp.maximum(over + offset, 0) + jnp.minimum(under + offset, 0))
+        new_duals = stiffness * jnp.maximum(over + offset, 0)
+        if under is not None:
+            new_duals += stiffness * jnp.minimum(under + offset, 0)
         cost, midway = region.cost(), (new_duals + duals.value) / 2
-        new_value = cost + (midway * jnp.where(midway > 0, over, under)).sum()
+        binding = over if under is None else jnp.where(midway > 0, over, under)
+        new_value = cost + (midway * binding).sum()
         # The value swings as prices settle, so one small change is not yet rest.
         lingering = jnp.where(sweeps.value > 1, pace.value / 2, 0)
         change = jnp.maximum(jnp.abs(new_value - value.value), lingering)
         change = jnp.where(sweeps.value == 0, cost, change)
         soft = stiffenings.value == 0
-        at_rest = (change <= Tuning.at_rest * cost) | (sweeps.value >= Tuning.most_soft_sweeps)
+        at_rest = (change <= Tuning.at_rest * region.problem.contrast * cost) | (
+            sweeps.value >= Tuning.most_soft_sweeps
+        )
         hoped_for = new_value - jnp.where(at_rest, 1.0, Tuning.sweeps_hoped_for) * change
         region.prices.value = jnp.where(soft, new_duals, region.prices.value)
         duals.value, value.value, pace.value = new_duals, new_value, change
         sweeps.value += 1
         stiffenings.value += (~soft | at_rest).astype(jnp.int32)
+        hardness.value *= jnp.where(~soft | at_rest, Tuning.stiffening, 1.0)
         hopeless.value = soft & (hoped_for > threshold)
 
     return hopeless.value, sweeps.value
@@ -70,12 +77,16 @@ def _attainable_limits(region: Region) -> Limits:
         return jnp.where(lanes() < k, each, 0)
 
     over, under = limits.excess(region.loads)
-    return limits.widen(share(-under), share(over))
+    return limits.widen(0 if under is None else share(-under), share(over))
 
 
 def _sweep(region: Region, limits: Limits, stiffness: Array, offset: Array) -> None:
     """Gives each point in turn the lane where it adds least to the augmented Lagrangian."""
-    axes = region.axes
+    axes, leans = region.axes, None
+    if region.problem.objective.center == "centroid":
+        # A centroid leans toward its own points, which makes staying seem cheaper than it is.
+        sizes = jnp.maximum(region.clusters.sizes.value, Tuning.lean_floor).astype(jnp.float32)
+        leans = jnp.where(lanes() < region.problem.n_fixed, 1, 1 + Tuning.lean / sizes)
 
     @for_(region.problem.n)
     def _(row: Array) -> None:
@@ -83,10 +94,16 @@ def _sweep(region: Region, limits: Limits, stiffness: Array, offset: Array) -> N
         over, under = limits.excess(region.loads_without(weight, own))
         # The penalty is a parabola on either side; only the weight that lies on one pays.
         amount = weight.astype(jnp.float32)
-        top, bottom = over + offset + amount, under + offset
-        above, beneath = jnp.clip(top, 0, amount), jnp.clip(-bottom, 0, amount)
-        penalty = above * (top - above / 2) + beneath * (bottom + beneath / 2)
-        best = least(region.lane_costs(row, axes) + stiffness * penalty)[0]
+        top = over + offset + amount
+        above = jnp.clip(top, 0, amount)
+        penalty = above * (top - above / 2)
+        if under is not None:
+            beneath = jnp.clip(-under - offset, 0, amount)
+            penalty += beneath * (under + offset + beneath / 2)
+        costs = region.lane_costs(row, axes)
+        if leans is not None:
+            costs *= jnp.where(lanes() == own, leans, 1)
+        best = least(costs + stiffness * penalty)[0]
 
         @if_(best != own)
         def _() -> None:

@@ -1,12 +1,12 @@
 """Cuts a region out of the whole problem and pastes it back, at a cost of the region's size."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ncc_jax.core.cells import Cell, cells, for_, if_, values
+from ncc_jax.core.cells import Cell, cells, for_, if_, put, values
 from ncc_jax.core.centers import measure
 from ncc_jax.core.kernel import LANES, look
 from ncc_jax.core.nearest import in_blocks
@@ -64,51 +64,53 @@ class Whole:
         The points of `first_lane` come first, and so get the first say in a sweep.
         """
         ids, (rows, points, labels) = selection.ids, self._room
-        clusters = in_lanes(values(self.clusters), ids)
-        medoids, n = Cell(jnp.full(LANES, UNASSIGNED, jnp.int32)), Cell(0)
+        by_cluster = values(self.clusters), self.problem.limits, self.prices.value
+        # Copying lane by lane makes a tenth of the machine code that gathering all at once does.
+        by_lane = clusters, limits, prices = cells(jax.tree.map(_no_lanes, by_cluster))
+        n = Cell(0)
 
         @for_(selection.size)
         def _(turn: Array) -> None:
             lane = lax.rem(first_lane + turn, selection.size)
-            start, size = n.value, look(clusters.sizes, lane)
-            medoid, local_medoid = look(clusters.medoids, lane), Cell(UNASSIGNED)
-            row = Cell(look(self.first.value, look(ids, lane)))
+            cluster, start = look(ids, lane), n.value
+            own, *rest = row_of(by_cluster, cluster)
+            row, medoid = Cell(look(self.first.value, cluster)), Cell(UNASSIGNED)
 
-            @for_(size)
+            @for_(own.sizes)
             def _(index: Array) -> None:
                 copy = row.value, row_of(self.problem.points, row.value), lane
-                _put(self._room, start + index, copy)
-                local_medoid.value = jnp.where(
-                    row.value == medoid, start + index, local_medoid.value
-                )
+                put(self._room, start + index, copy)
+                if own.medoids is not None:
+                    medoid.value = jnp.where(row.value == own.medoids, start + index, medoid.value)
                 row.value = look(self.after.value, row.value)
 
-            medoids[lane] = local_medoid.value
-            n.value += size
+            if own.medoids is not None:
+                own = own._replace(medoids=medoid.value)
+            put(by_lane, lane, (own, *rest))
+            n.value += own.sizes
 
         problem = self.problem.replace(
             points=values(points),
-            limits=in_lanes(self.problem.limits, ids),
+            limits=values(limits),
             n=n.value,
             k=selection.size,
             n_fixed=selection.fixed,
         )
-        clusters = cells(clusters._replace(medoids=medoids.value))
-        prices = Cell(in_lanes(self.prices.value, ids))
         return Region(problem, ids, rows.value, labels, clusters, prices, Cell(UNASSIGNED))
 
     def paste(self, region: Region) -> None:
         """Writes a region back, into the clusters that its lanes now stand for."""
-        found = values(region.clusters)
-        rows = in_lanes(region.rows, found.medoids)
-        found = found._replace(medoids=jnp.where(found.medoids == UNASSIGNED, UNASSIGNED, rows))
 
         @for_(region.problem.k)
         def _(lane: Array) -> None:
             cluster = look(region.ids, lane)
-            _put((self.clusters, self.prices), cluster, row_of((found, region.prices.value), lane))
+            own, price = row_of(values((region.clusters, region.prices)), lane)
+            if own.medoids is not None:
+                medoid = jnp.where(own.medoids < 0, UNASSIGNED, look(region.rows, own.medoids))
+                own = own._replace(medoids=medoid)
+            put((self.clusters, self.prices), cluster, (own, price))
             self.first[cluster] = UNASSIGNED
-            center = look(found.centers, lane)[None, :, None]
+            center = own.centers[None, :, None]
             corner = lax.div(cluster, jnp.int32(LANES)), jnp.int32(0), cluster & (LANES - 1)
             self.blocks.value = lax.dynamic_update_slice(self.blocks.value, center, corner)
 
@@ -133,15 +135,5 @@ class Whole:
             self.violated.value += self.is_violated(cluster).astype(jnp.int32)
 
 
-def in_lanes(tree: Any, ids: Array) -> Any:
-    """Returns the (LANES, ...) rows of every array in a pytree, or zero for a negative id."""
-
-    def pick(array: Array) -> Array:
-        rows = array.at[ids].get(mode="clip", wrap_negative_indices=False)
-        return jnp.where((ids >= 0).reshape(-1, *[1] * (array.ndim - 1)), rows, 0)
-
-    return jax.tree.map(pick, tree)
-
-
-def _put(tree: Any, index: Array, row: Any) -> None:
-    jax.tree.map(lambda cell, element: cell.__setitem__(index, element), tree, row)
+def _no_lanes(array: Array) -> Array:
+    return jnp.zeros((LANES, *array.shape[1:]), array.dtype)

@@ -23,7 +23,7 @@ from ncc_jax.core.kernel import (
     unpack,
 )
 from ncc_jax.core.problem import Limits, row_of
-from ncc_jax.core.search.region import Region
+from ncc_jax.core.search.region import Region, Typical
 from ncc_jax.core.search.tuning import Tuning
 
 
@@ -49,15 +49,20 @@ class _Border(NamedTuple):
     counts: Array  # (LANES,)
 
 
-def exchange(region: Region, threshold: Array, most_passes: Array, seed: Array) -> Array:
+def exchange(
+    region: Region, typical: Typical, threshold: Array, most_passes: Array, seed: Array
+) -> Array:
     """Mends the limits and descends, until the cost is at rest or cannot get below `threshold`.
 
     Returns:
         The number of moves that it priced.
     """
-    point_cost, point_weight = region.typical()[:2]
+    point_cost, point_weight = typical.cost, typical.weight
     rates = Cell(jnp.abs(region.prices.value) + point_cost / point_weight)
-    flat, noise = Tuning.flat_fine * point_weight.min(), Tuning.rounding * point_cost.min()
+    flat, noise = (
+        Tuning.flat_fine * point_weight.min(),
+        Tuning.rounding * region.problem.contrast * point_cost.min(),
+    )
     limits, passes, steps, done = region.problem.limits, Cell(0), Cell(0), Cell(False)
 
     @while_(lambda: ~done.value)
@@ -76,7 +81,7 @@ def exchange(region: Region, threshold: Array, most_passes: Array, seed: Array) 
         rates.value = jnp.where(limits.violation(region.loads) > 0, raised, rates.value)
         passes.value += 1
         steps.value += 3 * region.problem.n
-        at_rest = fits & (saved <= Tuning.descended * cost)
+        at_rest = fits & (saved <= Tuning.descended * region.problem.contrast * cost)
         done.value = at_rest | hopeless | (passes.value >= most_passes)
 
     return steps.value
@@ -91,7 +96,7 @@ def _shift(region: Region, axes: Array, fines: _Fines, seed: Array) -> _Border:
     def _(row: Array) -> None:
         own, weight, costs = region.labels[row], region.weight(row), region.lane_costs(row, axes)
         others = region.loads_without(weight, own)
-        best, _ = least(costs + (fines.of(others + weight) - fines.of(others)))
+        best = least(costs + (fines.of(others + weight) - fines.of(others)))[0]
         pinned = region.is_pinned(row, own)
         lane = jnp.where(pinned | region.is_alone(own), own, best)
 
@@ -142,26 +147,28 @@ def _best_chain(
     region: Region, axes: Array, fines: _Fines, border: _Border, row: Array, own: Array, steps: Cell
 ) -> _Chain:
     loads, weight, costs = region.loads, region.weight(row), region.lane_costs(row, axes)
-    now, extra = fines.of(loads), costs - read(costs, own)
-    without, alone = region.loads_without(weight, own), region.is_alone(own)
+    now, without = fines.of(loads), region.loads_without(weight, own)
+    own_cost, own_fine, alone = read(costs, own), read(now, own), region.is_alone(own)
     # A chain that pays has a first step that saves cost or relieves a fine; try only those.
-    promise = lane_keys(jnp.where(lanes() == own, HUGE, extra - now - read(now, own)))
+    promise = lane_keys(jnp.where(lanes() == own, HUGE, costs - own_cost - now - own_fine))
+    # What ending in each lane adds, but for that lane's new fine. A swap refills the first lane,
+    # whose fine must not be added and then taken off: it can be so large as to drown the costs.
+    emptied = jnp.where(alone, HUGE, fines.in_lane(own).of(look(loads, own) - weight))
+    ending = jnp.where(lanes() == own, 0, emptied - now) - own_fine
     best, key = _Chain(Cell(0.0), Cell(0), Cell(0), Cell(0)), Cell(promise.min())
     steps.value += 2
 
     @while_(lambda: key.value < 0)
     def _() -> None:
         via = unpack(key.value)[0]
-        remaining = fines.of(without)
-        first = look(extra, via) + (look(remaining, own) - look(now, own) - look(now, via))
-        closed = (lanes() == via) | (alone & (lanes() != own))
+        first = look(costs, via) - own_cost - look(now, via)
+        ends = jnp.where(lanes() == via, HUGE, ending)
 
         @for_(look(border.counts, via))
         def _(position: Array) -> None:
             other = look(border.rows, via * LANES + position)
             leaving, costs = region.weight(other), region.lane_costs(other, axes)
-            arrival = costs + (fines.of(without + leaving) - remaining)
-            end, second = least(jnp.where(closed, HUGE, arrival))
+            end, second = least(costs + ends + fines.of(without + leaving))
             fine = fines.in_lane(via).of(look(loads, via) + weight - leaving)
             change = first + second - read(costs, via) + fine
 

@@ -1,7 +1,9 @@
 """What each trial of the search tries: which center or point goes where, and who reacts."""
 
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -21,7 +23,7 @@ from ncc_jax.core.kernel import (
 )
 from ncc_jax.core.nearest import rank_nearest
 from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
-from ncc_jax.core.search.cutting import Selection, Whole, in_lanes
+from ncc_jax.core.search.cutting import Selection, Whole
 from ncc_jax.core.search.region import Region
 from ncc_jax.core.search.tuning import Tuning
 
@@ -49,13 +51,18 @@ class Kick(NamedTuple):
 
 
 def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
-    """Draws a trial: about a violated cluster if there is one, and else a SETTLE if `settling`."""
+    """Draws a trial: about a violated cluster if there is one, and a SETTLE if `settling`."""
     problem, clusters, mending = whole.problem, values(whole.clusters), whole.violated.value > 0
-    k, settling = problem.k, settling & ~mending
+    k = problem.k
+
+    overloaded = Cell(False)
 
     def burden(cluster: Array) -> Array:
-        charge = look(whole.prices.value, cluster) * look(clusters.loads, cluster)
-        return look(clusters.costs, cluster) + charge
+        """Rates how much a cluster needs a center; while mending, how much it could help."""
+        load = look(clusters.loads, cluster)
+        room = -row_of(problem.limits, cluster).excess(load)[0]
+        cost = look(clusters.costs, cluster) + look(whole.prices.value, cluster) * load
+        return jnp.where(mending, room * jnp.where(overloaded.value, 1, -1), cost)
 
     def tournament(sign: int, stream: int) -> Array:
         def challenge(index: Array, best: Array) -> Array:
@@ -76,21 +83,25 @@ def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
     extra = uniform(seed, _SIZE) ** Tuning.region_skew * (LANES + 1 - smallest)
     count = jnp.minimum(jnp.where(mending | settling, LANES, smallest + extra.astype(jnp.int32)), k)
 
+    overloaded.value = row_of(problem.limits, anchor).excess(look(clusters.loads, anchor))[0] > 0
+
     def nearest_clusters(spot: Array) -> Array:
         return rank_nearest(problem, spot, whole.blocks.value, k, LANES, count).indices
 
     around = nearest_clusters(look(clusters.centers, anchor))
     partner = look(around, below(seed, _NEIGHBOUR, jnp.minimum(count, Tuning.neighbours)))
-    distant = jnp.where(mending, below(seed, _PARTNER, k), tournament(1, _PARTNER))
+    distant = tournament(1, _PARTNER)
     partner = jnp.where(far, distant, partner)
-    partner = jnp.where(settling | (style > 1 - Tuning.own_share), anchor, partner)
+    partner = jnp.where((settling & ~mending) | (style > 1 - Tuning.own_share), anchor, partner)
     # An overloaded cluster wants another center nearby; any other anchor gives up its own.
-    swap = row_of(problem.limits, anchor).excess(look(clusters.loads, anchor))[0] > 0
+    swap = overloaded.value
     mover, host = jnp.where(swap, partner, anchor), jnp.where(swap, anchor, partner)
 
     size, head = look(clusters.sizes, host), look(whole.first.value, host)
     row = repeat(below(seed, _ROW, size), lambda _, at: look(whole.after.value, at), head)
-    movable = (mover >= problem.n_fixed) & (size > 1) & (row != look(clusters.medoids, host))
+    movable = (mover >= problem.n_fixed) & (size > 1)
+    if clusters.medoids is not None:
+        movable &= row != look(clusters.medoids, host)
     kind = jnp.where(movable, RELOCATE, SETTLE)
     kind = jnp.where(_wants_trade(problem, mover, host, seed), TRADE, kind)
     chance = uniform(seed, _KIND)
@@ -131,12 +142,16 @@ def _select(problem: Problem, first: Array, second: Array, spare: Array, count: 
     return Selection(ids.value, count, fixed.value)
 
 
-def apply_kick(whole: Whole, region: Region, kick: Kick, seed: Array) -> None:
+def apply_kick(region: Region, kick: Kick, seed: Array) -> None:
     """Disturbs the region that was cut out for the kick."""
-    mover, host, ids = kick.lane(kick.mover), kick.lane(kick.host), region.ids
-    traded = write(write(ids, mover, kick.host), host, kick.mover)
-    region.ids = jnp.where(kick.kind == TRADE, traded, ids)
-    region.problem = region.problem.replace(limits=in_lanes(whole.problem.limits, region.ids))
+    mover, host = kick.lane(kick.mover), kick.lane(kick.host)
+    other = jnp.where(kick.kind == TRADE, host, mover)
+
+    def trade(array: Array) -> Array:
+        return write(write(array, mover, look(array, other)), other, look(array, mover))
+
+    region.ids, limits = jax.tree.map(trade, (region.ids, region.problem.limits))
+    region.problem = region.problem.replace(limits=limits)
 
     @if_(kick.kind == RELOCATE)
     def _() -> None:
@@ -145,7 +160,7 @@ def apply_kick(whole: Whole, region: Region, kick: Kick, seed: Array) -> None:
         )
         region.move(row, host, mover)
         region.clusters.centers[mover] = look(region.problem.points.positions, row)
-        if region.problem.objective.center == "medoid":
+        if region.clusters.medoids is not None:
             region.clusters.medoids[mover] = row
         region.prices[mover] = region.prices[host]
 
@@ -178,6 +193,18 @@ def _push(region: Region, seed: Array) -> None:
             loss.value = lost
             assign(best, [row, own, lane, jnp.where(alone, other, UNASSIGNED)])
 
-    if_(pushed.value != UNASSIGNED)(lambda: region.move(pushed.value, source.value, target.value))
-    if_(back.value != UNASSIGNED)(lambda: region.move(back.value, target.value, source.value))
+    @for_(
+        (pushed.value != UNASSIGNED).astype(jnp.int32)
+        + (back.value != UNASSIGNED).astype(jnp.int32)
+    )
+    def _(second: Array) -> None:
+        ends = source.value, target.value
+        region.move(
+            *jax.tree.map(
+                functools.partial(jnp.where, second),
+                (back.value, *ends[::-1]),
+                (pushed.value, *ends),
+            )
+        )
+
     region.held.value = pushed.value

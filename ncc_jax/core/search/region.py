@@ -1,7 +1,7 @@
 """A few neighbouring clusters, cut out as a problem of their own with one cluster to a lane."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,6 +10,14 @@ from ncc_jax.core.cells import Cell, assign, values
 from ncc_jax.core.centers import measure
 from ncc_jax.core.kernel import HUGE, lanes, look
 from ncc_jax.core.problem import Problem
+
+
+class Typical(NamedTuple):
+    """The scales that penalties and fines are measured in."""
+
+    cost: Array  # (LANES,) of a point
+    weight: Array  # (LANES,) of a point
+    load: Array  # (LANES,)
 
 
 @dataclasses.dataclass
@@ -66,14 +74,15 @@ class Region:
 
     def is_pinned(self, row: Array, lane: Array) -> Array:
         """Says whether the point at `row` must stay in its `lane`, as its medoid or by a kick."""
-        return (look(self.clusters.medoids.value, lane) == row) | (self.held.value == row)
+        held, medoids = self.held.value == row, self.clusters.medoids
+        return held if medoids is None else held | (look(medoids.value, lane) == row)
 
     def is_alone(self, lane: Array) -> Array:
         """Says whether a lane has only one point, which can then leave only for another."""
         return self.clusters.sizes[lane] == 1
 
-    def typical(self) -> tuple[Array, Array, Array]:
-        """Returns (LANES,) a point's cost, a point's weight and a load, typical of each cluster.
+    def typical(self) -> Typical:
+        """Returns the scales of each cluster.
 
         Each is blended with the region's mean, so that a cluster of one point has a scale too.
         """
@@ -85,7 +94,7 @@ class Region:
         clusters = values(self.clusters)
         sizes, loads = blend(clusters.sizes), blend(clusters.loads) + 1
         costs = blend(jnp.minimum(clusters.costs, 4.0 * clusters.sizes))  # less forbidden pairs
-        return costs / sizes + 1e-20, loads / sizes, loads
+        return Typical(costs / sizes + 1e-20, loads / sizes, loads)
 
     def move(self, row: Array, source: Array, target: Array) -> None:
         """Moves the point at `row` between two lanes. Its cost waits for `update_centers`."""

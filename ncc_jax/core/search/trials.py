@@ -30,7 +30,7 @@ class Budget(NamedTuple):
     """How long and how boldly one call of `search` goes on."""
 
     steps: Values  # () int32; a step prices one point against a region's centers
-    settles: Values  # () int32, trials at the start that move no center
+    settles: Values  # () int32, trials at the start that move no center, even to mend a limit
     heat: Values  # (2,) float32, the temperature at the first and at the last step
     until_feasible: Values  # () bool, whether to stop as soon as no cluster is violated
 
@@ -80,19 +80,26 @@ def _trial(whole: Whole, settling: Array, heat: Array, seed: Array) -> Array:
     n, old_cost, old_violation = region.problem.n, region.cost(), region.violation()
 
     # Local optima differ by about the cost of the points along one cluster's border.
-    scale = old_cost * lax.rsqrt((n * region.problem.k).astype(jnp.float32))
+    scale = (
+        old_cost * region.problem.contrast * lax.rsqrt((n * region.problem.k).astype(jnp.float32))
+    )
     tolerated = old_cost * (1 - 1e-6) - heat * scale * jnp.log(uniform(seed, _THRESHOLD))
     threshold = jnp.where(old_violation > 0, HUGE, tolerated)
 
-    apply_kick(whole, region, kick, mix(seed, _PUSH))
-    hopeless, sweeps = balance(region, threshold)
+    typical = region.typical()
+    apply_kick(region, kick, mix(seed, _PUSH))
+    hopeless, sweeps = balance(region, typical, threshold)
     steps = Cell(n + sweeps * (2 * n + Tuning.steps_a_sweep) + Tuning.steps_a_trial)
 
     @if_(~hopeless)
     def _() -> None:
         passes = jnp.where(whole.violated.value > 0, Tuning.mending_passes, Tuning.passes)
-        steps.value += exchange(region, threshold, passes, mix(seed, _EXCHANGE))
-        better = (region.violation() <= old_violation) & (region.cost() < threshold)
-        if_(better)(lambda: whole.paste(region))
+        steps.value += exchange(region, typical, threshold, passes, mix(seed, _EXCHANGE))
+        violation, cost = region.violation(), region.cost()
+        # Where settling has not mended a limit, any state that is no further off is worth a try.
+        cheap = cost < jnp.where(settling, tolerated, threshold)
+        if_((violation < old_violation) | ((violation == old_violation) & cheap))(
+            lambda: whole.paste(region)
+        )
 
     return steps.value

@@ -1,11 +1,65 @@
 """Every constant that the search was tuned by, with its reason."""
 
+from typing import NamedTuple
+
+
+class Stage(NamedTuple):
+    """One level of the placing."""
+
+    groups: int  # for each cluster
+    effort_share: float
+    time_share: float  # of a time limit, at which it ends at the latest
+
 
 class Tuning:
-    """The search's constants. They were tuned on generated instances.
+    """The search's constants, tuned on generated instances and on samples of real places.
 
-    Those that a kernel uses are read when it is traced.
+    Those that a kernel uses are read when it is traced. Shares of a cost are for a plane, and
+    shrink with `Problem.contrast`.
     """
+
+    # Merging
+    groups_to_construct = 16  # for each cluster, at least, where Algorithm 2 works on groups
+    groups_to_seed = 4  # for each cluster, so that no group deserves more than one center
+    load_urgency = 0.5  # Scattered groups are halved before heavy ones, which a flow may split.
+    heavy_burden = 3.0  # times its group's weight for a cost weight make a point heavy
+
+    # The flow
+    tie = 0.02  # In trials a share moves only to gain this part of its cost, which saves paths.
+    exact_tie = 1e-4  # the same in the last descent, where it only allows for rounding
+    leeway = 0.05  # of a mean group, by which a load may miss its limit in trials, at its price
+    paths_a_point = 8  # Only a flow that rounding keeps going in circles needs more.
+    longest_path = 1e20  # Beyond this there is no arc.
+    forbidden_squared = 100.0  # Far above any real squared distance, which is about 1 at most.
+
+    # Placing the centers
+    overshoot = 1.8  # A center's neighbours give way as it moves, so its mean runs ahead of it.
+    center_at_rest = 1e-4  # the share of its cost that a center's move must save
+    placed_at_rest = 2e-3  # of a cluster's mean cost, in a round
+    placing_rounds = 300  # Only many dimensions need more than a few dozen.
+    pinning_rounds = 400  # at most, until no heavy point is split
+    rounds_hoped_for = 6  # A trial goes on while so many more at this pace would pass.
+    placing_heat = 0.15  # in mean costs of a cluster: about what a second move can win back
+    clusters_a_rival = 3  # A mover is the least missed of up to one in so many centers.
+    spot_rivals = 8  # It goes to the best of up to so many places; more lose variety.
+    price_disregard = 2  # The higher, the more trials look for such places without the prices.
+    heavy_share = 0.1  # of the capacity. The refinement can round lighter points by itself.
+    unpinned_share = 0.15  # of the pins are freed in a trial, as the centers have moved on since
+    repinning_share = 0.2  # of the trials do only that
+
+    # The schedule of the placing. An effort of one takes about a second.
+    small_clusters, small_points = 16, 1024  # One region then holds the map, and one program does.
+    # Fewer groups misjudge placings by over a percent; more leave too few trials.
+    levels = Stage(10, 0.75, 0.12), Stage(32, 0.25, 0.25)
+    group_jitter = 0.75, 1.0
+    effort_a_vector = 65e-9  # of 64 floats, with the bookkeeping round it
+    effort_a_pair = 1e-6  # of a point and a cluster: a thirtieth of what an exact k-means takes
+    rugged_placing = 2  # times as much where weights differ, since pins make trials noisy
+    placing_efforts = 0.02, 0.015, 6.0  # the least, the most for each cluster, and the most
+    stints, most_stints = 2, 3  # into which the effort is cut, and at most if each one gains
+    timed_patience = 8  # stints without a gain, after which a time limit is better spent refining
+    placing_gain = 0.02  # of a cluster's mean cost is a gain
+    last_descent = 0.5  # of the effort, at most, on the finest level
 
     # Kicks
     far_share = 0.3  # of trials take a cheap cluster's center to a costly one, however far
@@ -26,6 +80,8 @@ class Tuning:
     stiffenings = 4  # By then the limits nearly hold, and `exchange` does the rest sooner.
     at_rest = 1e-3  # the share of the cost by which a sweep then changes the value
     most_soft_sweeps = 25  # Prices can swing for ever where a few points are heavy.
+    lean = 2.5  # over a cluster's size is added to staying in it; Hartigan's rule has 2
+    lean_floor = 8  # Smaller clusters count as this size, or all their points would move at once.
     sweeps_hoped_for = 4  # A trial goes on while so many more at this pace would pass.
 
     # Exchange
@@ -43,19 +99,25 @@ class Tuning:
     steps_a_trial = 300
     steps_a_sweep = 30
 
-    # The schedule
-    many_clusters = 48  # are shared between the workers; fewer are searched by each on its own
-    fewest_cuts = 12  # into halves, so that no border stays frozen
-    cut_shares = 0.4, 0.6  # A cut that is always through the middle always parts the same clusters.
+    # The schedule of the refinement
+    smallest_program = 2**15  # coordinates. Padding to that adds little to a call.
+    many_clusters = 48  # are cut into parts for the workers; fewer are searched by each chain whole
+    clusters_a_part = 96  # Beyond two parts, each has so many, or its border would hold it back.
+    most_parts = 16
+    fewest_cuts = 12  # into parts, so that no border stays frozen
+    cut_shares = 0.8, 1.2  # A cut that is always through the middle always parts the same clusters.
     tiny = 32  # With fewer points every move is large, and many brief annealings beat a slow one.
     tiny_annealings = 20
     clusters_a_settle = 4  # Settling trials come first, enough to reach each cluster a few times.
-    steps_per_pair = 1000  # of a point and a cluster, at a ruggedness of about one
-    smooth_share = 1 / 16  # of those steps suffice where all weights are equal
+    steps_per_pair = 500  # of a point and a cluster, in one annealing, at a ruggedness of one
+    smooth_share = 1 / 80  # of those steps suffice where the flow has left no weights to pack
     most_effort = 2.0  # times those steps, however rugged
     base_effort = 0.15  # is added to the ruggedness, for the placing of centers
     fewest_steps = 5e5  # Less would save no time that a user notices.
-    large_steps = 4e7, 25_000, 0.8  # a + b * n**c at most: regions do not grow with k
+    large_steps = 4e7, 13_000, 0.8  # a + b * n**c at most: regions do not grow with k
+    ample_steps = 1.2e8  # Annealings follow one another within these, or within the line above.
+    most_cycles = 4
+    worthwhile = 1e-3  # An annealing that saves a smaller share of the cost is the last.
     heat_a_weight = 0.8  # Local optima deepen with a typical weight over a cluster's spare room.
     heats = 0.2, 3.0  # the least and the most ruggedness
     fixed_cooling = 0.95  # Trials that move no center change the cost by far less.
@@ -66,7 +128,20 @@ class Tuning:
     calls_a_cycle = 25  # at least, under a time limit, so that the pace can be corrected
     dimensions_a_step = 6  # In so many, a step takes as long as on a plane; then it grows.
 
+    # Ejection chains
+    few_members = 4.5  # times the root of the dimensions. Larger clusters gain nothing from chains.
+    chain_neighbours = 16  # In many dimensions the best partner is often not among the first ten.
+    fewest_links, most_links = 64, 1024  # in one search. On a plane, long chains mend parities.
+    most_replaced = 8  # points of a cluster are tried, which bounds the work on an odd large one
+    links_a_point = 3000  # are priced in one annealing
+    most_links_priced = 1e7  # in one annealing, which is a few seconds
+    links_a_second = 5e6  # on a plane, to pace an annealing under a time limit
+    chain_stages = 16  # temperatures, after each of which the centroids are summed afresh
+    chain_heats = 0.3, 0.005  # the first and the last, in typical costs of a point
+    polishing_share = 0.5  # of a time limit
+
     # Repair
-    repair_steps = 1e6, 500  # a + b * n in a round, which mends most constructions at once
+    repair_steps = 1e6, 500  # a + b * n in a round, which mends most starts at once
+    mending_settles = 3  # trials for each cluster come first, which keep the centers' places
     repair_patience = 4  # rounds in which the violation does not fall
     repair_rounds = 200

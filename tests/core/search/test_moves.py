@@ -39,11 +39,11 @@ def one_trial(problem, start, seed):
         )
 
     seen = {"kick": kick, "cut": look()}
-    kicks.apply_kick(whole, region, kick, seed)
+    kicks.apply_kick(region, kick, seed)
     seen["kicked"], seen["held"] = look(), region.held.value
-    seen["sweeps"] = balance(region, jnp.float32(HUGE))[1]
+    seen["sweeps"] = balance(region, region.typical(), jnp.float32(HUGE))[1]
     seen["balanced"] = look()
-    exchange(region, jnp.float32(HUGE), jnp.int32(60), seed)
+    exchange(region, region.typical(), jnp.float32(HUGE), jnp.int32(60), seed)
     seen["exchanged"] = look()
     whole.paste(region)
     seen["pasted"] = Seen(problem, *values((whole.labels, whole.clusters)))
@@ -138,7 +138,9 @@ def test_exchange_mends_the_limits_and_leaves_no_shift_that_pays(trials):
         n, k, limits = int(problem.n), int(problem.k), problem.limits
         own, weights, loads = labels[:n], problem.points.weights[:n], clusters.loads[:k]
         costs = pair_costs(problem, clusters.centers)
-        free = clusters.medoids[own] != np.arange(n)
+        free = (
+            np.ones(n, bool) if clusters.medoids is None else clusters.medoids[own] != np.arange(n)
+        )
         free &= (loads[own] - weights >= limits.min_load[own]) & (clusters.sizes[own] > 1)
         allowed = free[:, None] & (loads + weights[:, None] <= limits.capacity[:k])
         savings = costs[np.arange(n), own][:, None] - costs

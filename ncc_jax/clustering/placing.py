@@ -1,0 +1,111 @@
+"""The schedule of the placing: from coarse groups to fine, and on for as long as it pays."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ncc_jax.clustering import density
+from ncc_jax.clustering.completing import complete
+from ncc_jax.clustering.level import MOST_CLUSTERS, Level, most_groups
+from ncc_jax.clustering.merging import Tree, singles
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.searching import is_smooth, step_cost
+from ncc_jax.core.problem import UNASSIGNED, Problem
+from ncc_jax.core.search.placement import Placed, Placement
+from ncc_jax.core.search.trials import Clustering
+from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.workers import side_by_side
+
+
+def can_place(problem: Problem) -> bool:
+    """Says whether `place_centers` takes the problem."""
+    return bool(problem.k <= MOST_CLUSTERS)
+
+
+def seed_clusterings(problem: Problem, options: Options) -> list[Clustering]:
+    """Returns a start for each chain, in which each point has the nearest of some drawn centers."""
+    draws = density.first_centers(problem, options.chains, np.random.default_rng(options.seed))
+    return [
+        complete(problem, np.full(problem.n, UNASSIGNED, np.int32), centers) for centers in draws
+    ]
+
+
+def place_centers(
+    problem: Problem, given: list[np.ndarray], options: Options, clock: Clock
+) -> list[Clustering]:
+    """Returns each chain's placing, the cheapest first. They keep the limits only nearly.
+
+    Args:
+        given: (K, d) centers to start from. Without any, they are drawn.
+    """
+    clock.report("Placing centers", 0)
+    n, k, finest = int(problem.n), int(problem.k), most_groups(problem)
+    *seeds, shared = np.random.SeedSequence(options.seed).spawn(options.chains + 1)
+    wanted = [stage.groups * k for stage in Tuning.levels]
+    tree = Tree(problem, finest if n > finest else wanted[-1], np.random.default_rng(shared))
+    fine = tree.merge(finest) if n > finest else singles(problem)
+    effort, seconds = _effort(problem), clock.left
+
+    def chain(index: int) -> tuple[float, Clustering]:
+        rng = np.random.default_rng(seeds[index])
+        # Each chain has other groups, and so other errors.
+        counts = [int(count * rng.uniform(*Tuning.group_jitter)) for count in wanted]
+        counts = counts[:1] + [count for count in counts[1:] if count < min(n, finest)]
+        merges = map(tree.merge, counts)
+        level = Level(problem, next(merges))
+        if given:
+            start = level.start(given[index % len(given)])
+        else:
+            shares = density.center_shares(problem, level.merged)
+            start = level.start(density.draw_centers(problem, level.merged, shares, rng))
+        for stage in Tuning.levels:
+            spared = seconds * (1 - stage.time_share) if clock.limited else 0
+            start = _improve(
+                level, start, effort * stage.effort_share, spared, rng, clock
+            ).placement
+            if clock.expired or level.merged is fine:
+                break
+            coarse, level = level, Level(problem, next(merges, fine))
+            start = level.inherit(coarse, start)
+        most = min(effort * Tuning.last_descent, clock.left * Tuning.levels[0].time_share)
+        placed = level.run(start, 0, most, rng)
+        return float(placed.cost), level.to_points(placed.placement)
+
+    found = side_by_side(chain, range(options.chains), options.workers)
+    return [clustering for _, clustering in sorted(found, key=lambda one: one[0])]
+
+
+def _effort(problem: Problem) -> float:
+    """Returns what a chain spends if its trials keep paying for a while, in `Level.run`'s unit."""
+    n, k = float(problem.n), int(problem.k)
+    n *= step_cost(problem) ** 0.25
+    low, per_cluster, high = Tuning.placing_efforts
+    effort = Tuning.effort_a_pair * n * k * (1 if is_smooth(problem) else Tuning.rugged_placing)
+    # With few points in a cluster, a group is a point, and the refinement judges moves better.
+    return max(low, min(effort, max(per_cluster * k, 20 * low), high)) * min(
+        1, (n / k / Tuning.levels[-1].groups) ** 2
+    )
+
+
+def _improve(
+    level: Level,
+    start: Placement,
+    effort: float,
+    spared: float,
+    rng: np.random.Generator,
+    clock: Clock,
+) -> Placed:
+    """Runs stints of trials until some in a row gain nothing, or only `spared` seconds are left."""
+    stint, stale, cost = effort / Tuning.stints, 0, math.inf
+    movable = level.problem.n_fixed < level.k or level.has_heavy_points
+    patience = Tuning.stints // 2 * (Tuning.timed_patience if clock.limited else 1)
+    for _ in itertools.count() if clock.limited else range(Tuning.most_stints):
+        time = max(clock.left - spared, 0)
+        placed = level.run(start, min(stint, time / 2) * movable, min(effort, time), rng)
+        gained = placed.cost < cost * (1 - Tuning.placing_gain * level.problem.contrast / level.k)
+        start, cost, stale = placed.placement, min(cost, placed.cost), 0 if gained else stale + 1
+        if stale >= patience or not movable or clock.left <= spared:
+            break
+    return placed
