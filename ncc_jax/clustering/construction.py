@@ -7,7 +7,6 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from ncc_jax.clustering import density
 from ncc_jax.clustering.merging import coarsen
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.searching import is_smooth
@@ -16,7 +15,6 @@ from ncc_jax.core.nearest import Scorer
 from ncc_jax.core.prices import priced_scorer
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.rules import distance_scorer, no_scorer
-from ncc_jax.prepare import pad_rows
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import Call, Program, prepare_all
 from ncc_jax.runtime.workers import CHAINS, side_by_side
@@ -86,25 +84,16 @@ def constructions(
     with clock.paused():
         scorer = chosen_scorer(coarse, options)
     work = plan(problem, options)
-    seedings = _seedings(problem, len(work), options)
-    program = construct_call(coarse, scorer, seedings[0])
+    program = construct_call(coarse, scorer, options.seeding)
     prepare_all([program, *later], clock, options.workers)
 
     def work_on(chain: int) -> Construction:
-        (seed, settings), seeding = work[chain], seedings[chain]
+        (seed, settings), seeding = work[chain], options.seeding
         if clock.time_limit is None:
             return run(coarse, seed, scorer, settings, seeding)
         return _until_deadline(coarse, seed, scorer, settings, seeding, options, clock)
 
     return best_first(side_by_side(work_on, range(len(work)), options.workers), groups)
-
-
-def _seedings(problem: Problem, count: int, options: Options) -> list[Seeding]:
-    """Returns each chain's seeding: by density where Algorithm 2 stands in for the placing."""
-    if options.constructs:
-        return [options.seeding] * count
-    draws = density.first_centers(problem, count, np.random.default_rng(options.seed))
-    return [pad_rows(centers, problem.shape[1])[None] for centers in draws]
 
 
 def best_first(found: list[Construction], groups: np.ndarray) -> list[Construction]:

@@ -10,7 +10,7 @@ from ncc_jax.clustering.completing import complete
 from ncc_jax.clustering.level import MOST_CLUSTERS, Level, most_groups
 from ncc_jax.clustering.merging import Tree, singles
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.searching import is_smooth, step_cost
+from ncc_jax.clustering.searching import ruggedness, step_cost
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.placement import Placed, Placement
 from ncc_jax.core.search.trials import Clustering
@@ -82,11 +82,10 @@ def _effort(problem: Problem) -> float:
     n, k = float(problem.n), int(problem.k)
     n *= step_cost(problem) ** 0.25
     low, per_cluster, high = Tuning.placing_efforts
-    effort = Tuning.effort_a_pair * n * k * (1 if is_smooth(problem) else Tuning.rugged_placing)
+    effort = max(low, min(Tuning.effort_a_pair * n * k, max(per_cluster * k, 20 * low), high))
     # With few points in a cluster, a group is a point, and the refinement judges moves better.
-    return max(low, min(effort, max(per_cluster * k, 20 * low), high)) * min(
-        1, (n / k / Tuning.levels[-1].groups) ** 2
-    )
+    effort *= min(1, (n / k / Tuning.levels[-1].groups) ** 2)
+    return effort * (1 + Tuning.rugged_placing * (ruggedness(problem) - Tuning.heats[0]))
 
 
 def _improve(

@@ -7,7 +7,14 @@ import numpy as np
 
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.placing import can_place
-from ncc_jax.clustering.searching import Searcher, budget, is_small, is_smooth, step_cost
+from ncc_jax.clustering.searching import (
+    Searcher,
+    budget,
+    is_small,
+    is_smooth,
+    ruggedness,
+    step_cost,
+)
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
@@ -20,15 +27,6 @@ from ncc_jax.runtime.workers import CHAINS
 _Epoch = Callable[[float, float, float], int]
 
 
-def ruggedness(problem: Problem) -> float:
-    """Rates how deep local optima are: by a typical weight over a cluster's spare room."""
-    weights = np.asarray(problem.points.weights, float)
-    total = weights.sum()
-    spare = max(problem.limits.spare(total), 1) / int(problem.k)
-    typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
-    return float(np.clip(Tuning.heat_a_weight * typical / spare, *Tuning.heats))
-
-
 def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
     """Returns a chain's steps in one annealing without a time limit, and the most in all."""
     n, k = int(problem.n), int(problem.k)
@@ -37,6 +35,7 @@ def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
         effort = Tuning.smooth_share / problem.contrast**0.5
     steps = Tuning.steps_per_pair * n * k * effort
     base, factor, power = Tuning.large_steps
+    factor *= 1 if can_place(problem) else Tuning.unplaced_effort
     most, slowness = base + factor * n**power, step_cost(problem) ** 0.75
     return max(min(steps, most), Tuning.fewest_steps) / slowness, max(
         most, Tuning.ample_steps
@@ -49,11 +48,12 @@ def refine(
     """Anneals from `starts`, best first. Returns the last few feasible leaders, best first."""
     searcher, rugged = Searcher(problem, starts[0].labels, options.workers), ruggedness(problem)
     rng = np.random.default_rng(options.seed)
-    parts, tiny = _part_count(searcher.k, options), searcher.n < Tuning.tiny
+    parts, tiny = _part_count(problem, options), searcher.n < Tuning.tiny
     split = parts > 1
     starts = starts[:1] if split else (starts * options.chains)[: options.chains]
     settles = 1 + searcher.k // (Tuning.clusters_a_settle * parts)
-    heat = 1.0 if tiny else rugged * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / searcher.k)
+    heat = min(rugged, Tuning.hottest) if can_place(problem) else rugged
+    heat = 1.0 if tiny else heat * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / searcher.k)
     first = searcher.whole(starts[:1], budget(0), rng)[0]
     leaders = [] if first.violated else [first]
 
@@ -94,10 +94,12 @@ def refine(
     return [leader.clustering for leader in leaders]
 
 
-def _part_count(k: int, options: Options) -> int:
+def _part_count(problem: Problem, options: Options) -> int:
     """Returns into how many parts the clusters are cut; 1 where each chain takes them all."""
-    if k < Tuning.many_clusters:
+    if (k := int(problem.k)) < Tuning.many_clusters:
         return 1
+    if not can_place(problem):  # The trials must then take centers across the whole map.
+        return CHAINS
     if options.time_limit is not None:
         return min(options.chains, 2 * k // Tuning.many_clusters)
     return min(padded_size(k // Tuning.clusters_a_part // 2 + 1, CHAINS), Tuning.most_parts)

@@ -32,6 +32,15 @@ def is_smooth(problem: Problem) -> bool:
     return problem.objective.center == "centroid" and bool(equal)
 
 
+def ruggedness(problem: Problem) -> float:
+    """Rates how deep local optima are: by a typical weight over a cluster's spare room."""
+    weights = np.asarray(problem.points.weights, float)
+    total = weights.sum()
+    spare = max(problem.limits.spare(total), 1) / int(problem.k)
+    typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
+    return float(np.clip(Tuning.heat_a_weight * typical / spare, *Tuning.heats))
+
+
 def is_small(problem: Problem) -> bool:
     """Says whether the refinement's regions see enough of the map to place the centers alone."""
     return bool(problem.k <= Tuning.small_clusters and problem.n <= Tuning.small_points)

@@ -40,11 +40,13 @@ def solve(
         method: "ncc", or a baseline, which is never refined: "random", "rnd-nn", "topk-nn",
             "capkmeans", "pack" or "gb21".
         refine: False gives the paper's Algorithm 2 alone.
-        scorer: None for the shipped network, the path of a checkpoint, or a rule without a
-            network: "priced", "distance" or "none".
+        scorer: of Algorithm 2: None for the shipped network, the path of a checkpoint, or a rule
+            without a network: "priced", "distance" or "none". A refined solve starts from
+            Algorithm 2 if a checkpoint, one of the last two rules, `alpha`, `rollouts`, `starts`
+            or `seeding` is given. Otherwise it places its centers by a flow, which is quicker.
         seed: without `time_limit`, the same seed gives the same answer.
-        time_limit: seconds to search for; compiling comes on top. By default the effort follows
-            the instance's size.
+        time_limit: seconds to search for; compiling comes on top. By default the search goes
+            on for as long as it gains, within a bound that follows the instance's size.
         alpha: the last share of the points, which choose their centers themselves.
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 8, or 2 for a large instance.

@@ -31,6 +31,7 @@ class Annealing:
         weights: (n,) the instance's weights as whole numbers.
         capacity: in the units of `weights`.
         routes: one for each vehicle. Some may be empty.
+        workers: the most threads to use.
 
     Attributes:
         scale: a typical change of length in one step, which is the unit of the temperature.
@@ -43,8 +44,9 @@ class Annealing:
         capacity: int,
         routes: Sequence[Route],
         rng: np.random.Generator,
+        workers: int | None = None,
     ) -> None:
-        self.n, self.capacity = instance.n, capacity
+        self.n, self.capacity, self.workers = instance.n, capacity, workers
         self._instance, self._weights, self._rng = instance, weights, rng
         self._points = coordinates(instance)
         self._neighbours = nearest_nodes(self._points[:-1], strings.NEIGHBOURS)
@@ -114,6 +116,7 @@ class Annealing:
         searches = side_by_side(
             lambda job: _anneal(self._fleet, job.share, job.search, schedule, job.seed),
             [self._job(owners == owner) for owner in range(owners.max() + 1)],
+            self.workers,
         )
         by_node = owners[self._route], np.arange(len(self._route))
         by_route = owners, np.arange(self.vehicles)

@@ -47,7 +47,9 @@ def first_routes(
         labels = complete(
             problem, np.asarray(found.labels)[groups], np.asarray(found.centers)
         ).labels
-        routes = tours.shorten(instance, geometry.members(labels, k), int(seed), _TOUR_EFFORT)
+        routes = tours.shorten(
+            instance, geometry.members(labels, k), int(seed), _TOUR_EFFORT, workers=1
+        )
         lengths = route_lengths(instance, routes)
         loads = np.bincount(labels, instance.weights, k)
         # A route's overload is charged at that route's own length for a full load.
@@ -58,4 +60,4 @@ def first_routes(
         return min(map(start, in_time), key=lambda one: one[0])
 
     shares = np.array_split(seeds, min(CHAINS, starts))
-    return min(side_by_side(best_start, shares), key=lambda one: one[0])[1]
+    return min(side_by_side(best_start, shares, options.workers), key=lambda one: one[0])[1]

@@ -98,5 +98,5 @@ def _pack(instance: RoutingInstance, vehicles: int, clock: Clock) -> list[np.nda
             f"{advice}{', or search for longer' if clock.expired else ''}."
         )
     return tours.shorten(
-        instance, list(filter(len, geometry.members(labels, vehicles))), effort=0.1
+        instance, list(filter(len, geometry.members(labels, vehicles))), effort=0.1, workers=1
     )

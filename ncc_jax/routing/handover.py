@@ -33,6 +33,7 @@ def improve(
     routes: list[np.ndarray],
     rng: np.random.Generator,
     clock: Clock,
+    workers: int | None = None,
 ) -> list[np.ndarray]:
     """Returns routes that are no longer than the feasible, non-empty `routes`.
 
@@ -40,7 +41,7 @@ def improve(
         weights: (n,) the instance's weights as whole numbers.
         capacity: in the units of `weights`.
     """
-    cores = usable_cores()
+    cores = workers or usable_cores()
     most = min(instance.vehicles or len(routes), instance.n)
 
     def solved(job: _Job) -> list[np.ndarray]:

@@ -98,7 +98,7 @@ def _by_ncc(instance: RoutingInstance, k: int, options: Options, clock: Clock) -
         int(problem.limits.capacity[0]),
     )
     routes = fleet.with_spares(instance, first_routes(instance, problem, options, clock))
-    annealing = Annealing(instance, weights, capacity, routes, rng)
+    annealing = Annealing(instance, weights, capacity, routes, rng, options.workers)
     solution = fleet.make_feasible(instance, annealing, clock)
 
     def shorter(routes: list[np.ndarray] | None) -> RoutingSolution:
@@ -110,8 +110,10 @@ def _by_ncc(instance: RoutingInstance, k: int, options: Options, clock: Clock) -
         solution = shorter(annealing.best)
     if clock.time_limit is not None:
         routes = list(map(np.array, solution.routes))
-        return shorter(handover.improve(instance, weights, capacity, routes, rng, clock))
+        return shorter(
+            handover.improve(instance, weights, capacity, routes, rng, clock, options.workers)
+        )
     if clock.stopped:
         return solution
     clock.report("Finding tours", 1)
-    return shorter(tours.shorten(instance, solution.routes, options.seed))
+    return shorter(tours.shorten(instance, solution.routes, options.seed, workers=options.workers))

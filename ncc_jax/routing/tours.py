@@ -54,7 +54,11 @@ class _Path(NamedTuple):
 
 
 def shorten(
-    instance: RoutingInstance, routes: Sequence[Route], seed: int = 0, effort: float = 1.0
+    instance: RoutingInstance,
+    routes: Sequence[Route],
+    seed: int = 0,
+    effort: float = 1.0,
+    workers: int | None = None,
 ) -> list[np.ndarray]:
     """Returns each non-empty route in an order that is no longer. Routes may share stops."""
     sizes = np.array([len(route) for route in routes])
@@ -81,7 +85,9 @@ def shorten(
 
     best, shortest = list(map(np.asarray, routes)), route_lengths(instance, routes)
     for attempt in range(tries.max()):
-        paths = np.stack(side_by_side(functools.partial(work, attempt=attempt), range(CHAINS)))
+        paths = np.stack(
+            side_by_side(functools.partial(work, attempt=attempt), range(CHAINS), workers)
+        )
         order = visits[paths[np.repeat(owners, sizes + 1), np.arange(depots[-1])]]
         found = np.split(order[order != instance.n], sizes.cumsum()[:-1])
         lengths = route_lengths(instance, found)

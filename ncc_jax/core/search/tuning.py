@@ -43,7 +43,7 @@ class Tuning:
     clusters_a_rival = 3  # A mover is the least missed of up to one in so many centers.
     spot_rivals = 8  # It goes to the best of up to so many places; more lose variety.
     price_disregard = 2  # The higher, the more trials look for such places without the prices.
-    heavy_share = 0.1  # of the capacity. The refinement can round lighter points by itself.
+    heavy_share = 0.2  # of the capacity. The refinement can round lighter points by itself.
     unpinned_share = 0.15  # of the pins are freed in a trial, as the centers have moved on since
     repinning_share = 0.2  # of the trials do only that
 
@@ -54,7 +54,7 @@ class Tuning:
     group_jitter = 0.75, 1.0
     effort_a_vector = 65e-9  # of 64 floats, with the bookkeeping round it
     effort_a_pair = 1e-6  # of a point and a cluster: a thirtieth of what an exact k-means takes
-    rugged_placing = 2  # times as much where weights differ, since pins make trials noisy
+    rugged_placing = 1.3  # as much again for each unit of ruggedness, since pins make trials noisy
     placing_efforts = 0.02, 0.015, 6.0  # the least, the most for each cluster, and the most
     stints, most_stints = 2, 3  # into which the effort is cut, and at most if each one gains
     timed_patience = 8  # stints without a gain, after which a time limit is better spent refining
@@ -115,11 +115,13 @@ class Tuning:
     base_effort = 0.15  # is added to the ruggedness, for the placing of centers
     fewest_steps = 5e5  # Less would save no time that a user notices.
     large_steps = 4e7, 13_000, 0.8  # a + b * n**c at most: regions do not grow with k
+    unplaced_effort = 2  # times that b where there are too many clusters for the placing
     ample_steps = 1.2e8  # Annealings follow one another within these, or within the line above.
     most_cycles = 4
     worthwhile = 1e-3  # An annealing that saves a smaller share of the cost is the last.
     heat_a_weight = 0.8  # Local optima deepen with a typical weight over a cluster's spare room.
     heats = 0.2, 3.0  # the least and the most ruggedness
+    hottest = 1.5  # More heat would undo the placing.
     fixed_cooling = 0.95  # Trials that move no center change the cost by far less.
     cycle_steps_per_pair = 10_000  # Beyond these, annealing again gains more than cooling slowly.
     shortest_cycle = 5e6

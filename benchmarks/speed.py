@@ -1,4 +1,4 @@
-"""The measurements that run_speed.py prints. Each part yields rows of (measure, result, target)."""
+"""The measurements that run_speed.py prints. Each part yields rows of (measure, result)."""
 
 import dataclasses
 import os
@@ -20,8 +20,13 @@ from ncc_jax import InputError, Instance, Solution, solve
 from ncc_jax.datasets.generators import mixtures
 from ncc_jax.model import check, geometry
 
-Rows = Iterator[tuple[str, str, str]]
-MILAN_BEST = 7.686
+Rows = Iterator[tuple[str, str]]
+MILAN_BEST = 7.686  # An early long run of our own search. Nothing is published for this instance.
+_STARTS: dict[str, dict[str, Any]] = {
+    "the default": {},
+    "the network": {"starts": 2},
+    '`"distance"`': {"starts": 2, "scorer": "distance"},
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +50,7 @@ def table1(setup: Setup) -> Rows:
     best = np.load(setup.file("gmm/table1.npz"))["best_inertia"]
     for name, refine in (("Algorithm 2", False), ("the refinement", True)):
         cold, warm = (solve(instances[0], refine=refine).seconds for _ in range(2))
-        yield f"Loading and compiling {name}", f"{cold - warm:.1f} s", ""
+        yield f"Loading and compiling {name}", f"{cold - warm:.1f} s"
     runs = {}
     for scorer in (None, "priced", "distance", "none"):
         runs[scorer] = found = [
@@ -58,18 +63,17 @@ def table1(setup: Setup) -> Rows:
         yield (
             f"`refine=False`, {_named(scorer)}: inertia (seed 0 alone); the paper's measure",
             f"{inertia.mean():.4f} ({inertia[0].mean():.5f}); {measure:.3f}",
-            "1.426; 0.92" if scorer is None else "",
         )
     refined = [solve(one) for one in instances]
     gap = _gap([solution.cost for solution in refined], best)
-    yield "Default: mean gap to the best known", f"{gap.mean():.3f}%", "0.2%"
+    yield "Default: mean gap to our best long run", f"{gap.mean():.3f}%"
     some = instances[: setup.peer_instances]
     peers.torch_kmeans(some[0])
     peer = np.mean([_timed(peers.torch_kmeans, one)[1] for one in some])
-    for name, found, target in (("`refine=False`", runs[None], 30), ("Default", refined, 20)):
+    for name, found in (("`refine=False`", runs[None]), ("Default", refined)):
         ours = np.mean([solution.seconds for solution in found[: len(some)]])
         result = f"{peer / ours:.0f}x ({ours:.3f} s, {peer:.2f} s)"
-        yield f"{name}: speed against torch-kmeans, {len(some)} instances", result, f"{target}x"
+        yield f"{name}: speed against torch-kmeans, {len(some)} instances", result
 
 
 def milan(setup: Setup) -> Rows:
@@ -77,30 +81,29 @@ def milan(setup: Setup) -> Rows:
     instance = city_instance("Milan", setup.file("milan/stations.csv"))
     for scorer in (None, "priced", "distance", "none"):
         cost, seconds = _three_seeds(instance, refine=False, scorer=scorer)
-        target = '8.6 in 3 s, and 3% below `"distance"`' if scorer is None else ""
-        yield f"`refine=False`, {_named(scorer)}", f"{cost:.3f} in {seconds:.2f} s", target
+        yield f"`refine=False`, {_named(scorer)}", f"{cost:.3f} in {seconds:.2f} s"
         if scorer is None:
-            yield "Peak memory so far", _peak_memory(), "1 GB"
-    for name, limit, target in (("Default", None, "1.5%"), ("`time_limit=10`", 10, "0.5%")):
+            yield "Peak memory so far", _peak_memory()
+    for name, limit in (("Default", None), ("`time_limit=10`", 10)):
         cost, seconds = _three_seeds(instance, time_limit=limit)
         result = f"{cost:.3f}, {_gap(cost, MILAN_BEST):+.2f}%, in {seconds:.2f} s"
-        yield f"{name}: against the best known {MILAN_BEST}", result, target
+        yield f"{name}: against the reference {MILAN_BEST}", result
 
 
 def starts(setup: Setup) -> Rows:
-    """The mean refined cost at equal wall time, by the scorer that constructs the start."""
+    """The mean refined cost at equal wall time, by what makes the start."""
     city = city_instance("Milan", setup.file("milan/stations.csv"))
     sets = ("Table 1", mixtures(), 1), ("Milan, 12 seeds", [city], 12)
     for (name, instances, seeds), limit in zip([*sets, sets[1]], (0.05, 0.15, 0.6), strict=True):
-        for scorer in (None, "distance"):
-            solve(instances[0], scorer=scorer)
+        for start, options in _STARTS.items():
+            solve(instances[0], **options)
             found = [
-                solve(one, scorer=scorer, time_limit=limit, seed=seed)
+                solve(one, **options, time_limit=limit, seed=seed)
                 for one in instances
                 for seed in range(seeds)
             ]
             cost, seconds = np.mean([(one.cost, one.seconds) for one in found], axis=0)
-            yield f"{name}, {limit} s, from {_named(scorer)}", f"{cost:.4f} in {seconds:.3f} s", ""
+            yield f"{name}, {limit} s, from {start}", f"{cost:.4f} in {seconds:.3f} s"
 
 
 def tight(setup: Setup) -> Rows:
@@ -112,11 +115,11 @@ def tight(setup: Setup) -> Rows:
         instances.append(Instance(_towns(rng, n), weights, k=k, slack=rng.uniform(0.02, 0.1)))
     found = [solve(one) for one in instances]  # A failure would end the run with its error.
     seconds = np.median([solution.seconds for solution in found])
-    yield "Feasible; median time", f"{len(found)} of {len(instances)}; {seconds:.2f} s", "all"
+    yield "Feasible; median time", f"{len(found)} of {len(instances)}; {seconds:.2f} s"
     long = [solve(one, time_limit=30).cost for one in instances[: setup.long_runs]]
     gaps = _gap([solution.cost for solution in found[: len(long)]], long)
     measure = f"Default against a 30 s run, {len(long)} instances: mean; worst"
-    yield measure, f"{gaps.mean():.2f}%; {gaps.max():.2f}%", "1%"
+    yield measure, f"{gaps.mean():.2f}%; {gaps.max():.2f}%"
 
 
 def sizes(_: Setup) -> Rows:
@@ -131,7 +134,7 @@ def sizes(_: Setup) -> Rows:
             assert theirs is not None
             speed = f"{seconds / ours.seconds:.0f}x ({ours.seconds:.2f} s, {seconds:.1f} s)"
             result = f"{_gap(ours.cost, theirs.cost):+.2f}%; {speed}"
-            yield f"n = {n:,}, k = {k}, {layout}: inertia; speed", result, "0%; 10x"
+            yield f"n = {n:,}, k = {k}, {layout}: inertia; speed", result
 
 
 def constraints(_: Setup) -> Rows:
@@ -149,7 +152,7 @@ def constraints(_: Setup) -> Rows:
         costs = geometry.costs(instance, np.arange(120)[:, None], extras["fixed_centers"])
         gaps.append(_gap(solve(instance).cost, peers.proved_assignment(instance, costs)))
     measure = "10 assignments, n = 120, against the proved optimum: mean; worst"
-    yield measure, f"{np.mean(gaps):.3f}%; {max(gaps):.3f}%", "1%"
+    yield measure, f"{np.mean(gaps):.3f}%; {max(gaps):.3f}%"
     points, weights, extras = drawn(1000, 16)
     plain = _warm(Instance(points, weights, k=16)).seconds
     variants = {name: Instance(points, weights, k=16, **{name: extras[name]}) for name in extras}
@@ -157,7 +160,7 @@ def constraints(_: Setup) -> Rows:
     variants["all four"] = Instance.from_latlon(points[:, 0], points[:, 1], weights, k=16, **extras)
     for name, instance in variants.items():
         ratio = _warm(instance).seconds / plain
-        yield f"Time with {name}, over the plain {plain:.2f} s", f"{ratio:.2f}x", "2x"
+        yield f"Time with {name}, over the plain {plain:.2f} s", f"{ratio:.2f}x"
 
 
 def west_virginia(setup: Setup) -> Rows:
@@ -165,12 +168,12 @@ def west_virginia(setup: Setup) -> Rows:
     path = setup.file("tables/west_virginia_blocks.csv")
     _, people, longitude, latitude = np.loadtxt(path, delimiter=",", skiprows=1).T
     clusters = _warm(Instance.from_latlon(latitude, longitude, people, k=100))
-    yield "k = 100", f"{clusters.seconds:.1f} s", "20 s"
+    yield "k = 100", f"{clusters.seconds:.1f} s"
     share = people.sum() / 17
     limits = {"k": 17, "min_load": 0.99 * share, "capacity": 1.01 * share, "cost_weights": people}
     districts = solve(Instance.from_latlon(latitude, longitude, people, **limits))
     result = f"{districts.seconds:.1f} s; {100 * np.abs(districts.loads / share - 1).max():.3f}%"
-    yield "17 districts, compiling included: time; furthest from equal", result, "60 s; 1%"
+    yield "17 districts, compiling included: time; furthest from equal", result
 
 
 def million(_: Setup) -> Rows:
@@ -180,10 +183,9 @@ def million(_: Setup) -> Rows:
         instance = Instance(_towns(rng, n), rng.lognormal(0, 0.7, n), k=n // 1000)
         solve(instance, time_limit=15)  # Compiles.
         seconds.append(solve(instance).seconds)
-        target = "180 s; 4 GB" if len(seconds) == 2 else ""
         result = f"{seconds[-1]:.1f} s; {_peak_memory()}"
-        yield f"n = {n:,}, k = {instance.k:,}: time; peak memory", result, target
-    yield "Their ratio", f"{seconds[1] / seconds[0]:.1f}x", "13x"
+        yield f"n = {n:,}, k = {instance.k:,}: time; peak memory", result
+    yield "Their ratio", f"{seconds[1] / seconds[0]:.1f}x"
 
 
 def command(_: Setup) -> Rows:
@@ -192,11 +194,11 @@ def command(_: Setup) -> Rows:
     arguments = [sys.executable, "-m", "ncc_jax.cli", "solve", str(stops), "--weight", "demand"]
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NCC_JAX_CACHE": cache}
-        for name, target in (("With an empty cache", "15 s"), ("After that", "4 s")):
+        for name in ("With an empty cache", "After that"):
             began = time.perf_counter()
             rest = "--capacity", "1000", "--out", f"{cache}/clusters.csv"
             subprocess.check_output([*arguments, *rest], env=environment)
-            yield name, f"{time.perf_counter() - began:.1f} s", target
+            yield name, f"{time.perf_counter() - began:.1f} s"
 
 
 def _towns(rng: np.random.Generator, n: int) -> np.ndarray:
