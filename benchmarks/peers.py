@@ -1,8 +1,15 @@
 """Other packages' answers to our instances. Only the benchmarks depend on these packages."""
 
+import collections
+import contextlib
+import functools
 import importlib
+import itertools
+import signal
+import time
 import warnings
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +68,168 @@ def best_matching(points: np.ndarray) -> float:
     return optimize.milp(
         costs, constraints=once, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 0}
     ).fun
+
+
+def sites_by_highs(
+    instance: Instance, limit: float, target: float | None = None
+) -> tuple[float, float]:
+    """Returns the cost that HiGHS reaches on a table of site costs, and its seconds.
+
+    It stops at the time `limit`, at the optimum or at the `target` cost.
+    """
+    from scipy import optimize, sparse
+
+    assert instance.distances is not None and instance.opening_costs is not None
+    (n, m), eye = instance.distances.shape, sparse.eye
+    most, k = instance.limits(m)[1], instance.k
+    blocks = [
+        (sparse.kron(eye(n), np.ones(m)), None, 1, 1),
+        (sparse.kron(instance.weights, eye(m)), -sparse.diags(most), -np.inf, 0),
+        (eye(n * m), -sparse.kron(np.ones((n, 1)), eye(m)), -np.inf, 0),
+        (sparse.csr_matrix((1, n * m)), most[None], instance.weights.sum(), np.inf),
+        (sparse.csr_matrix((1, n * m)), np.ones((1, m)), k or 1, k or m),
+    ]
+    heights = [block[0].shape[0] for block in blocks]
+    rows = optimize.LinearConstraint(
+        sparse.bmat([block[:2] for block in blocks]),
+        *(np.repeat([block[side] for block in blocks], heights) for side in (2, 3)),
+    )
+    options = {"time_limit": limit, "mip_rel_gap": 0} | (
+        {} if target is None else {"objective_target": target}
+    )
+    began, costs = time.perf_counter(), np.append(instance.distances, instance.opening_costs)
+    with warnings.catch_warnings(action="ignore"):  # SciPy passes the target on, and says so.
+        found = optimize.milp(
+            costs, constraints=rows, integrality=1, bounds=(0, 1), options=options
+        )
+    seconds = time.perf_counter() - began
+    reached = target if target is not None and "target" in found.message.lower() else np.inf
+    return reached if found.fun is None else found.fun, seconds
+
+
+def sites_by_cp_sat(instance: Instance, limit: float, target: float) -> tuple[float, float]:
+    """Is `sites_by_highs` on CP-SAT with two workers, for whole weights and without `k`."""
+    from ortools.sat.python import cp_model
+
+    assert instance.distances is not None and instance.opening_costs is not None
+    total, model = cp_model.LinearExpr.weighted_sum, cp_model.CpModel()
+    serves = np.array([[model.new_bool_var("") for _ in row] for row in instance.distances])
+    opens, most = (
+        [model.new_bool_var("") for _ in serves.T],
+        instance.limits(serves.shape[1])[1].astype(int).tolist(),
+    )
+    for row in serves:
+        model.add_exactly_one(row)
+    for column, is_open, room in zip(serves.T, opens, most, strict=True):
+        model.add(total(list(column), instance.weights.astype(int).tolist()) <= room * is_open)
+        model.add_bool_and([~one for one in column]).only_enforce_if(~is_open)
+    model.add(total(opens, most) >= int(instance.weights.sum()))
+    model.minimize(
+        total(
+            [*serves.ravel(), *opens],
+            np.append(instance.distances, instance.opening_costs).tolist(),
+        )
+    )
+
+    class Watcher(cp_model.CpSolverSolutionCallback):
+        def on_solution_callback(self) -> None:
+            if self.objective_value <= target:
+                self.stop_search()
+
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 2, limit
+    found = solver.solve(model, Watcher()) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    return solver.objective_value if found else np.inf, solver.wall_time
+
+
+def proved_realignment(instance: Instance) -> float:
+    """Returns CP-SAT's proved optimum for connected clusters round medoids, within `max_moved`.
+
+    Coordinates are on a plane, weights are whole, and there are no cost weights.
+    """
+    from ortools.sat.python import cp_model
+
+    n, k, previous, edges = instance.n, instance.k, instance.previous, instance.adjacency
+    assert k and previous is not None and edges is not None and instance.max_moved is not None
+    total, model, weights = (
+        cp_model.LinearExpr.weighted_sum,
+        cp_model.CpModel(),
+        instance.weights.astype(int),
+    )
+    joins, heads, serves = (
+        np.array([[model.new_bool_var("") for _ in range(width)] for _ in range(n)])
+        for width in (k, k, n)
+    )
+    for cluster, (least, most) in enumerate(zip(*instance.limits(k), strict=True)):
+        model.add_linear_constraint(
+            total(list(joins[:, cluster]), weights.tolist()), int(np.ceil(least)), int(most)
+        )
+        model.add_exactly_one(heads[:, cluster])
+        for i, j in np.ndindex(n, n):
+            model.add_bool_or([~serves[i, j], ~heads[j, cluster], joins[i, cluster]])
+    depths = [model.new_int_var(0, n, "") for _ in range(n)]
+    for i in range(n):
+        model.add_exactly_one(joins[i]), model.add_exactly_one(serves[i])
+        model.add(sum(heads[i]) == serves[i, i])
+        for j in range(n):
+            model.add_implication(serves[i, j], serves[j, j])
+        parents = {
+            j: model.new_bool_var("") for j in edges[(edges == i).any(axis=1)].sum(axis=1) - i
+        }
+        model.add(serves[i, i] + sum(parents.values()) == 1)
+        for j, hangs in parents.items():
+            model.add(depths[i] > depths[j]).only_enforce_if(hangs)
+            for own, theirs in zip(joins[i], joins[j], strict=True):
+                model.add_bool_or([~hangs, ~own, theirs])
+    staying = total(list(joins[np.arange(n), previous]), weights.tolist())
+    model.add(staying >= int(weights.sum() - np.floor(instance.max_moved * weights.sum() + 1e-9)))
+    apart = np.linalg.norm(instance.points[:, None] - instance.points, axis=-1)
+    model.minimize(total(list(serves.ravel()), apart.ravel().tolist()))
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 8
+    status = solver.solve(model)
+    return solver.objective_value if status == cp_model.OPTIMAL else np.inf
+
+
+def gerrychain(instance: Instance, seconds: float) -> float:
+    """Returns the least inertia that GerryChain's short bursts of ReCom find in some seconds."""
+    package, networkx = _imported("gerrychain"), _imported("networkx")
+    assert instance.adjacency is not None and instance.k is not None
+    people, k, costs = instance.weights, instance.k, [np.inf]
+    graph = networkx.Graph(instance.adjacency.tolist())
+    networkx.set_node_attributes(graph, dict(enumerate(people.tolist())), "people")
+    share = people.sum() / k
+    balance = {"pop_col": "people", "epsilon": float(instance.capacity / share - 1)}
+    moments = np.column_stack(
+        [people, people[:, None] * instance.points, people * np.square(instance.points).sum(1)]
+    )
+
+    def inertia(plan: Any) -> float:
+        parts = (
+            plan.graph.original_nx_node_ids_for_list(list(part)) for part in plan.parts.values()
+        )
+        sums = np.array([moments[rows].sum(axis=0) for rows in parts])
+        costs.append((sums[:, 3] - np.square(sums[:, 1:3]).sum(1) / sums[:, 0]).sum())
+        return costs[-1]
+
+    def time_is_over(*_: Any) -> None:
+        raise KeyboardInterrupt  # One step can take minutes, and swallows other errors.
+
+    signal.signal(signal.SIGALRM, time_is_over)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    with contextlib.suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
+        for seed in itertools.count():
+            with contextlib.suppress(RuntimeError):  # It has found no balanced cut.
+                tally = {"population": package.updaters.Tally("people")}
+                start = package.Partition.from_random_assignment(
+                    package.Graph.from_networkx(graph), k, updaters=tally, rng=seed, **balance
+                )
+                step = functools.partial(package.proposals.recom, pop_target=share, **balance)
+                search = _imported("gerrychain.optimization").SingleMetricOptimizer(
+                    step, [], start, inertia, maximize=False, rng=seed
+                )
+                collections.deque(search.short_bursts(5, 10**9), 0)
+    return min(costs)
 
 
 def _imported(name: str) -> ModuleType:

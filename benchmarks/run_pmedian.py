@@ -21,7 +21,7 @@ from ncc_jax.runtime.launching import launch
 
 
 class Set(NamedTuple):
-    """Files that share a time limit and a target."""
+    """Files that share a time limit."""
 
     prefixes: tuple[str, ...]
     seconds: float
@@ -34,7 +34,7 @@ SETS = {
     "large": Set(("XMC", "SRA"), 120),
 }
 CURVES: dict[str, Record] = {
-    "refined from the network": {},
+    "the default": {},
     'refined from "distance"': {"scorer": "distance"},
     "Algorithm 2 alone": {"refine": False},
     "GB21": {"method": "gb21"},

@@ -112,7 +112,7 @@ def tight(setup: Setup) -> Rows:
     for n in rng.integers(100, 601, 50):
         k, weights = rng.integers(4, n // 15 + 1), rng.lognormal(size=n)
         weights = np.minimum(weights, 0.7 * weights.sum() / k)
-        instances.append(Instance(_towns(rng, n), weights, k=k, slack=rng.uniform(0.02, 0.1)))
+        instances.append(Instance(towns(rng, n), weights, k=k, slack=rng.uniform(0.02, 0.1)))
     found = [solve(one) for one in instances]  # A failure would end the run with its error.
     seconds = np.median([solution.seconds for solution in found])
     yield "Feasible; median time", f"{len(found)} of {len(instances)}; {seconds:.2f} s"
@@ -127,7 +127,7 @@ def sizes(_: Setup) -> Rows:
     rng = np.random.default_rng(1001)
     peers.k_means_constrained(Instance(rng.random((50, 2)), k=2))
     for n, k in ((2000, 20), (10_000, 20)):
-        for layout, points in (("uniform", rng.random((n, 2))), ("towns", _towns(rng, n))):
+        for layout, points in (("uniform", rng.random((n, 2))), ("towns", towns(rng, n))):
             instance = Instance(points, k=k, min_load=9 * n // (10 * k))
             ours, (labels, seconds) = _warm(instance), _timed(peers.k_means_constrained, instance)
             theirs = check.check_labels(instance, labels, k)
@@ -142,7 +142,7 @@ def constraints(_: Setup) -> Rows:
     rng, gaps = np.random.default_rng(1002), []
 
     def drawn(n: int, k: int) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
-        points, weights = _towns(rng, n), rng.integers(1, 20, n)
+        points, weights = towns(rng, n), rng.integers(1, 20, n)
         extras = {"min_load": 0.9 * weights.sum() / k, "cost_weights": weights}
         return points, weights, extras | {"fixed_centers": rng.random((k, 2))}
 
@@ -180,7 +180,7 @@ def million(_: Setup) -> Rows:
     """Generated towns with log-normal weights."""
     rng, seconds = np.random.default_rng(1003), []
     for n in (100_000, 1_000_000):
-        instance = Instance(_towns(rng, n), rng.lognormal(0, 0.7, n), k=n // 1000)
+        instance = Instance(towns(rng, n), rng.lognormal(0, 0.7, n), k=n // 1000)
         solve(instance, time_limit=15)  # Compiles.
         seconds.append(solve(instance).seconds)
         result = f"{seconds[-1]:.1f} s; {_peak_memory()}"
@@ -201,7 +201,7 @@ def command(_: Setup) -> Rows:
             yield name, f"{time.perf_counter() - began:.1f} s"
 
 
-def _towns(rng: np.random.Generator, n: int) -> np.ndarray:
+def towns(rng: np.random.Generator, n: int) -> np.ndarray:
     """Returns points of which 70% lie in 30 towns of unequal size."""
     town = rng.choice(30, n, p=rng.dirichlet(np.ones(30)))
     middles, radii = rng.random((30, 2))[town], rng.uniform(0.01, 0.06, (30, 1))[town]

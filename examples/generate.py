@@ -1,6 +1,7 @@
 """Writes the example files. All places and figures in them are made up by this script."""
 
 import csv
+import json
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -54,6 +55,49 @@ def main(folder: Path) -> None:
         "DEPOT_SECTION": [1, -1],
     }
     vrplib.write_instance(folder / "deliveries.vrp", instance)
+    write_schools(folder, rng)
+    write_zones(folder, rng)
+
+
+def write_schools(folder: Path, rng: np.random.Generator) -> None:
+    """Writes homes, places for schools, and the minutes from each home to the places near it."""
+    homes, places = towns(rng, 60).round(1), towns(rng, 12).round(1)
+    rows = [(f"Street {i + 1}", *homes[i], rng.integers(5, 30)) for i in range(60)]
+    write(folder / "homes.csv", ["name", "x", "y", "pupils"], rows)
+    seats, rents = rng.choice([150, 200, 300], 12), rng.integers(4, 12, 12) * 10
+    rows = [
+        (f"School {chr(65 + j)}", *places[j], seats[j], rents[j], int(j == 0)) for j in range(12)
+    ]
+    write(folder / "schools.csv", ["name", "x", "y", "seats", "rent", "stays"], rows)
+    minutes = np.ceil(
+        np.linalg.norm(homes[:, None] - places, axis=-1) * rng.uniform(0.6, 0.8, (60, 12))
+    )
+    pairs = [
+        (f"Street {i + 1}", rows[j][0], int(minutes[i, j])) for i, j in np.argwhere(minutes <= 35)
+    ]
+    write(folder / "journeys.csv", ["origin", "destination", "minutes"], pairs)
+
+
+def write_zones(folder: Path, rng: np.random.Generator) -> None:
+    """Writes the cells of a crooked grid round a bay as polygons, each with today's agent."""
+    corners = np.mgrid[:13, :11].transpose(1, 2, 0) + rng.uniform(-0.3, 0.3, (13, 11, 2))
+    corners, features = ((9.0, 50.0) + corners * (0.06, 0.04)).round(4), []
+    for x, y in np.ndindex(12, 10):
+        if x in (5, 6) and y < 6:
+            continue
+        ring = corners[[x, x + 1, x + 1, x, x], [y, y, y + 1, y + 1, y]].tolist()
+        facts = {
+            "name": f"Zone {len(features) + 1}",
+            "sales": int(rng.lognormal(4 + 0.06 * x, 0.5)),
+            "visits": int(rng.integers(3, 15)),
+            "agent": ("South" if y < 5 else "North") + ("west" if x < 6 else "east"),
+        }
+        shape = {"type": "Polygon", "coordinates": [ring]}
+        features.append(json.dumps({"type": "Feature", "properties": facts, "geometry": shape}))
+    lines = ",\n".join(features)
+    (folder / "zones.geojson").write_text(
+        f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
+    )
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ncc_jax.clustering.batch import solve_many
     from ncc_jax.clustering.solve import solve
     from ncc_jax.estimator import CapacitatedKMeans as CapacitatedKMeans
+    from ncc_jax.estimator.constrained import KMeansConstrained as KMeansConstrained
     from ncc_jax.io.reading.reader import read
     from ncc_jax.model.instance import Instance
     from ncc_jax.model.routing_instance import RoutingInstance
@@ -39,6 +40,7 @@ __all__ = [
 _HOMES = {
     "CapacitatedKMeans": "estimator",
     "Instance": "model.instance",
+    "KMeansConstrained": "estimator.constrained",
     "RoutingInstance": "model.routing_instance",
     "RoutingSolution": "model.routing_solution",
     "Solution": "model.solution",

@@ -6,14 +6,21 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from ncc_jax.core.objective import UNREACHABLE, Globe, Metric, Objective, Plane, Table
+from ncc_jax.core.objective import OUTSIDE, UNREACHABLE, Globe, Metric, Objective, Plane, Table
 from ncc_jax.core.problem import Limits, Points, Problem
 from ncc_jax.model import geometry
-from ncc_jax.model.instance import Instance
+from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
 from ncc_jax.model.units import whole_units
 
 _Tree = TypeVar("_Tree")
-_RULES: dict[str, Any] = {"inertia": (2, "centroid"), "median": (1, "medoid")}
+_RULES: dict[str, Any] = {
+    "inertia": (2, "centroid"),
+    "median": (1, "medoid"),
+    "centered": (1, "centroid"),
+}
+_NO_ROUTE = 1e3  # Finite distances are cut off here, in units of the longest real one.
+_MOST_OVERHEAD = 1e5  # An opening or an outlier that costs more would outweigh a forbidden pair.
+_REACH_MARGIN = 3e-7  # of the extent, by which float32 may misjudge a distance
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,12 +35,13 @@ class Frame:
     def of(cls, instance: Instance) -> "Frame":
         """Returns the frame in which the points and fixed centers span about one unit."""
         if (matrix := instance.distances) is not None:
-            return cls(instance, np.zeros(1), matrix.max(where=np.isfinite(matrix), initial=0) or 1)
+            return cls(instance, np.zeros(1), geometry.longest(matrix))
         points = geometry.cartesian(instance, instance.points)
         # float32 is finest near zero, so zero goes where most points are.
         origin = np.median(points[:: 1 + len(points) // 10_000], axis=0)
-        if instance.fixed_centers is not None:
-            points = np.vstack([points, geometry.cartesian(instance, instance.fixed_centers)])
+        for places in (instance.fixed_centers, instance.sites):
+            if places is not None:
+                points = np.vstack([points, geometry.cartesian(instance, places)])
         return cls(instance, origin, float(np.ptp(points, axis=0).max()) or 1.0)
 
     def scale(self, positions: np.ndarray) -> np.ndarray:
@@ -47,39 +55,101 @@ class Frame:
         """Returns how the core measures between scaled positions."""
         if (matrix := self.instance.distances) is not None:
             table = np.zeros([_table_side(side) for side in matrix.shape], np.float32)
-            used = table[: len(matrix), : matrix.shape[1]]
-            np.divide(matrix, self.extent, out=used, casting="same_kind")
-            return Table(np.minimum(table, UNREACHABLE, out=table))
+            radius = self.instance.max_distance
+            reach = np.finfo(float).max if radius is None else radius * (1 + TOLERANCE)
+            for start in range(0, len(matrix), 256):
+                block = matrix[start : start + 256]
+                scaled = np.minimum(block, _NO_ROUTE * self.extent) / self.extent
+                used = table[start : start + len(block), : matrix.shape[1]]
+                used[...] = np.where(block <= reach, scaled, UNREACHABLE)
+            return Table(table)
         if self.instance.geometry == "globe":
             return Globe(np.float32((self.extent / (2 * geometry.EARTH_RADIUS)) ** 2))
         return Plane()
 
 
 def to_problem(instance: Instance, k: int, depot: np.ndarray | None = None) -> Problem:
-    """Returns `instance` with `k` clusters as NumPy arrays for the core.
+    """Returns `instance` with `k` clusters, or with all its `k` sites, as arrays for the core.
 
     Args:
         depot: (d,) a routing depot, in the instance's coordinates.
     """
-    frame = Frame.of(instance)
-    units = whole_units(instance.weights, *instance.limits(k))
+    frame, ids = Frame.of(instance), cluster_ids(instance, k)
+    power, rule = _RULES[instance.objective]
     pull = np.ones(instance.n) if instance.cost_weights is None else instance.cost_weights
+    # A point that costs nothing should still prefer a center near it.
+    shares, real = np.maximum(pull / pull.mean(), 1e-6), ids[ids != OUTLIER]
+    opening, leaving = _overheads(instance, frame.extent**power * pull.mean(), shares, k)
+    weights, least, most = _whole_amounts(instance, k)
     fixed = instance.points[:0] if instance.fixed_centers is None else instance.fixed_centers
+    centers = frame.scale(fixed if instance.sites is None else instance.sites[real])
+    limits = Limits(least[real], most[real], centers, None if opening is None else opening[real])
+    if leaving is not None:
+        limits = jax.tree.map(lambda rows: np.insert(rows, 0, 0, axis=0), limits)
+        limits.capacity[0], limits.fixed_centers[0] = weights.sum(axis=0), OUTSIDE
+    reach = None
+    if instance.max_distance is not None and instance.distances is None:
+        reach = np.float32(min(instance.max_distance / frame.extent + _REACH_MARGIN, 1e3) ** 2)
     problem = Problem(
-        Points(
-            frame.scale(instance.points),
-            units.weights.astype(np.int32),
-            # A point that costs nothing should still prefer a center near it.
-            np.maximum(pull / pull.mean(), 1e-6).astype(np.float32),
-        ),
-        Limits(units.least.astype(np.int32), units.most.astype(np.int32), frame.scale(fixed)),
-        Objective(frame.metric(), *_RULES[instance.objective]),
+        Points(frame.scale(instance.points), weights, shares.astype(np.float32), leaving),
+        limits,
+        Objective(frame.metric(), power, rule if instance.sites is None else "site", reach),
         n=np.int32(instance.n),
-        k=np.int32(k),
-        n_fixed=np.int32(len(fixed)),
+        k=np.int32(len(ids)),
+        n_fixed=np.int32(len(fixed) + instance.n_required + (leaving is not None)),
         depot=None if depot is None else frame.scale(np.asarray(depot, np.float64)),
+        free_count=None if instance.sites is None else np.bool_(instance.k is None),
     )
-    return pad_problem(problem, padded_size(instance.n, 256), padded_size(k, 16))
+    return pad_problem(problem, padded_size(instance.n, 256), padded_size(len(ids), 16))
+
+
+def cluster_ids(instance: Instance, k: int) -> np.ndarray:
+    """Returns the instance's label for each cluster of the core: outliers, required sites, rest."""
+    ids = np.arange(k)
+    if instance.required_sites is not None:
+        ids = np.append(instance.required_sites, np.setdiff1d(ids, instance.required_sites))
+    return ids if instance.outlier_cost is None else np.append(OUTLIER, ids)
+
+
+def to_core_labels(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
+    """Returns the core's cluster for each of the instance's labels."""
+    ids, clusters = cluster_ids(instance, k), np.zeros(k + 1, np.int32)
+    clusters[ids] = np.arange(len(ids))
+    return clusters[labels]
+
+
+def with_safe_reach(problem: Problem) -> Problem:
+    """Returns `problem` with a reach that surely holds in float64, and may forbid its very edge."""
+    reach = max(np.sqrt(float(problem.objective.reach or 0)) - 3 * _REACH_MARGIN, 0) ** 2
+    return problem.replace(
+        objective=dataclasses.replace(problem.objective, reach=np.float32(reach))
+    )
+
+
+def _whole_amounts(instance: Instance, k: int) -> list[np.ndarray]:
+    """Returns the weights, the minimum loads and the capacities, each measure in its own unit."""
+    least, most = (limit.reshape(k, -1).T for limit in instance.limits(k))
+    units = zip(*map(whole_units, instance.measures.T, least, most), strict=True)
+    measures = instance.weights.shape[1:]
+    return [np.column_stack(one).astype(np.int32).reshape(-1, *measures) for one in units]
+
+
+def _overheads(instance: Instance, unit: float, pull: np.ndarray, k: int) -> tuple[Any, Any]:
+    """Returns the opening and the outlier costs in the core's `unit`, or None for either.
+
+    Costs far above any saving only say "as seldom as can be". They are scaled down, which keeps
+    their order and leaves float32 some digits for the distances.
+    """
+    opening, leaving, top = instance.opening_costs, instance.outlier_cost, 0.0
+    if opening is not None:
+        unit = max(unit, 4 * opening.max() / _MOST_OVERHEAD)
+        opening, top = (opening / unit).astype(np.float32), opening.max() / unit
+    if leaving is not None:
+        ample = 4 * (4 + instance.n / (instance.k or k)) + 2 * top
+        cheapest = (leaving / np.maximum(pull, 1)).min(where=leaving > 0, initial=np.inf)
+        unit = max(unit, cheapest / ample) if leaving.any() else unit
+        leaving = np.minimum(leaving / unit, _MOST_OVERHEAD).astype(np.float32)
+    return opening, leaving
 
 
 def padded_size(count: int, smallest: int, factor: int = 2) -> int:

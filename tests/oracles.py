@@ -82,3 +82,93 @@ def assert_solves(instance, solution):
         free = solution.medoids[instance.n_fixed :]
         np.testing.assert_array_equal(solution.labels[free], np.arange(instance.n_fixed, k))
         np.testing.assert_array_equal(instance.points[free], solution.centers[instance.n_fixed :])
+
+
+def is_connected(edges, rows):
+    inside, seen, waiting = set(rows), set(), [rows[0]]
+    while waiting:
+        seen.add(row := waiting.pop())
+        waiting += [a + b - row for a, b in edges if row in (a, b) and a + b - row in inside - seen]
+    return seen == inside
+
+
+def lengths(instance, rows, center):
+    if instance.distances is not None:
+        return instance.distances[rows, int(center[0])]
+    if instance.geometry == "globe":
+        return haversine(instance.points[rows], center)
+    return np.linalg.norm(instance.points[rows] - center, axis=1)
+
+
+def any_cluster_cost(instance, rows, cluster, count):
+    """The least cost of some points as one of `count` clusters or sites, under every limit."""
+    least, most = (limit[cluster] for limit in instance.limits(count))
+    load, points = instance.weights[rows].sum(axis=0), instance.points[rows]
+    if np.any(load < least * (1 - 1e-9)) or np.any(load > most * (1 + 1e-9)):
+        return np.inf
+    if instance.adjacency is not None and not is_connected(instance.adjacency.tolist(), rows):
+        return np.inf
+    pull = None if instance.cost_weights is None else instance.cost_weights[rows]
+    if instance.sites is not None:
+        centers = instance.sites[[cluster]]
+    elif cluster < instance.n_fixed:
+        centers = instance.fixed_centers[[cluster]]
+        if instance.geometry == "matrix" and centers[0, 0] not in rows:
+            return np.inf
+    else:
+        assert instance.geometry != "globe" or instance.objective == "median"
+        centers = points if instance.objective == "median" else [np.average(points, 0, pull)]
+    radius = np.inf if instance.max_distance is None else instance.max_distance * (1 + 1e-9)
+    costs = [
+        terms(instance, rows, c).sum()
+        for c in centers
+        if lengths(instance, rows, c).max() <= radius
+    ]
+    opening = 0 if instance.opening_costs is None else instance.opening_costs[cluster]
+    return min(costs, default=np.inf) + opening
+
+
+def labelling_costs(instance, labellings, count):
+    """The cost of each row of labels among `count` clusters or sites; inf if it breaks a rule."""
+    total, used = np.zeros(len(labellings)), np.zeros((count, len(labellings)), bool)
+    for cluster in range(count):
+        subsets, which = np.unique(labellings == cluster, axis=0, return_inverse=True)
+        groups = [np.flatnonzero(subset).tolist() for subset in subsets]
+        costs = [any_cluster_cost(instance, rows, cluster, count) if rows else 0 for rows in groups]
+        total += np.array(costs)[which.ravel()]
+        used[cluster] = (labellings == cluster).any(axis=1)
+    fits = used.all(axis=0)
+    if instance.sites is not None:
+        fits = used.any(axis=0) if instance.k is None else used.sum(axis=0) == instance.k
+        fits &= used[[] if instance.required_sites is None else instance.required_sites].all(axis=0)
+    if instance.outlier_cost is None:
+        fits &= (labellings >= 0).all(axis=1)
+    else:
+        total += (labellings < 0) @ instance.outlier_cost
+    if instance.max_moved is not None:
+        weights = instance.weights.reshape(instance.n, -1)[:, 0]
+        moved = ((labellings != instance.previous) & (instance.previous >= 0)) @ weights
+        fits &= moved <= instance.max_moved * weights.sum() * (1 + 1e-9)
+    return np.where(fits, total, np.inf)
+
+
+def exhaustive(instance, k=None):
+    """Is `brute_force` under every option of an instance."""
+    count = (k or instance.k) if instance.sites is None else len(instance.sites)
+    labels = range(-(instance.outlier_cost is not None), count)
+    labellings = np.array(list(itertools.product(labels, repeat=instance.n)))
+    return labelling_costs(instance, labellings, count).min()
+
+
+def assert_keeps_all(instance, solution):
+    """Is `assert_solves` under every option of an instance."""
+    labels, count = solution.labels, solution.k
+    assert instance.k in (None, count)
+    if instance.sites is not None:
+        labels, count = np.append(solution.sites, -1)[labels], len(instance.sites)
+        np.testing.assert_array_equal(solution.centers, instance.sites[solution.sites])
+    (cost,) = labelling_costs(instance, labels[None], count)
+    assert np.isfinite(cost)
+    np.testing.assert_allclose(solution.cost, cost, rtol=1e-7, atol=1e-12)
+    loads = [instance.weights[solution.labels == c].sum(axis=0) for c in range(solution.k)]
+    np.testing.assert_allclose(solution.loads, loads, rtol=1e-12)

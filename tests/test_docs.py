@@ -80,7 +80,11 @@ def test_every_flag_is_in_the_manual(command, capsys):
 
 def test_the_example_files_are_what_their_script_writes(tmp_path):
     subprocess.run([sys.executable, ROOT / "examples/generate.py", tmp_path], check=True)
-    committed = [file for file in (ROOT / "examples").iterdir() if file.suffix in (".csv", ".vrp")]
+    committed = [
+        file
+        for file in (ROOT / "examples").iterdir()
+        if file.suffix in (".csv", ".vrp", ".geojson")
+    ]
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {
         file.name: file.read_text() for file in committed
     }

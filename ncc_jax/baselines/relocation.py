@@ -33,6 +33,7 @@ def relocate(
     least, most = limits[:, clusters]
     pinned = np.where(clusters < instance.n_fixed, clusters, -1)
     _, kinds = np.unique(np.column_stack([least, most, pinned]), axis=0, return_inverse=True)
+    kinds = kinds.ravel()  # NumPy 2.0.0 gives it a second axis.
     sites, owners = _sites(instance, rows, solution.centers[clusters], kinds, pinned, candidates)
     present = (solution.labels[rows, None] == clusters).argmax(axis=1)
     reach = math.ceil(_CLUSTERS_IN_REACH * len(sites) / len(clusters))

@@ -8,13 +8,13 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ncc_jax.cli import arguments, messages, outputs, summary
-from ncc_jax.cli.interrupt import INTERRUPTED, stoppable
+import ncc_jax
+from ncc_jax.cli import arguments, messages, outputs, summary, surprises
+from ncc_jax.cli.interrupt import INTERRUPTED, Terminated, stoppable, unwinding
 from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.io.reading import reader
 from ncc_jax.io.writing.results import Result
-from ncc_jax.routing.solve import solve_routes
 
 BAD_INPUT = 2
 UNSOLVED = 3
@@ -34,8 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             source = _read(request)
             outputs.check_formats(request, source)
             solution = stoppable(lambda stop: _solve(request, source.instance, stop))
+            for note in surprises.notes(source, solution, request.reading):
+                messages.note(note, source)
+                source.points.table.notes.append(note)
             try:
-                outputs.write(request, source, solution)
+                with unwinding():
+                    outputs.write(request, source, solution)
             finally:
                 stream = sys.stderr if outputs.takes_stdout(request) else sys.stdout
                 messages.say(summary.describe(source, solution), stream)
@@ -45,9 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         messages.say(f"{request.file} needs more memory than this computer has.", sys.stderr)
         return BAD_INPUT
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         messages.say("Stopped.", sys.stderr)
-        return INTERRUPTED
+        return 128 + stop.args[0] if isinstance(stop, Terminated) else INTERRUPTED
     except BrokenPipeError:  # The reader, `head` for one, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
@@ -63,5 +67,5 @@ def _read(request: arguments.Request) -> reader.Source:
 
 
 def _solve(request: arguments.Request, instance: Any, stop: threading.Event) -> Result:
-    solver = solve_routes if request.routing else solve
+    solver: Any = ncc_jax.solve_routes if request.routing else solve
     return solver(instance, progress=sys.stderr.isatty(), stop=stop, **request.solving)

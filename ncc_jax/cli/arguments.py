@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ncc_jax.errors import arg
+from ncc_jax.io.reading.sites import PerMeasure
 from ncc_jax.model.instance import OBJECTIVES
 from ncc_jax.model.routing_instance import ROUNDINGS
 from ncc_jax.pictures.html_map import TILES
@@ -24,8 +25,10 @@ _SOLVING = (
     "seeding",
     "workers",
 )
-_LISTS = ("--capacity", "--min-load", "--depot")
-_NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?([, ]+|$))+")
+_LISTS = ("--capacity", "--min-load", "--depot", "--opening-costs")
+_PER_MEASURE = ("capacity", "min_load", "tolerance")
+_FILES = ("file", "out", "centers_out", "territories_out", "plot", "map", "tiles", "tiles_credit")
+_NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+|inf)([eE][-+]?\d+)?([, ]+|$))+")
 _EXAMPLES = """examples:
   ncc-jax solve stops.csv --weight demand --capacity 1000 --out clusters.csv
   ncc-jax route X-n101-k25.vrp --out routes.sol
@@ -40,9 +43,11 @@ class Request(NamedTuple):
     file: str
     out: list[str]
     centers_out: str | None
+    territories_out: str | None
     plot: str | None
     map: str | None
     tiles: str
+    tiles_credit: str | None
     reading: dict[str, Any]  # keywords of `read`
     solving: dict[str, Any]  # keywords of `solve` or `solve_routes`
     notes: list[str]
@@ -57,20 +62,55 @@ def parse(argv: Sequence[str]) -> Request:
         parser.exit(2, f"{command} does not take {' '.join(unknown)}. See {command} --help.\n")
     given = vars(known)
     routing = given.pop("command") == "route"
-    files = {
-        key: given.pop(key, None) for key in ("file", "out", "centers_out", "plot", "map", "tiles")
-    }
+    notes = _settle_repeats(given, parser, routing)
+    files = {key: given.pop(key, None) for key in _FILES}
+    files["tiles"] = files["tiles"] or TILES
     solving = {key: value for key in _SOLVING if (value := given.pop(key, None)) is not None}
-    notes = []
-    for key in ("capacity", "min_load"):
-        if re.fullmatch(r"\d{1,3}(,\d{3})+", given.get(key) or ""):
-            listed = arg(key, given[key])
-            notes.append(f"{listed} is read as a list, with one number for each cluster.")
-    for key in ("capacity", "min_load", "depot"):
-        if given.get(key) and _NUMBERS.fullmatch(given[key]):
-            values = [float(part) for part in given[key].replace(",", " ").split()]
-            given[key] = values if len(values) > 1 else given[key] if key == "depot" else values[0]
+    for key in ("capacity", "min_load", "opening_costs", "outlier_cost", "depot"):
+        if isinstance(texts := given.get(key), str | list):
+            given[key] = (
+                PerMeasure(_numbers(key, one, notes) for one in texts)
+                if isinstance(texts, list)
+                else _numbers(key, texts, notes)
+            )
     return Request(routing, **files, reading=given, solving=solving, notes=notes)
+
+
+def _settle_repeats(
+    given: dict[str, Any], parser: argparse.ArgumentParser, routing: bool
+) -> list[str]:
+    """Keeps the last value of each flag, or one for each weight. Returns notes on the others."""
+    notes, weights = [], list(dict.fromkeys(given.get("weight") or ()))
+    if len(weights) > 1 and routing:
+        parser.exit(2, "Routes take one --weight, and several are given.\n")
+    for key, values in given.items():
+        if key == "out" or not isinstance(values, list):
+            continue
+        if len(weights) > 1 and key in ("weight", *_PER_MEASURE) and len(values) > 1:
+            given[key] = weights if key == "weight" else values
+            continue
+        given[key] = values[-1]
+        if len(set(values)) > 1:
+            notes.append(
+                f"{arg(key)} is given {len(values)} times, and only the last counts: "
+                f"{arg(key, values[-1])}."
+            )
+    for key in _PER_MEASURE if len(weights) > 1 else ():
+        values = given.get(key)
+        count = len(values) if isinstance(values, list) else len(re.split("[, ]+", str(values)))
+        if values is not None and count != len(weights) and (key != "tolerance" or count > 1):
+            parser.exit(2, f"Give {flags()[key]} once for each --weight, in the same order.\n")
+    return notes
+
+
+def _numbers(key: str, text: str, notes: list[str]) -> Any:
+    """Returns a number or a list of them; or the text, if it is a name."""
+    if key != "depot" and re.fullmatch(r"\d{1,3}(,\d{3})+", text):
+        notes.append(f"{arg(key, text)} is read as a list, with one number for each cluster.")
+    if not _NUMBERS.fullmatch(text.lower().replace("infinity", "inf")):
+        return text
+    values = [float(part) for part in text.replace(",", " ").split()]
+    return values if len(values) > 1 else text if key == "depot" else values[0]
 
 
 @functools.cache
@@ -132,8 +172,13 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, prog=f"ncc-jax {name}", help=purpose, description=purpose, usage=usage, **style
         )
-        command.add_argument("file", metavar="FILE", help=f"CSV, TSV, XLSX, GeoJSON or {formats}")
+        command.register("action", None, argparse._AppendAction)  # No value is lost unseen.
+        kinds = f"CSV, TSV, XLSX, GeoJSON, shapefile, GeoPackage or {formats}"
+        command.add_argument("file", action="store", metavar="FILE", help=kinds)
         add_problem(command.add_argument_group("the problem").add_argument)
+        if name == "solve":
+            _add_sites(command.add_argument_group("sites").add_argument)
+            _add_territories(command.add_argument_group("territories").add_argument)
         _add_outputs(command.add_argument_group("results").add_argument, name == "route")
         _add_reading(command.add_argument_group("reading a table").add_argument)
         _add_search(command.add_argument_group("the search").add_argument, name == "route")
@@ -141,13 +186,14 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_clustering(add: Any) -> None:
-    add("--weight", "--weights", metavar="COLUMN", help="counts against capacity (default: 1 each)")
+    weight = "counts against capacity (default: 1 each). May be repeated, with a limit for each"
+    add("--weight", "--weights", metavar="COLUMN", help=weight)
     add("--k", "-k", type=int, metavar="N", help="clusters (default: the fewest that fit)")
     add(
         "--capacity",
         type=_limit,
         metavar="Q",
-        help="the most in a cluster; 4,6,4 for one each; or a column of --fixed-centers",
+        help="the most in a cluster; 4,6,4 for one each; inf; or a column of the sites",
     )
     add("--min-load", type=_limit, metavar="Q", help="the least in a cluster, in the same forms")
     add(
@@ -156,17 +202,45 @@ def _add_clustering(add: Any) -> None:
     add(
         "--objective",
         choices=OBJECTIVES,
-        help="squared distances to centroids (default), or distances to a member",
+        help="squared distances (default); distances to a member or site; or to centroids",
     )
     add("--cost-weights", "--cost-weight", metavar="COLUMN", help="multiplies each point's cost")
-    add("--fixed-centers", metavar="FILE", help="existing sites, which become the first clusters")
     add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
+    add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
+    add("--max-distance", type=float, metavar="D", help="from any point to its center")
+    add("--outlier-cost", metavar="COST", help="at which a point may stay out; or a column")
+
+
+def _add_sites(add: Any) -> None:
+    add("--fixed-centers", metavar="FILE", help="existing sites, which become the first clusters")
+    add("--sites", metavar="FILE", help="candidates, among which the centers are chosen")
+    add(
+        "--opening-costs",
+        "--opening-cost",
+        type=_limit,
+        metavar="COST",
+        help="of each open site; or a column",
+    )
+    add("--required-sites", metavar="COLUMN", help="marks the sites that must open; or their names")
+
+
+def _add_territories(add: Any) -> None:
+    add("--tolerance", type=_share, metavar="SHARE", help="of each load round the equal one: 0.5%%")
+    add("--contiguous", action="store_true", default=None, help="each cluster is in one piece")
+    add("--adjacency", metavar="FILE", help="the same by these pairs of neighbours' ids")
+    add("--previous", metavar="COLUMN", help="today's clusters, from which the search starts")
+    add("--max-moved", type=_share, metavar="SHARE", help="of the weight that may change cluster")
 
 
 def _add_routing(add: Any) -> None:
     add("--depot", metavar="WHERE", help="X,Y or LAT,LON, or the name or id of a row")
     add("--weight", "--weights", metavar="COLUMN", help="each stop's demand (default: 1 each)")
-    add("--capacity", type=_limit, metavar="Q", help="the most on one vehicle")
+    add(
+        "--capacity",
+        type=_limit,
+        metavar="Q",
+        help="the most on one vehicle (default: by --vehicles)",
+    )
     add("--vehicles", type=int, metavar="N", help="the most to use (default: the fewest that fit)")
     add("--rounding", choices=ROUNDINGS, help="of each leg (default: a VRPLIB file's own, or none)")
 
@@ -179,19 +253,24 @@ def _add_outputs(add: Any, routing: bool) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help=f"the rows as .csv, .tsv, .xlsx or .geojson with {what}; .json for a summary; "
-        "- for standard output. May be repeated",
+        help=f"the rows as .csv, .tsv, .xlsx, .geojson, .gpkg, .shp or .zip with {what}; "
+        ".json for a summary; - for standard output. May be repeated",
     )
     if not routing:
         add("--centers-out", metavar="FILE", help="each cluster's center and load, as a table")
+        add(
+            "--territories-out",
+            metavar="FILE",
+            help="each cluster's polygons merged, as a GIS file",
+        )
     add("--plot", metavar="FILE", help="a picture: .png, .svg, .pdf or .jpg")
     add("--map", metavar="FILE", help="a zoomable map in one .html file")
     add(
         "--tiles",
-        default=TILES,
         metavar="URL",
         help="the map's background, with {z}, {x} and {y}; or none (default: OpenStreetMap)",
     )
+    add("--tiles-credit", metavar="TEXT", help="the credit that the background's server asks for")
 
 
 def _add_reading(add: Any) -> None:
@@ -206,6 +285,7 @@ def _add_reading(add: Any) -> None:
     add("--coordinates", metavar="A,B,C", help="columns for any number of dimensions")
     add("--skip-incomplete", action="store_true", help="leave out rows with blanks or totals")
     add("--sheet", metavar="NAME", help="of a workbook")
+    add("--layer", metavar="NAME", help="of a GeoPackage, or of a ZIP file of shapefiles")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1250 (default: detected)")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , (default: detected)")
 

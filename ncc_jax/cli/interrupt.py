@@ -1,15 +1,39 @@
-"""Ctrl-C: once to finish with the best solution so far, twice to quit."""
+"""Ctrl-C: once to finish with the best solution so far, twice to quit. And being terminated."""
 
+import contextlib
 import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from typing import TypeVar
 
 INTERRUPTED = 130
 
 T = TypeVar("T")
+
+
+class Terminated(KeyboardInterrupt):
+    """The process was told to end. Its argument is the signal."""
+
+
+@contextlib.contextmanager
+def unwinding() -> Iterator[None]:
+    """Turns a request to end into `Terminated`, so that drafts are removed on the way out."""
+
+    def on_signal(number: int, _: object) -> None:
+        raise Terminated(number)
+
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, on_signal)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def stoppable(work: Callable[[threading.Event], T]) -> T:

@@ -8,7 +8,12 @@ from ncc_jax.cli.arguments import flags
 from ncc_jax.errors import Argument, spell
 from ncc_jax.io.reading.reader import Source
 
-_OTHER_NAMES = {"weights": "weight", "matrix": "distances", "Instance.from_distances": "distances"}
+_OTHER_NAMES = {
+    "weights": "weight",
+    "matrix": "distances",
+    "costs": "distances",
+    "Instance.from_distances": "distances",
+}
 
 
 def as_flag(argument: Argument) -> str:

@@ -6,10 +6,13 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ncc_jax.cli import messages
 from ncc_jax.cli.arguments import Request
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading.reader import Source
+from ncc_jax.io.tables import shapes
 from ncc_jax.io.writing import results, writer
 from ncc_jax.io.writing.results import Result
 from ncc_jax.model.routing_instance import RoutingInstance
@@ -30,7 +33,10 @@ def takes_stdout(request: Request) -> bool:
 
 def check_paths(request: Request) -> None:
     """Refuses an output that has no known format, cannot be written, or would replace an input."""
-    inputs = (request.file, *map(request.reading.get, ("distances", "fixed_centers")))
+    inputs = (
+        request.file,
+        *map(request.reading.get, ("distances", "fixed_centers", "sites", "adjacency")),
+    )
     taken = {os.path.realpath(name): "an input" for name in inputs if name}
     for flag, name, suffixes in _targets(request):
         if Path(name).suffix.lower() not in suffixes:
@@ -56,6 +62,10 @@ def check_formats(request: Request, source: Source) -> None:
             messages.note(note)
     if request.centers_out is not None:
         writer.check_layout(Path(request.centers_out), source.points)
+    if request.territories_out is not None:
+        if not shapes.has_areas(source.points.table):
+            raise InputError(f"--territories-out merges polygons, and {request.file} has none.")
+        writer.check_layout(Path(request.territories_out), source.points)
     for usual, title in results.new_titles(source).items():
         if tables and title != usual:
             messages.note(f'The input has a column "{usual}", so the new one is "{title}".')
@@ -66,8 +76,9 @@ def write(request: Request, source: Source, solution: Result) -> None:
     writers: dict[str, Callable[[str], None]] = {
         "--out": functools.partial(_write_out, source, solution),
         "--centers-out": functools.partial(_write_centers, source, solution),
+        "--territories-out": functools.partial(_write_territories, source, solution),
         "--plot": functools.partial(_write_plot, source, solution),
-        "--map": functools.partial(_write_map, source, solution, request.tiles),
+        "--map": functools.partial(_write_map, source, solution, request),
     }
     failures = []
     for flag, name, _ in _targets(request):
@@ -89,6 +100,7 @@ def _targets(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
         yield "--out", name, (*writer.TABLE_SUFFIXES, ".json", *[".sol"] * request.routing)
     for flag, single, suffixes in (
         ("--centers-out", request.centers_out, writer.TABLE_SUFFIXES),
+        ("--territories-out", request.territories_out, writer.GIS_SUFFIXES),
         ("--map", request.map, (".html", ".htm")),
         ("--plot", request.plot, PICTURE_SUFFIXES),
     ):
@@ -109,13 +121,12 @@ def _write_out(source: Source, solution: Result, name: str) -> None:
         with replacing(path) as draft:
             draft.write_bytes(writer.json_bytes(results.summary(source, solution), indent=1))
     elif name in _STDOUT:
-        _print_bytes(
-            writer.delimited_bytes(source.points.table, results.new_columns(source, solution))
-        )
+        _print_bytes(writer.delimited_bytes(source.points, results.new_columns(source, solution)))
     else:
         records = results.groups(source, solution)
         sheet = [tuple(records[0]), *(tuple(record.values()) for record in records)]
         more = {"clusters" if isinstance(solution, Solution) else "routes": sheet}
+        more["summary"] = [("figure", "value"), *results.totals(source, solution).items()]
         writer.write(path, source.points, results.new_columns(source, solution), more)
 
 
@@ -123,20 +134,45 @@ def _write_centers(source: Source, solution: Result, name: str) -> None:
     assert isinstance(solution, Solution)
     centers = results.centers(source, solution)
     if name in _STDOUT:
-        _print_bytes(writer.delimited_bytes(centers.table, {}))
+        _print_bytes(writer.delimited_bytes(centers, {}, like=source.points))
     else:
-        writer.write(Path(name), centers, {})
+        writer.write(Path(name), centers, {}, like=source.points)
+
+
+def _write_territories(source: Source, solution: Result, name: str) -> None:
+    assert isinstance(solution, Solution)
+    writer.write(Path(name), results.territories(source, solution), {})
 
 
 def _write_plot(source: Source, solution: Result, name: str) -> None:
     plot(source.instance, solution, name, **_placement(source))
 
 
-def _write_map(source: Source, solution: Result, tiles: str, name: str) -> None:
-    points = source.points
+def _write_map(source: Source, solution: Result, request: Request, name: str) -> None:
+    points, others = source.points, html_map.Names()
+    if isinstance(solution, Solution):
+        closed = (
+            np.setdiff1d(np.arange(len(source.site_names)), solution.sites)
+            if solution.sites is not None
+            else ()
+        )
+        others = html_map.Names(
+            results.cluster_names(source, solution.k),
+            results.center_names(source, solution),
+            [results.site_name(source, site) for site in closed],
+            results.measure_names(points),
+        )
     names = [points.name(row) or points.label(row) for row in points.kept]
     view = scene(source.instance, solution, **_placement(source))
-    html_map.write(Path(name), view, names, Path(points.table.path).name, tiles)
+    html_map.write(
+        Path(name),
+        view,
+        names,
+        Path(points.table.path).name,
+        request.tiles,
+        others,
+        request.tiles_credit,
+    )
 
 
 def _placement(source: Source) -> dict:
@@ -144,7 +180,8 @@ def _placement(source: Source) -> dict:
     axes = source.points.axes
     if source.instance.geometry != "matrix" or axes is None:
         return {}
-    return {"positions": source.points.positions, "latlon": axes.globe}
+    sites = source.sites and source.sites.positions
+    return {"positions": source.points.positions, "latlon": axes.globe, "site_positions": sites}
 
 
 def _print_bytes(content: bytes) -> None:

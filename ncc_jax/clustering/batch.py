@@ -88,7 +88,7 @@ def _construct_all(
     """Returns the constructions of the small instances, by index."""
     by_shape = collections.defaultdict(list)
     for index, (instance, k) in enumerate(zip(instances, counts, strict=True)):
-        if instance.n <= _LARGEST_BATCHED:
+        if instance.n <= _LARGEST_BATCHED and not instance.extras:
             problem = to_problem(instance, k)
             coarse, groups = construction.to_construct_on(problem, options)
             plan = tuple(construction.plan(problem, options))

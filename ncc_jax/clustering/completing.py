@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncc_jax.core.objective import Table
+from ncc_jax.core.objective import OUTSIDE, VIOLATED, Table
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.trials import Clustering
 
@@ -10,7 +10,8 @@ from ncc_jax.core.search.trials import Clustering
 def distances(problem: Problem, positions: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns (m, k) numbers that rank the distances from (m, d) positions to (k, d) centers."""
     if isinstance(metric := problem.objective.metric, Table):
-        return metric.distances[np.ix_(positions[:, 0], centers[:, 0])]
+        listed = metric.distances[np.ix_(positions[:, 0].clip(0), centers[:, 0].clip(0))]
+        return np.where(centers[:, 0] == OUTSIDE, np.inf, listed) if problem.outside else listed
     return np.square(positions[:, None] - centers).sum(axis=-1)
 
 
@@ -20,18 +21,33 @@ def complete(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Clust
     labels, centers = np.array(labels[:n]), np.array(centers[:k])
     points = np.asarray(problem.points.positions)[:n]
 
-    if problem.objective.listed:  # A fixed center is a point, and heads its own cluster.
-        labels[centers[: problem.n_fixed, 0]] = np.arange(problem.n_fixed)
+    # In a matrix a fixed center is a point, and heads its own cluster.
+    is_matrix = problem.objective.listed and not problem.has_sites
+    headed = np.arange(problem.outside, problem.n_fixed if is_matrix else 0)
+    heads = centers[headed, 0].astype(int)
+    labels[heads] = headed
     unplaced = np.flatnonzero(labels == UNASSIGNED)
     for rows in np.array_split(unplaced, 1 + len(unplaced) * centers.size // 2**22):
         labels[rows] = distances(problem, points[rows], centers).argmin(axis=1)
     sizes = np.bincount(labels, minlength=k)
-    for cluster in np.flatnonzero(sizes == 0):
-        spare = sizes[labels] > 1
-        if problem.objective.listed:
-            spare[centers[: problem.n_fixed, 0]] = False
+    for cluster in problem.outside + np.flatnonzero(sizes[problem.outside :] == 0):
+        spare = (sizes[labels] > 1) | (labels < problem.outside)
+        spare[heads] = False
         rows = np.flatnonzero(spare)
         row = rows[distances(problem, points[rows], centers[cluster, None]).argmin()]
         sizes[labels[row]] -= 1
         labels[row], sizes[cluster] = cluster, 1
     return Clustering(labels, centers, np.zeros(k, np.float32))
+
+
+def point_costs(problem: Problem, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    """Returns about what the points at `rows` cost at (d,) or (m, d) centers; inf out of reach."""
+    positions, objective = problem.points.positions[rows], problem.objective
+    if isinstance(objective.metric, Table):
+        squared = objective.metric.distances[positions[:, 0], centers[..., 0].clip(0)] ** 2
+    else:
+        offsets = positions - centers
+        squared = np.einsum("nd,nd->n", offsets, offsets)
+    costs = problem.points.cost_weights[rows] * (squared if objective.power == 2 else squared**0.5)
+    reach = VIOLATED**2 if objective.reach is None else objective.reach
+    return np.where((squared > reach) | (centers[..., 0] == OUTSIDE), np.inf, costs)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ncc_jax.clustering.completing import distances
 from ncc_jax.clustering.merging import Merged, Tree
+from ncc_jax.clustering.searching import inner_limits
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.tuning import Tuning
 
@@ -20,24 +21,27 @@ def center_shares(problem: Problem, merged: Merged) -> np.ndarray:
     """Returns (g,) each group's share of a center, which add up to about k.
 
     Without limits, centers on a plane go as the root of the density for squared distances, and as
-    its power 2/3 for plain ones (Zador's theorem). A group needs at least its share of a capacity.
+    its power 2/3 for plain ones (Zador's theorem). A group needs at least its share of a capacity,
+    and can have at most its share of a minimum load.
     """
-    k, points = int(problem.k), merged.points
+    k, points, limits = int(problem.k) - problem.outside, merged.points, inner_limits(problem)
     power, d = (
         problem.objective.power,
         1 if problem.shape[2] == 1 and not problem.objective.listed else 2,
     )
     area = 3 * merged.spread + merged.reach / 4 + 1e-30  # A lone point covers the way to the next.
     useful = (points.cost_weights * area ** (power / 2)) ** (d / (d + power))
-    return scale_shares(useful, points.weights / max(problem.limits.capacity[:k].mean(), 1), k)
+    needed, least = points.weights / max(limits.capacity.mean(), 1), limits.min_load.mean()
+    allowed = np.minimum(points.weights / least, 1) if least else np.ones(len(needed))
+    return scale_shares(useful, needed, k, allowed)
 
 
-def scale_shares(useful: np.ndarray, needed: np.ndarray, k: int) -> np.ndarray:
-    """Returns the greater of `needed` and a multiple of `useful`, at most 1, summing to `k`."""
+def scale_shares(useful: np.ndarray, needed: np.ndarray, k: int, allowed: np.ndarray) -> np.ndarray:
+    """Returns the greater of `needed` and a multiple of `useful`, as `allowed`, summing to `k`."""
     low, high = -60.0, 60.0
     for _ in range(24):
         middle = (low + high) / 2
-        shares = np.minimum(np.maximum(needed, 2**middle * useful / useful.max()), 1)
+        shares = np.minimum(np.maximum(needed, 2**middle * useful / useful.max()), allowed)
         low, high = (middle, high) if shares.sum() < k else (low, middle)
     return shares
 
@@ -47,10 +51,12 @@ def draw_centers(
 ) -> np.ndarray:
     """Returns (k, d) centers: the fixed ones, and groups at even steps along the `shares`."""
     k, fixed = int(problem.k), problem.limits.fixed_centers[: problem.n_fixed]
-    marks = (np.arange(k) + rng.random()) * shares.sum() / k
+    count = k - problem.outside
+    marks = (np.arange(count) + rng.random()) * shares.sum() / count
     drawn = merged.points.positions[
         np.searchsorted(shares.cumsum(), marks).clip(max=len(shares) - 1)
     ]
-    for center in fixed[: len(fixed) * (len(fixed) < k)]:  # Each takes the place of the nearest.
+    # Each fixed center takes the place of the nearest.
+    for center in fixed[problem.outside : len(fixed) * (len(fixed) < k)]:
         drawn = np.delete(drawn, distances(problem, drawn, center[None]).argmin(), axis=0)
     return np.vstack([fixed, rng.permutation(drawn)])[:k]

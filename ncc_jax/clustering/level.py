@@ -4,6 +4,7 @@ import numpy as np
 
 from ncc_jax.clustering.completing import complete, distances
 from ncc_jax.clustering.merging import Merged
+from ncc_jax.clustering.searching import inner_limits
 from ncc_jax.core.problem import Problem, take
 from ncc_jax.core.search.flow import Shares
 from ncc_jax.core.search.placement import Groups, Placed, Placement, Stint, place
@@ -36,7 +37,9 @@ class Level:
         )
         points = merged.points._replace(weights=self._weights)
         level = problem.replace(points=points, limits=limits, n=np.int32(self.n), depot=None)
-        heavy = weights > max(Tuning.heavy_share * problem.limits.capacity.max(), weights.min())
+        heavy = weights > max(
+            Tuning.heavy_share * inner_limits(problem).capacity.max(), weights.min()
+        )
         groups = Groups(merged.spread.astype(np.float32), heavy & (merged.sizes == 1))
         self.has_heavy_points = bool(groups.whole.any())
         self._size, self._width = most_groups(problem), padded_size(self.k, 64)

@@ -1,10 +1,11 @@
 """The method "ncc" for one number of clusters: construct, make feasible, refine."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.clustering import packing, placing, polishing
+from ncc_jax.clustering import exact, first_sites, packing, placing, polishing
 from ncc_jax.clustering.completing import complete, distances
 from ncc_jax.clustering.construction import constructions
 from ncc_jax.clustering.level import place_call
@@ -19,6 +20,7 @@ from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model.check import check_labels, with_weightless_nearest
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
+from ncc_jax.prepare import cluster_ids, to_core_labels, to_problem, with_safe_reach
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import prepare_all
 
@@ -31,6 +33,22 @@ class Feasible(NamedTuple):
     starts: list[Clustering]  # the solution itself, then other starts, which may break limits
 
 
+def first_solution(
+    instance: Instance,
+    k: int,
+    options: Options,
+    clock: Clock,
+    found: list[Construction] | None = None,
+) -> Feasible | None:
+    """Returns a solution with `k` clusters, or among `k` sites, if one is found."""
+    problem = to_problem(instance, k)
+    if problem.has_sites:
+        starts = first_sites.first_clusterings(problem, instance.k, options, clock)
+    else:
+        starts = first_clusterings(problem, options, clock, found)
+    return make_feasible(instance, problem, starts, options, clock)
+
+
 def first_clusterings(
     problem: Problem, options: Options, clock: Clock, found: list[Construction] | None = None
 ) -> list[Clustering]:
@@ -40,14 +58,17 @@ def first_clusterings(
         found: Algorithm 2's constructions, if the caller has them already.
     """
     places = options.refine and placing.can_place(problem) and not is_small(problem)
+    places |= bool(problem.outside and placing.can_place(problem) and problem.n >= Tuning.tiny)
     later = [search_call(problem)] * options.refine + ([place_call(problem)] if places else [])
     later += (
         [polishing.polish_call(problem)]
         if options.refine and polishing.wants_polish(problem)
         else []
     )
-    if found is None and (options.constructs or not placing.can_place(problem)):
-        found = constructions(problem, options, clock, later)
+    constructs = options.constructs or not placing.can_place(problem)
+    if found is None and constructs and not problem.outside:  # Algorithm 2 assigns all points.
+        unbounded = problem.replace(objective=dataclasses.replace(problem.objective, reach=None))
+        found = constructions(unbounded, options, clock, later)
     prepare_all(later, clock, options.workers)
     if places:
         return placing.place_centers(problem, [one.centers for one in found or ()], options, clock)
@@ -60,21 +81,24 @@ def make_feasible(
     instance: Instance, problem: Problem, starts: list[Clustering], options: Options, clock: Clock
 ) -> Feasible | None:
     """Takes the first start if it fits; else repairs it; else packs the points anew."""
-    k = int(problem.k)
+    k = int(problem.k) - problem.outside
     clustering, *others = starts
 
     def accept(clustering: Clustering | None, problem: Problem) -> Feasible | None:
         began = clock.elapsed
-        if clustering is None or (solution := check_labels(instance, clustering.labels, k)) is None:
+        if clustering is None or (solution := _checked(instance, problem, clustering)) is None:
             return None
-        solution = with_weightless_nearest(instance, solution)
         clock.reserve(clock.elapsed - began)  # The refined solution takes as long to check.
         return Feasible(solution, problem, [clustering, *others])
 
     def accept_or_repair(clustering: Clustering, problem: Problem) -> Feasible | None:
-        return accept(clustering, problem) or accept(
-            repair(problem, clustering, options, clock), problem
-        )
+        if feasible := accept(clustering, problem):
+            return feasible
+        repaired = repair(problem, clustering, options, clock)
+        if (feasible := accept(repaired, problem)) or not repaired or not _has_reach(problem):
+            return feasible
+        problem = with_safe_reach(problem)
+        return accept(repair(problem, repaired, options, clock), problem)
 
     if feasible := accept_or_repair(clustering, problem):
         return feasible
@@ -82,12 +106,17 @@ def make_feasible(
     def nearness(row: int) -> np.ndarray:
         return distances(problem, problem.points.positions[row, None], clustering.centers)[0]
 
-    if (
-        labels := packing.pack(instance, k, max(clock.left, 1), clustering.labels, nearness)
-    ) is None:
+    if instance.extras:
+        labels = exact.any_solution(instance, k, max(clock.left, 1))
+    else:
+        labels = packing.pack(instance, k, max(clock.left, 1), clustering.labels, nearness)
+    if labels is None:
         return None
+    labels = to_core_labels(instance, labels, k)
     # A perfect fit may miss the core's rounded limits, which must not undo it.
     loads = np.bincount(labels, problem.points.weights[: instance.n], problem.shape[1])
+    if problem.has_sites:
+        return accept_or_repair(clustering._replace(labels=labels), problem)
     problem = problem.replace(limits=problem.limits.admit(loads.astype(np.int32)))
     return accept_or_repair(complete(problem, labels, clustering.centers), problem)
 
@@ -97,7 +126,9 @@ def refine_feasible(
 ) -> Solution:
     """Returns the refined solution, or the first if that is no worse."""
     k = start.solution.k
-    if not options.refine or k in (1, instance.n if not instance.n_fixed else 0):
+    if not options.refine or (
+        not instance.extras and k in (1, instance.n * (not instance.n_fixed))
+    ):
         return start.solution
     problem, polishes = start.problem, polishing.wants_polish(start.problem)
     with clock.sparing(Tuning.polishing_share if polishes else 0):
@@ -105,7 +136,20 @@ def refine_feasible(
     if polishes:
         leaders.insert(0, polishing.polish(problem, [*leaders, start.starts[0]][0], options, clock))
     for clustering in leaders:
-        if (solution := check_labels(instance, clustering.labels, k)) is not None:
-            solution = with_weightless_nearest(instance, solution)
+        solution = _checked(instance, problem, clustering)
+        if solution is None and _has_reach(problem):  # A point lies a hair beyond the radius.
+            mended = repair(with_safe_reach(problem), clustering, options, clock)
+            solution = None if mended is None else _checked(instance, problem, mended)
+        if solution is not None:
             return min(start.solution, solution, key=lambda one: one.cost)
     return start.solution
+
+
+def _has_reach(problem: Problem) -> bool:
+    return problem.objective.reach is not None
+
+
+def _checked(instance: Instance, problem: Problem, clustering: Clustering) -> Solution | None:
+    k = int(problem.k) - problem.outside
+    solution = check_labels(instance, cluster_ids(instance, k)[clustering.labels], k)
+    return None if solution is None else with_weightless_nearest(instance, solution)

@@ -34,15 +34,19 @@ class Options:
         return CHAINS if self.time_limit is None else self.workers or usable_cores()
 
     @property
+    def own_arguments(self) -> list[str]:
+        """The arguments of Algorithm 2 that are given."""
+        given = [name for name in ("alpha", "starts", "seeding") if getattr(self, name) is not None]
+        return (
+            given
+            + ["rollouts"] * (self.rollouts > 1)
+            + ["scorer"] * (self.scorer not in (None, "priced"))
+        )
+
+    @property
     def constructs(self) -> bool:
         """Whether Algorithm 2 is asked for: alone, or by one of its own arguments."""
-        own = (
-            self.alpha,
-            self.starts,
-            self.seeding,
-            None if self.scorer == "priced" else self.scorer,
-        )
-        return not self.refine or self.rollouts > 1 or any(one is not None for one in own)
+        return not self.refine or bool(self.own_arguments)
 
     def __post_init__(self) -> None:
         validate.choice("method", self.method, METHODS)

@@ -24,29 +24,25 @@ def refuse_heavy_point(instance: Instance) -> None:
     heavy = instance.weights > most * (1 + TOLERANCE)
     if heavy.any():
         first = int(heavy.argmax())
+        remedy = f"Raise {arg('capacity')} to at least {instance.weights.max():.10g}"
+        if instance.tolerance is not None:
+            remedy = f"Lower {arg('k')}, raise {arg('tolerance')}"
         raise InfeasibleError(
             f"{point(first, capital=True)} weighs {instance.weights[first]:.10g}, more than the "
-            f"capacity of {most:.10g}. Raise {arg('capacity')} to at least "
-            f"{instance.weights.max():.10g}, or split it."
+            f"capacity of {most:.10g}. {remedy}, or split it."
         )
 
 
 def refuse_totals(instance: Instance, k: int) -> None:
     """Raises if counting shows that `k` clusters cannot keep their limits."""
-    least, most = instance.limits(k)
-    total = instance.weights.sum()
+    most, total = instance.limits(k)[1], instance.weights.sum()
     if total > most.sum() * (1 + TOLERANCE):
         raise InfeasibleError(
             f"The points weigh {total:.10g} in all, but {k} clusters hold only {most.sum():.10g}. "
             f"Raise {arg('capacity')} to at least {total / k:.10g} a cluster, or {arg('k')} to at "
             f"least {math.ceil(total / most.max())}."
         )
-    if total < least.sum() * (1 - TOLERANCE):
-        raise InfeasibleError(
-            f"The points weigh {total:.10g} in all, but {arg('min_load')} asks for "
-            f"{least.sum():.10g} in {k} clusters. Lower {arg('min_load')} to at most "
-            f"{total / k:.10g} a cluster, or lower {arg('k')}."
-        )
+    refuse_minimum(instance, k)
     if k < fewest_clusters(instance.weights, float(most.max())):
         raise _no_packing(instance, k)
     if k < (islands := island_count(instance)):
@@ -54,6 +50,17 @@ def refuse_totals(instance: Instance, k: int) -> None:
             f"The matrix falls into {islands} groups of points that cannot reach one another, "
             f"more than k = {k}. Raise {arg('k')} to at least {islands}, or give the missing "
             "distances."
+        )
+
+
+def refuse_minimum(instance: Instance, k: int) -> None:
+    """Raises if the points are too light for the minimum loads of `k` clusters."""
+    total, least = instance.weights.sum(), instance.limits(k)[0]
+    if total < least.sum() * (1 - TOLERANCE):
+        raise InfeasibleError(
+            f"The points weigh {total:.10g} in all, but {arg('min_load')} asks for "
+            f"{least.sum():.10g} in {k} clusters. Lower {arg('min_load')} to at most "
+            f"{total / k:.10g} a cluster, or lower {arg('k')}."
         )
 
 
@@ -78,7 +85,7 @@ def fewest_clusters(weights: np.ndarray, capacity: float) -> int:
     """
     room = capacity * (1 + TOLERANCE)
     ordered = np.sort(weights[weights > 0])
-    if not len(ordered):
+    if not len(ordered) or capacity == math.inf:
         return 1
     before = np.r_[0, ordered.cumsum()]
     # A cluster holds only so many points of at least a given weight.
@@ -109,6 +116,7 @@ def pack(
         InfeasibleError: if there are none.
     """
     least, most = instance.limits(k)
+    most = np.minimum(most, 2 * instance.weights.sum() + 1)  # The rules compare what is left.
     rules: list[Any] = [_best_fit, _emptiest]
     if wanted is not None and nearness is not None:
         rules.insert(0, functools.partial(_closest, least, wanted, nearness))
@@ -208,6 +216,8 @@ def _no_packing(instance: Instance, k: int) -> InfeasibleError:
     if least.any():
         limits += f" and a {arg('min_load')} of {least.max():.10g}"
         advice = f"Raise {arg('capacity')}, lower {arg('min_load')}, or change {arg('k')}."
+    if instance.tolerance is not None:
+        advice = f"Raise {arg('tolerance')}, or change {arg('k')}."
     return InfeasibleError(
         f"The total weight of {instance.weights.sum():.10g} would fit {k} clusters with {limits}, "
         f"but no packing of whole points does. {advice}"

@@ -25,7 +25,8 @@ def wants_polish(problem: Problem) -> bool:
     """Says whether clusters are so small that each move shifts their centroids far."""
     n, k = int(problem.n), int(problem.k)
     small = Tuning.tiny <= n <= Tuning.few_members * min(problem.shape[2], 32) ** 0.5 * k
-    return problem.objective.center == "centroid" and small and bool(problem.n_fixed < k)
+    plain = problem.objective.is_inertia and not problem.outside
+    return plain and small and bool(problem.n_fixed < k)
 
 
 def polish_call(problem: Problem) -> Call:

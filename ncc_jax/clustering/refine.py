@@ -1,5 +1,6 @@
 """The schedule of the refinement: how long it anneals, how hot, and on which cores."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from ncc_jax.clustering.searching import (
     budget,
     is_small,
     is_smooth,
+    open_sites,
     ruggedness,
     step_cost,
 )
@@ -34,6 +36,8 @@ def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
     if is_smooth(problem) and can_place(problem) and not is_small(problem):
         effort = Tuning.smooth_share / problem.contrast**0.5
     steps = Tuning.steps_per_pair * n * k * effort
+    if problem.has_sites:
+        steps = max(Tuning.site_effort * steps, min(Tuning.fewest_site_steps, 1e5 * n))
     base, factor, power = Tuning.large_steps
     factor *= 1 if can_place(problem) else Tuning.unplaced_effort
     most, slowness = base + factor * n**power, step_cost(problem) ** 0.75
@@ -46,19 +50,24 @@ def refine(
     problem: Problem, starts: list[Clustering], options: Options, clock: Clock
 ) -> list[Clustering]:
     """Anneals from `starts`, best first. Returns the last few feasible leaders, best first."""
-    searcher, rugged = Searcher(problem, starts[0].labels, options.workers), ruggedness(problem)
+    searcher = Searcher(problem, starts[0].labels, options.workers)
+    if problem.has_sites:  # The schedule goes by those that are open.
+        problem = open_sites(problem, starts[0].labels).replace(n_fixed=problem.n_fixed)
+    k, rugged = int(problem.k), ruggedness(problem)
     rng = np.random.default_rng(options.seed)
     parts, tiny = _part_count(problem, options), searcher.n < Tuning.tiny
     split = parts > 1
     starts = starts[:1] if split else (starts * options.chains)[: options.chains]
-    settles = 1 + searcher.k // (Tuning.clusters_a_settle * parts)
+    settles = 1 + k // (Tuning.clusters_a_settle * parts)
     heat = min(rugged, Tuning.hottest) if can_place(problem) else rugged
-    heat = 1.0 if tiny else heat * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / searcher.k)
+    heat = 1.0 if tiny else heat * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / k)
+    heats = itertools.cycle(Tuning.site_heats if problem.has_sites and not tiny else [1])
+    base, heat = heat, heat * next(heats)
     first = searcher.whole(starts[:1], budget(0), rng)[0]
     leaders = [] if first.violated else [first]
 
     def epoch(steps: float, begin: float, end: float) -> int:
-        nonlocal starts, settles, leaders
+        nonlocal starts, settles, leaders, heat
         work, settles = budget(steps, settles, (heat * (1 - begin) ** 2, heat * (1 - end) ** 2)), 0
         found = (
             [searcher.parts(starts[0], parts, work, rng)]
@@ -70,12 +79,12 @@ def refine(
             if not outcome.violated and (not leaders or outcome.cost < leaders[0].cost):
                 leaders = [outcome, *leaders[:2]]
         if end == 1 and leaders:  # Another annealing starts from the best.
-            starts = [leaders[0].clustering] * len(starts)
+            starts, heat = [leaders[0].clustering] * len(starts), base * next(heats)
         return int(max(outcome.steps for outcome in found))
 
     longest = max(Tuning.longest_call / step_cost(problem), Tuning.call_steps_a_point * searcher.n)
     if clock.limited:
-        cycle = max(Tuning.cycle_steps_per_pair * searcher.n * searcher.k, Tuning.shortest_cycle)
+        cycle = max(Tuning.cycle_steps_per_pair * searcher.n * k, Tuning.shortest_cycle)
         _until_deadline(epoch, cycle, longest, clock)
     else:
         cycles = Tuning.tiny_annealings if tiny else Tuning.most_cycles
@@ -96,7 +105,7 @@ def refine(
 
 def _part_count(problem: Problem, options: Options) -> int:
     """Returns into how many parts the clusters are cut; 1 where each chain takes them all."""
-    if (k := int(problem.k)) < Tuning.many_clusters:
+    if (k := int(problem.k)) < Tuning.many_clusters or problem.outside or problem.has_sites:
         return 1
     if not can_place(problem):  # The trials must then take centers across the whole map.
         return CHAINS

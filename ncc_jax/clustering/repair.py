@@ -4,6 +4,7 @@ import numpy as np
 
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.searching import Searcher, budget, search_call, step_cost
+from ncc_jax.core.objective import VIOLATED
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.trials import Clustering, Outcome
 from ncc_jax.core.search.tuning import Tuning
@@ -25,21 +26,22 @@ def repair(
     base, per_point = Tuning.repair_steps
     steps = (base + per_point * searcher.n) / step_cost(problem) ** 0.5
     least, stale = np.inf, 0
+    heat = Tuning.mending_heat * (problem.objective.reach is not None or problem.has_sites)
 
     def violation(outcome: Outcome) -> float:
         weights = problem.points.weights[: searcher.n]
         loads = np.bincount(outcome.clustering.labels, weights, problem.shape[1])
-        return problem.limits.violation(loads).sum()
+        return problem.limits.violation(loads)[np.unique(outcome.clustering.labels)].sum()
 
     for done in range(Tuning.repair_rounds):
         settles = Tuning.mending_settles * searcher.k * (done == 0)
-        work = budget(steps, settles, until_feasible=True)
+        work = budget(steps, settles, (heat, heat), until_feasible=True)
         found = searcher.whole([best] * CHAINS, work, rng)
         closest = min(found, key=lambda one: (violation(one), one.violated > 0, one.cost))
         best = closest.clustering
         if not closest.violated:
             return best
-        missed = violation(closest) + closest.violated
+        missed = violation(closest) + closest.violated + closest.cost // (2 * VIOLATED)
         least, stale = (missed, 0) if missed < least else (least, stale + 1)
         if stale == Tuning.repair_patience or clock.expired:
             break

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ncc_jax.clustering.completing import distances
-from ncc_jax.core.problem import UNASSIGNED, Problem, take
+from ncc_jax.core.problem import UNASSIGNED, Limits, Problem, take
 from ncc_jax.core.search.trials import Budget, Clustering, Outcome, search
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.prepare import pad_problem, pad_rows, padded_size
@@ -29,14 +29,26 @@ def step_cost(problem: Problem) -> float:
 def is_smooth(problem: Problem) -> bool:
     """Says whether there is no puzzle of packing unequal weights, nor of choosing medoids."""
     equal = np.ptp(problem.points.weights[: problem.n]) == 0
-    return problem.objective.center == "centroid" and bool(equal)
+    return problem.objective.is_inertia and not problem.outside and bool(equal)
+
+
+def inner_limits(problem: Problem) -> Limits:
+    """Returns the limits of the clusters in use, without that of the outliers."""
+    return take(problem.limits, slice(problem.outside, int(problem.k)))
+
+
+def open_sites(problem: Problem, ids: np.ndarray) -> Problem:
+    """Returns the problem of assigning the points to some ascending clusters, which all stay."""
+    ids = np.union1d(ids, np.arange(problem.outside)).astype(int)
+    limits, k = pad_rows(take(problem.limits, ids), padded_size(len(ids), 16)), np.int32(len(ids))
+    return problem.replace(limits=limits, k=k, n_fixed=k)
 
 
 def ruggedness(problem: Problem) -> float:
     """Rates how deep local optima are: by a typical weight over a cluster's spare room."""
     weights = np.asarray(problem.points.weights, float)
     total = weights.sum()
-    spare = max(problem.limits.spare(total), 1) / int(problem.k)
+    spare = max(inner_limits(problem).spare(total), 1) / int(problem.k)
     typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
     return float(np.clip(Tuning.heat_a_weight * typical / spare, *Tuning.heats))
 
@@ -132,6 +144,8 @@ class Searcher:
             labels = np.empty(self.n, np.int32)
             labels[self._order] = end.labels[: self.n]
             centers, prices, costs = take((*end[1:], costs), slice(len(ids)))
+            if (opening := host.limits.opening_costs) is not None:
+                costs = costs + opening[ids].astype(float) * np.isin(ids, labels)
             return Outcome(Clustering(labels, centers, prices), costs, violated, steps)
 
         return side_by_side(run, range(len(jobs)), self._workers)

@@ -7,15 +7,15 @@ import threading
 from typing import Any
 
 from ncc_jax.clustering import ncc
-from ncc_jax.clustering.cluster_count import possible_counts, with_fewest
+from ncc_jax.clustering.cluster_count import possible_counts, with_first_count
 from ncc_jax.clustering.options import Options
 from ncc_jax.core.loop import Construction
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
 from ncc_jax.model.check import check_labels
-from ncc_jax.model.instance import Instance
+from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.solution import Solution
-from ncc_jax.prepare import to_problem
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.programs import core_settings
 
 
 def solve(
@@ -53,7 +53,7 @@ def solve(
         seeding: "ckm++" (the default), "kmeans++", "topk" or "random".
         workers: the most threads to use. By default one for each core that the process's affinity
             and container allow. Without `time_limit`, the answer does not depend on it.
-        progress: whether long runs show a bar, if standard error is a terminal.
+        progress: whether long runs show a bar, on a terminal or in a notebook.
         stop: once it is set, the best solution so far is returned.
 
     Raises:
@@ -75,12 +75,37 @@ def solve_with(
     instance: Instance, options: Options, clock: Clock, first: list[Construction] | None = None
 ) -> Solution:
     """Is `solve`, and takes the constructions for the `first` k to try if the caller has them."""
-    counts = possible_counts(require_instance(instance))
+    refuse_unsupported(require_instance(instance), options)
+    with core_settings():
+        solution = _search(instance, options, clock, first)
+    return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
+
+
+def refuse_unsupported(instance: Instance, options: Options) -> None:
+    """Refuses, by name, what the paper's methods cannot do."""
+    names = {"weights": f"several measures in {arg('weights')}"}
+    used = [names.get(name, arg(name)) for name in instance.extras]
+    if used and options.method != "ncc":
+        raise InputError(
+            f"{arg('method', options.method)} cannot be combined with {used[0]}. Use 'ncc'."
+        )
+    used = [one for one in used if one != arg("max_distance")]
+    if used and options.own_arguments:
+        raise InputError(
+            f"{arg(options.own_arguments[0])} steers Algorithm 2, which cannot be combined with "
+            f"{used[0]}. Leave it out."
+        )
+
+
+def _search(
+    instance: Instance, options: Options, clock: Clock, first: list[Construction] | None
+) -> Solution:
+    if instance.outlier_cost is not None and instance.k is None and instance.sites is None:
+        instance = changed(instance, k=_count_for_all(instance, options, clock))
+    counts = possible_counts(instance)
 
     def by_ncc(k: int) -> ncc.Feasible | None:
-        problem = to_problem(instance, k)
-        starts = ncc.first_clusterings(problem, options, clock, first if k == counts[0] else None)
-        return ncc.make_feasible(instance, problem, starts, options, clock)
+        return ncc.first_solution(instance, k, options, clock, first if k == counts[0] else None)
 
     def by_baseline(k: int) -> Solution | None:
         from ncc_jax import baselines
@@ -96,11 +121,30 @@ def solve_with(
         )
         return None if labels is None else check_labels(instance, labels, k)
 
-    if options.method == "ncc":
-        solution = ncc.refine_feasible(instance, with_fewest(counts, by_ncc, clock), options, clock)
-    else:
-        solution = with_fewest(counts, by_baseline, clock)
-    return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
+    if options.method != "ncc":
+        return with_first_count(instance, counts, by_baseline, clock)
+    if not instance.has_territories:
+        feasible = with_first_count(instance, counts, by_ncc, clock)
+        return ncc.refine_feasible(instance, feasible, options, clock)
+    from ncc_jax.clustering.territories import TerritorySearch
+
+    def by_borders(k: int) -> TerritorySearch | None:
+        return TerritorySearch(instance, k, options, clock).find_first()
+
+    return with_first_count(instance, counts, by_borders, clock).refine()
+
+
+def _count_for_all(instance: Instance, options: Options, clock: Clock) -> int:
+    """Returns the k that would serve all points. With outliers alone, one cluster would do."""
+    counts = possible_counts(instance)
+    if instance.extras == ["outlier_cost"] and instance.min_load is None:
+        return counts[0]
+    try:
+        with clock.sparing(0.5):
+            quick = dataclasses.replace(options, refine=False)
+            return _search(changed(instance, outlier_cost=None), quick, clock, None).k
+    except (InfeasibleError, NoSolutionError):
+        return counts[0]
 
 
 def require_instance(instance: object) -> Instance:

@@ -1,4 +1,4 @@
-"""The center update, for both objectives."""
+"""The center update, for every objective."""
 
 from typing import Any, NamedTuple
 
@@ -7,17 +7,19 @@ from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, LANES, add, least, look, native, read, repeat, when, write
 from ncc_jax.core.objective import over_axes
-from ncc_jax.core.problem import UNASSIGNED, Problem
+from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
 
 
 class Clusters(NamedTuple):
     """What follows from labels. An empty cluster keeps its old center and costs nothing."""
 
-    centers: Array  # (K, d)
+    centers: Any  # (K, d)
     medoids: Any  # (K,) the row of the point that is the center or UNASSIGNED; None for centroids
     costs: Array  # (K,)
     loads: Array  # (K,) int32
     sizes: Array  # (K,) int32
+    # (K, d) how the cost grows as a point pulls its centroid along, if that is not its best center
+    tilts: Any = None
 
 
 def measure(problem: Problem, labels: Array, centers: Array) -> Clusters:
@@ -27,11 +29,17 @@ def measure(problem: Problem, labels: Array, centers: Array) -> Clusters:
         labels: (N,)
         centers: (K, d) the centers so far, with the fixed ones in place.
     """
-    rule = {"centroid": _centroids, "medoid": _medoids}[problem.objective.center]
+    rule = {"centroid": _centroids, "medoid": _medoids, "site": _at_sites}[problem.objective.center]
     return rule(problem, labels, centers)
 
 
 update_centers = native(measure)
+
+
+def tilt(position: Array, axes: Array) -> Array:
+    """Returns what others lose as a point pulls on centroids, from (2d, ...) centers and tilts."""
+    d = len(position)
+    return over_axes(d, lambda i: (look(position, i) - look(axes, i)) * look(axes, d + i))
 
 
 class _Sums(NamedTuple):
@@ -62,9 +70,34 @@ def _centroids(problem: Problem, labels: Array, centers: Array) -> Clusters:
     sums = repeat(problem.n, count, _Sums(jnp.zeros_like(centers), floats, floats, counts, counts))
     moves = (lax.iota(jnp.int32, size) >= problem.n_fixed) & (sums.sizes > 0)
     shift = jnp.where(moves[:, None], sums.offsets / sums.pull[:, None], 0)
+    if not problem.objective.is_inertia:
+        pull = jnp.where(moves, sums.pull, HUGE) if problem.objective.power == 1 else None
+        return _at_sites(problem, labels, centers + shift, pull)
     saved = sums.pull * over_axes(d, lambda axis: look(shift.T, axis) ** 2)
     costs = jnp.maximum(sums.costs - saved, 0)
     return Clusters(centers + shift, None, costs, sums.loads, sums.sizes)
+
+
+def _at_sites(problem: Problem, labels: Array, centers: Array, pull: Any = None) -> Clusters:
+    """Measures at centers that stay. With the (K,) `pull` of each, it finds their tilts too."""
+
+    def count(row: Array, sums: Clusters) -> Clusters:
+        cluster, point = look(labels, row), row_of(problem.points, row)
+        center, member, tilts = look(centers, cluster), cluster != UNASSIGNED, sums.tilts
+        if pull is not None:
+            strength = lax.rsqrt(problem.squared(point.positions, center) + 1e-20) * member
+            tilts = add(tilts, cluster, point.cost_weights * strength * (center - point.positions))
+        return sums._replace(
+            costs=add(sums.costs, cluster, problem.costs(row, center) * member),
+            loads=add(sums.loads, cluster, point.weights * member),
+            sizes=add(sums.sizes, cluster, member),
+            tilts=tilts,
+        )
+
+    counts, tilts = jnp.zeros(len(centers), jnp.int32), None if pull is None else centers * 0
+    start = Clusters(None, None, counts.astype(jnp.float32), counts, counts, tilts)
+    sums = repeat(problem.n, count, start)._replace(centers=centers)
+    return sums if pull is None else sums._replace(tilts=sums.tilts / pull[:, None])
 
 
 class _Shortlist(NamedTuple):
@@ -120,7 +153,7 @@ def _medoids(problem: Problem, labels: Array, centers: Array) -> Clusters:
         sums = jnp.where(gaps < HUGE, look(totals, cluster), HUGE)
         lane, _ = least(jnp.where(free, sums, gaps))
         # A fixed center in a matrix is a point, and stays in its cluster like any medoid.
-        is_point = free | problem.objective.listed
+        is_point = free | (problem.objective.listed & (cluster >= problem.outside))
         row = jnp.where(is_point, look(look(rows, cluster), lane), UNASSIGNED)
         return when(
             look(shortlist.sizes, cluster) > 0,

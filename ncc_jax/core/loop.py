@@ -13,6 +13,7 @@ from ncc_jax.core.nearest import Candidates, Score, Scorer, nearest
 from ncc_jax.core.objective import Values
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.seeding import seed_centers
+from ncc_jax.core.settings import usual_numbers
 
 CANDIDATES = 8  # The centers that each point sees during the turns.
 
@@ -37,6 +38,7 @@ class Construction(NamedTuple):
     unplaced: Array  # ()
 
 
+@usual_numbers()
 def construct(
     problem: Problem,
     key: Array,

@@ -50,6 +50,12 @@ def in_blocks(positions: Array) -> Array:
     return positions.reshape(-1, LANES, positions.shape[1]).transpose(0, 2, 1)
 
 
+def write_in_blocks(blocks: Array, index: Array, position: Array) -> Array:
+    """Returns `blocks` with a (d,) position at `index`, in place."""
+    corner = lax.div(index, jnp.int32(LANES)), jnp.int32(0), index & (LANES - 1)
+    return lax.dynamic_update_slice(blocks, position[None, :, None], corner)
+
+
 def block_count(count: Array) -> Array:
     """Returns how many blocks hold `count` positions."""
     return lax.div(count + (LANES - 1), jnp.int32(LANES))

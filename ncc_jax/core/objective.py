@@ -13,6 +13,8 @@ from ncc_jax.core.kernel import look
 Values: TypeAlias = Any  # A NumPy array on the host, and a JAX array inside compiled code.
 
 UNREACHABLE = 1e9  # The distance of a forbidden pair; all others are at most about 1.
+VIOLATED = 1e6  # A cluster that costs more uses a forbidden pair, or one beyond the reach.
+OUTSIDE = -1000  # Each coordinate of the center of the outliers. All others are within about ±1.
 _UNROLLED_DIMENSIONS = 4
 
 
@@ -75,7 +77,13 @@ class Objective:
 
     metric: Metric
     power: Literal[1, 2] = static(2)
-    center: Literal["centroid", "medoid"] = static("centroid")
+    center: Literal["centroid", "medoid", "site"] = static("centroid")
+    reach: Values | None = None  # () float32, the most that a squared distance may be
+
+    @property
+    def is_inertia(self) -> bool:
+        """Whether a cluster's cost at its centroid follows from sums over its points."""
+        return self.power == 2 and self.center == "centroid" and self.reach is None
 
     @property
     def listed(self) -> bool:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ncc_jax.core.kernel import Index, look
-from ncc_jax.core.objective import Objective, Values
+from ncc_jax.core.objective import OUTSIDE, VIOLATED, Objective, Values
 
 UNASSIGNED = -1
 
@@ -19,8 +19,9 @@ class Points(NamedTuple):
     """Every array with a row for each point. Padding weighs nothing and costs nothing."""
 
     positions: Values  # (N, d), as the objective's metric takes them
-    weights: Values  # (N,) int32, summing to at most 2**30
+    weights: Values  # (N,) int32, summing to at most 2**30; (N, R) in the search for territories
     cost_weights: Values  # (N,) float32, positive with a mean of about 1
+    outlier_costs: Values | None = None  # (N,) float32
 
 
 class Limits(NamedTuple):
@@ -32,6 +33,7 @@ class Limits(NamedTuple):
     min_load: Values  # (K,) int32, or None in a program that needs none
     capacity: Values  # (K,) int32
     fixed_centers: Values  # (K, d), of which the first `Problem.n_fixed` count
+    opening_costs: Values | None = None  # (K,) float32, for sites
 
     def violation(self, loads: Values) -> Values:
         """Returns by how much whole loads miss their limits."""
@@ -73,6 +75,10 @@ class Problem:
     """An instance scaled to about unit size and padded to N points and K clusters.
 
     Weights and limits are whole numbers, so that loads are exact.
+
+    Where points may stay out, cluster 0 holds those. Its center is fixed at OUTSIDE, it has room
+    for all, and it may be empty. Where centers are sites, each site is a cluster, an empty one is
+    closed, and the first `n_fixed` must stay open.
     """
 
     points: Points
@@ -82,6 +88,17 @@ class Problem:
     k: Values  # () int32, the clusters in use
     n_fixed: Values  # () int32
     depot: Values | None = None  # (d,) float32, for vehicle routing
+    free_count: Values | None = None  # () bool, for sites: whether more or fewer may open
+
+    @property
+    def outside(self) -> int:
+        """The number of clusters that hold outliers: 0 or 1."""
+        return int(self.points.outlier_costs is not None)
+
+    @property
+    def has_sites(self) -> bool:
+        """Whether centers are chosen among sites."""
+        return self.objective.center == "site"
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -111,7 +128,17 @@ class Problem:
     def costs(self, row: Array, centers: Array) -> Array:
         """Returns what the point at `row` costs at (d, ...) centers."""
         squared = self.squared(look(self.points.positions, row), centers)
-        return look(self.points.cost_weights, row) * self.objective.cost(squared)
+        costs = look(self.points.cost_weights, row) * self.objective.cost(squared)
+        if (reach := self.objective.reach) is not None:
+            # It goes on growing, so that a point out of all reach still prefers the nearest center.
+            costs = jnp.where(squared > reach, 2 * VIOLATED * (1 + jnp.sqrt(squared)), costs)
+        return self.unless_outside(row, centers, costs)
+
+    def unless_outside(self, row: Array, centers: Array, costs: Array) -> Array:
+        """Returns a point's `costs` at (d, ...) centers, but its own for staying out at OUTSIDE."""
+        if self.points.outlier_costs is None:
+            return costs
+        return jnp.where(look(centers, 0) == OUTSIDE, look(self.points.outlier_costs, row), costs)
 
     def replace(self, **changes: Any) -> "Problem":
         """Returns a problem with some parts changed."""

@@ -1,22 +1,22 @@
 """Distances and centers in float64 and the user's units: on a plane, the globe or a matrix."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ncc_jax.model.instance import Instance
+from ncc_jax.model import sphere
+from ncc_jax.model.instance import TOLERANCE, Instance
+from ncc_jax.model.solution import Solution
+from ncc_jax.model.sphere import EARTH_RADIUS as EARTH_RADIUS
 
-EARTH_RADIUS = 6371.0088  # The mean radius in kilometres.
+_SENTINEL_GAP = 100  # A lone value so many times the next below it stands for "no route".
 _PAIRS_AT_ONCE = 1 << 21
 _EXACT_MEDOID_PAIRS = 30_000_000
 
 
 def cartesian(instance: Instance, positions: np.ndarray) -> np.ndarray:
     """Returns coordinates in which a straight line ranks distances: 3-D ones for the globe."""
-    if instance.geometry != "globe":
-        return positions
-    latitude, longitude = np.moveaxis(np.radians(positions), -1, 0)
-    ring = np.cos(latitude)
-    axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-    return EARTH_RADIUS * np.stack(axes, axis=-1)
+    return sphere.to_space(positions) if instance.geometry == "globe" else positions
 
 
 def distances(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np.ndarray:
@@ -25,17 +25,55 @@ def distances(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np
         return instance.distances[points[..., 0].astype(int), centers[..., 0].astype(int)]
     offsets = cartesian(instance, points) - cartesian(instance, centers)
     straight = np.sqrt(np.einsum("...d,...d->...", offsets, offsets))
-    if instance.geometry == "plane":
-        return straight
-    return 2 * EARTH_RADIUS * np.arcsin(np.minimum(straight / (2 * EARTH_RADIUS), 1))
+    return straight if instance.geometry == "plane" else sphere.arc(straight)
+
+
+def to_own_center(instance: Instance, solution: Solution) -> np.ndarray:
+    """Returns (n,) each point's distance from its center; NaN for an outlier."""
+    apart = distances(instance, instance.points, solution.centers[solution.labels])
+    return np.where(solution.labels < 0, np.nan, apart)
+
+
+class Spread(NamedTuple):
+    """How far points are from their centers. Each point counts once, and outliers not at all."""
+
+    means: np.ndarray  # (k,)
+    longest: np.ndarray  # (k,)
+    mean: float
+
+
+def spread(instance: Instance, solution: Solution) -> Spread:
+    """Measures the distances in each cluster."""
+    inside = solution.labels >= 0
+    labels, apart = solution.labels[inside], to_own_center(instance, solution)[inside]
+    np.maximum.at(farthest := np.zeros(solution.k), labels, apart)
+    return Spread(np.bincount(labels, apart) / np.bincount(labels), farthest, float(apart.mean()))
+
+
+def longest(matrix: np.ndarray) -> float:
+    """Returns the longest distance in a table, but for a few huge values that mean "no route".
+
+    >>> longest(np.array([[0, 7, 999999], [5, 0, 1e30], [999999, np.inf, 0]]))
+    7.0
+    """
+    top = below = float(matrix.max(where=np.isfinite(matrix), initial=0))
+    for _ in range(3):
+        below = float(matrix.max(where=matrix < 0.99 * top, initial=0))
+        if not 0 < _SENTINEL_GAP * below < top:
+            break
+        top = below
+    return top or 1.0
 
 
 def costs(instance: Instance, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns the objective's terms for the points at `rows` and (..., d) centers, which broadcast.
 
-    `costs(instance, rows[:, None], centers)` is the table of all pairs.
+    `costs(instance, rows[:, None], centers)` is the table of all pairs. A pair beyond
+    `max_distance` costs infinity.
     """
     terms = distances(instance, instance.points[rows], centers)
+    if instance.max_distance is not None:
+        terms = np.where(terms > instance.max_distance * (1 + TOLERANCE), np.inf, terms)
     if instance.objective == "inertia":
         terms = terms**2
     if instance.cost_weights is None:
@@ -47,7 +85,8 @@ def costs(instance: Instance, rows: np.ndarray, centers: np.ndarray) -> np.ndarr
 def nearest_centers(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns the index of the center nearest to each of (m, d) points."""
     if instance.distances is not None:
-        return distances(instance, points[:, None], centers).argmin(axis=1)
+        blocks = np.array_split(points, 1 + len(points) * len(centers) // _PAIRS_AT_ONCE)
+        return np.concatenate([distances(instance, b[:, None], centers).argmin(1) for b in blocks])
     from scipy.spatial import KDTree
 
     return KDTree(cartesian(instance, centers)).query(cartesian(instance, points))[1]
@@ -55,8 +94,8 @@ def nearest_centers(instance: Instance, points: np.ndarray, centers: np.ndarray)
 
 def members(labels: np.ndarray, k: int) -> list[np.ndarray]:
     """Returns the indices of each cluster's points."""
-    ends = np.bincount(labels, minlength=k).cumsum()
-    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+    ends = np.bincount(labels + 1, minlength=k + 1).cumsum()  # Outliers come first.
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]
 
 
 def best_centers(
@@ -64,7 +103,7 @@ def best_centers(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Returns the (k, d) centers of non-empty clusters, and for "median" their (k,) medoids."""
     fixed = instance.n_fixed
-    if instance.objective == "inertia":
+    if instance.objective != "median":
         centers, medoids = _centroids(instance, labels, k), None
     else:
         groups = members(labels, k)[fixed:]
@@ -80,16 +119,15 @@ def best_centers(
 
 def _centroids(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
     pull = np.ones(instance.n) if instance.cost_weights is None else instance.cost_weights
+    points = cartesian(instance, instance.points)
+    if labels.min() < 0:
+        points, pull, labels = (values[labels >= 0] for values in (points, pull, labels))
     # A cluster whose cost weights are all zero gets its plain mean.
     pull = np.where(np.bincount(labels, pull, k)[labels] > 0, pull, 1.0)
-    points = cartesian(instance, instance.points)
     origin = points[0]  # Summing offsets keeps the digits of far-off coordinates.
     sums = [np.bincount(labels, pull * axis, k) for axis in (points - origin).T]
     means = origin + np.column_stack(sums) / np.bincount(labels, pull, k)[:, None]
-    if instance.geometry != "globe":
-        return means
-    x, y, z = means.T
-    return np.degrees(np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
+    return sphere.to_degrees(means) if instance.geometry == "globe" else means
 
 
 def _medoid(instance: Instance, rows: np.ndarray, tries: int) -> int:
@@ -108,4 +146,7 @@ def _medoid(instance: Instance, rows: np.ndarray, tries: int) -> int:
         costs(instance, rows[:, None], instance.points[candidates[start : start + step]]).sum(0)
         for start in range(0, len(candidates), step)
     ]
-    return int(candidates[np.concatenate(totals).argmin()])
+    sums = np.concatenate(totals)
+    if np.isinf(sums.min()) and len(candidates) < len(rows):  # The radius leaves them all out.
+        return _medoid(instance, rows, 8 * tries)
+    return int(candidates[sums.argmin()])

@@ -1,35 +1,54 @@
 """A clustering problem in the user's own units."""
 
+import copy
 import dataclasses
-import math
 import warnings
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.model import validate
+from ncc_jax.model import frames, graph, limits, sphere, validate
 
-OBJECTIVES = ("inertia", "median")
-TOLERANCE = 1e-9  # The share of a limit by which a load may pass it.
+OBJECTIVES = ("inertia", "median", "centered")
+TOLERANCE = 1e-9  # The share of a limit by which a load or a distance may pass it.
+OUTLIER = -1  # The label of a point that stays out.
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
 class Instance:
     """Weighted points, and the limits that their clusters must keep.
 
+    pandas objects are lined up with the points by their labels.
+
     Args:
         points: (n, d) coordinates.
-        weights: (n,) what each point adds to its cluster's load. One each by default.
-        capacity: the most that a cluster may hold: one number, or one per cluster. By default
-            `(1 + slack) * total / k`, or what the heaviest point or equal weights need if more.
-        k: the number of clusters, none of them empty. By default the fewest that are found to fit.
+        weights: (n,) what each point adds to its cluster's load. One each by default. With (n, r)
+            there are r measures, and `capacity`, `min_load` and `tolerance` have a last axis of r.
+        capacity: the most that a cluster may hold: one number, or one per cluster or site; inf for
+            no limit. By default `(1 + slack) * total / k`, or what the heaviest point or equal
+            weights need if more. Sites have no limit by default.
+        k: the number of clusters, none of them empty. By default the fewest that are found to fit;
+            with `min_load` alone the most; with sites the cheapest number.
         slack: the spare share in the default capacity.
-        objective: "inertia" sums squared distances to centroids; "median" sums distances to a
-            member of each cluster.
-        min_load: the least that a cluster may hold: one number, or one per cluster.
+        objective: "inertia" sums squared distances to centroids, and is the default without sites.
+            "median" sums distances to a member of each cluster, or to its site. "centered" sums
+            distances to centroids.
+        min_load: the least that a cluster may hold: one number, or one per cluster or site.
         cost_weights: (n,) multiplies each point's term in the objective.
         fixed_centers: (m, d) centers that clusters 0 to m - 1 keep.
+        tolerance: the share by which a load may differ from `total / k`, instead of `capacity` and
+            `min_load`. It gives way where whole points of equal weight need it.
+        max_distance: no point is farther from its center.
+        outlier_cost: one number or (n,). A point may stay out at this cost, with the label -1.
+        sites: (m, d) the places among which the centers are chosen.
+        opening_costs: one number or (m,), added to the cost for each open site.
+        required_sites: the indices of the sites that must open.
+        adjacency: (e, 2) pairs of rows, or a SciPy sparse matrix. Each cluster is connected in it.
+        contiguous: without `adjacency`, True makes such a graph from the points.
+        previous: (n,) today's cluster of each point, or -1 for a new one. The search starts there,
+            and clusters keep their numbers.
+        max_moved: the most that may leave its previous cluster, as a share of the first weight.
 
     >>> Instance([[0], [1], [2], [3]], [5, 5, 1, 1], k=2, slack=0.5)
     Instance(n=4, d=1, k=2, capacity=9, objective='inertia')
@@ -44,8 +63,19 @@ class Instance:
     min_load: float | np.ndarray | None
     cost_weights: np.ndarray | None
     fixed_centers: np.ndarray | None
-    geometry: Literal["plane", "globe", "matrix"]
-    distances: np.ndarray | None
+    geometry: Literal["plane", "globe", "matrix"] = "plane"
+    distances: np.ndarray | None = None  # (n, n), or (n, m) to sites
+    # Pickles from before these existed take the defaults.
+    tolerance: float | np.ndarray | None = None
+    max_distance: float | None = None
+    outlier_cost: np.ndarray | None = None  # (n,)
+    sites: np.ndarray | None = None  # each site's index for a matrix
+    opening_costs: np.ndarray | None = None  # (m,)
+    required_sites: np.ndarray | None = None  # ascending
+    adjacency: np.ndarray | None = None  # (e, 2)
+    previous: np.ndarray | None = None
+    max_moved: float | None = None
+    shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found, for the pictures
 
     def __init__(
         self,
@@ -55,57 +85,44 @@ class Instance:
         capacity: Any = None,
         k: int | None = None,
         slack: float = 0.1,
-        objective: str = "inertia",
+        objective: str | None = None,
         min_load: Any = None,
         cost_weights: Any = None,
         fixed_centers: Any = None,
+        tolerance: Any = None,
+        max_distance: float | None = None,
+        outlier_cost: Any = None,
+        sites: Any = None,
+        opening_costs: Any = None,
+        required_sites: Any = None,
+        adjacency: Any = None,
+        contiguous: bool = False,
+        previous: Any = None,
+        max_moved: float | None = None,
     ) -> None:
-        points = validate.coordinates("points", points)
-        n, d = points.shape
-        if n == d > 2 and not points.diagonal().any() and points.min() >= 0 and points.any():
-            warnings.warn(
-                Note(
-                    "points is square with a zero diagonal, like a distance matrix, and is read as "
-                    f"coordinates. For distances, use {arg('Instance.from_distances')}."
-                ),
-                stacklevel=2,
-            )
-        weights = validate.per_point("weights", np.ones(n) if weights is None else weights, n)
-        slack = validate.number("slack", slack)
-        if capacity is not None:
-            capacity = validate.per_cluster("capacity", capacity, positive=True)
-        if min_load is not None:
-            min_load = validate.per_cluster("min_load", min_load, positive=False)
-        if cost_weights is not None:
-            cost_weights = validate.per_point("cost_weights", cost_weights, n)
-            if not cost_weights.any():
-                raise InputError(
-                    f"{arg('cost_weights')} are all zero, so every solution would cost nothing."
-                )
-        if fixed_centers is not None:
-            fixed_centers = validate.coordinates("fixed_centers", fixed_centers, "center")
-            if fixed_centers.shape[1] != d:
-                raise InputError(
-                    f"{arg('fixed_centers')} has {fixed_centers.shape[1]} coordinates a row; "
-                    f"points has {d}."
-                )
-        k = _cluster_count(k, capacity, min_load, fixed_centers, n)
-        if capacity is None:
-            capacity = _default_capacity(weights, k, slack, min_load)
-        _check_limits_agree(min_load, capacity)
-        self._set(
-            points=points,
-            weights=weights,
-            capacity=capacity,
-            k=k,
-            slack=slack,
-            objective=validate.choice("objective", objective, OBJECTIVES),
-            min_load=min_load,
-            cost_weights=cost_weights,
-            fixed_centers=fixed_centers,
-            geometry="plane",
-            distances=None,
+        given = {name: value for name, value in locals().items() if name not in ("self", "points")}
+        given = frames.align_all(
+            "the points", frames.labels(points), given, frames.labels(points, 1)
         )
+        self._set(points=validate.coordinates("points", points))
+        _note_square(self.points)
+        self._set(
+            weights=validate.weights(given["weights"], self.n),
+            slack=validate.number("slack", slack),
+        )
+        self._set_centers(given)
+        self._set_costs(given)
+        self._set_territories(given)
+        wanted = limits.Limits(*(given[name] for name in limits.Limits._fields))
+        if self.sites is not None:
+            found = limits.for_sites(self.weights, wanted, len(self.sites), self.n_required)
+        else:
+            today = 0 if self.previous is None else int(self.previous.max()) + 1
+            found = limits.for_clusters(
+                self.weights, wanted, self.slack, self.n_fixed, today, max_distance is not None
+            )
+        self._set(**found._asdict())
+        self._place("plane", contiguous)
 
     @classmethod
     def from_latlon(
@@ -113,11 +130,13 @@ class Instance:
     ) -> Self:
         """Measures along great circles, in kilometres.
 
-        Centers, the fixed ones too, are (latitude, longitude) in degrees. `options` are the
-        keyword arguments of `Instance`.
+        Centers and sites are (latitude, longitude) in degrees. `options` are the keyword arguments
+        of `Instance`.
         """
+        options |= {"weights": weights, "longitude": longitude}
+        options = frames.bare(frames.align_all("latitude", frames.labels(latitude), options))
         latitude = validate.array("latitude", latitude)
-        longitude = validate.array("longitude", longitude)
+        longitude = validate.array("longitude", options.pop("longitude"))
         if latitude.ndim != 1 or latitude.shape != longitude.shape:
             raise InputError(
                 "latitude and longitude must be 1-D and of one length, "
@@ -125,11 +144,13 @@ class Instance:
             )
         validate.degrees("latitude", latitude, 90)
         validate.degrees("longitude", longitude, 360)
-        instance = cls(np.column_stack([latitude, longitude]), weights, **options)
-        if (fixed := instance.fixed_centers) is not None:
-            validate.degrees(f"{arg('fixed_centers')}' latitude", fixed[:, 0], 90, "center")
-            validate.degrees(f"{arg('fixed_centers')}' longitude", fixed[:, 1], 360, "center")
-        instance._set(geometry="globe")
+        contiguous = options.pop("contiguous", False)
+        instance = cls(np.column_stack([latitude, longitude]), **options)
+        for name, item in (("fixed_centers", "center"), ("sites", "site")):
+            if (places := getattr(instance, name)) is not None:
+                validate.degrees(f"{arg(name)}' latitude", places[:, 0], 90, item)
+                validate.degrees(f"{arg(name)}' longitude", places[:, 1], 360, item)
+        instance._place("globe", contiguous)
         return instance
 
     @classmethod
@@ -140,17 +161,48 @@ class Instance:
         its index, so `fixed_centers` lists the indices of the points that are centers.
         `options` are the keyword arguments of `Instance`.
         """
-        matrix = validate.matrix(matrix)
-        if options.setdefault("objective", "median") != "median":
+        rows = frames.labels(matrix)
+        matrix = validate.matrix(frames.aligned("matrix", matrix, rows, "its rows", axis=1))
+        options = frames.bare(frames.align_all("the matrix", rows, options | {"weights": weights}))
+        if options.get("sites") is not None:
             raise InputError(
-                f"{arg('objective', options['objective'])} has no meaning with "
+                f"{arg('sites')} has no meaning with {arg('Instance.from_distances')}. Pass the "
+                "sites' columns of the matrix to Instance.from_site_costs."
+            )
+        if (objective := options.pop("objective", None)) not in (None, "median"):
+            raise InputError(
+                f"{arg('objective', objective)} has no meaning with "
                 f"{arg('Instance.from_distances')}: a matrix has no centroids. Use "
                 f"{arg('objective', 'median')}."
             )
         if options.get("fixed_centers") is not None:
-            options["fixed_centers"] = _site_indices(options["fixed_centers"], len(matrix))
-        instance = cls(np.arange(len(matrix))[:, None], weights, **options)
-        instance._set(geometry="matrix", distances=matrix)
+            options["fixed_centers"] = _point_indices(options["fixed_centers"], len(matrix))
+        contiguous = options.pop("contiguous", False)
+        instance = cls(np.arange(len(matrix))[:, None], objective="median", **options)
+        instance._set(distances=matrix)
+        instance._place("matrix", contiguous)
+        return instance
+
+    @classmethod
+    def from_site_costs(cls, costs: Any, weights: Any = None, **options: Any) -> Self:
+        """Takes `costs[i, j]` as what point i costs at site j. Infinity forbids the pair.
+
+        A point's and a site's one coordinate is its index. `options` are the keyword arguments of
+        `Instance`.
+        """
+        rows, sites = frames.labels(costs), frames.labels(costs, 1)
+        options = frames.align_all("the costs", rows, options | {"weights": weights}, sites=sites)
+        costs, contiguous = validate.matrix(costs, "costs", False), options.pop("contiguous", False)
+        if options.pop("sites", None) is not None:
+            raise InputError(f"The columns of costs are the sites, so leave {arg('sites')} out.")
+        if contiguous and options.get("adjacency") is None:
+            raise InputError(
+                f"{arg('contiguous')} needs the points' coordinates, and a table of site costs has "
+                f"none. Give {arg('adjacency')}."
+            )
+        points, places = (np.arange(count)[:, None] for count in costs.shape)
+        instance = cls(points, sites=places, **frames.bare(options))
+        instance._set(geometry="matrix", distances=costs)
         return instance
 
     @property
@@ -163,82 +215,172 @@ class Instance:
         """The number of fixed centers."""
         return 0 if self.fixed_centers is None else len(self.fixed_centers)
 
-    def limits(self, k: int) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the (k,) least and the (k,) most that each of `k` clusters may hold."""
+    @property
+    def n_required(self) -> int:
+        """The number of sites that must open."""
+        return 0 if self.required_sites is None else len(self.required_sites)
+
+    @property
+    def measures(self) -> np.ndarray:
+        """(n, r) the weights, with one column if there is one measure."""
+        return self.weights.reshape(self.n, -1)
+
+    @property
+    def extras(self) -> list[str]:
+        """The arguments in use that the paper's methods do not know."""
+        names = ("sites", "max_distance", "outlier_cost", "adjacency", "previous")
+        used = [name for name in names if getattr(self, name) is not None]
+        return used + ["weights"] * (self.weights.ndim > 1)
+
+    @property
+    def has_territories(self) -> bool:
+        """Whether there is a graph, an axis of measures or previous clusters."""
+        return not {"adjacency", "previous", "weights"}.isdisjoint(self.extras)
+
+    def limits(self, k: int, sites: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the (k,) least and the (k,) most that each of `k` clusters may hold.
+
+        With several measures they are (k, r). `sites` are the (k,) that are open, if not all.
+        """
+        count = k if sites is None or self.sites is None else len(self.sites)
+        shape, chosen = (count, *self.weights.shape[1:]), slice(None) if sites is None else sites
         least = 0.0 if self.min_load is None else self.min_load
-        return np.broadcast_to(least, k), np.broadcast_to(self.capacity, k)
+        return np.broadcast_to(least, shape)[chosen], np.broadcast_to(self.capacity, shape)[chosen]
 
     def __repr__(self) -> str:
         low, high = np.min(self.capacity), np.max(self.capacity)
         capacity = f"{low:g}" if low == high else f"{low:g}..{high:g}"
         space = f"d={self.points.shape[1]}" if self.geometry == "plane" else self.geometry
+        sites = "" if self.sites is None else f" sites={len(self.sites)},"
         return (
-            f"Instance(n={self.n}, {space}, k={self.k}, capacity={capacity}, "
+            f"Instance(n={self.n}, {space},{sites} k={self.k}, capacity={capacity}, "
             f"objective={self.objective!r})"
         )
 
     def _set(self, **fields: Any) -> None:
         vars(self).update(fields)
 
-
-def _cluster_count(
-    k: int | None, capacity: Any, min_load: Any, fixed_centers: np.ndarray | None, n: int
-) -> int | None:
-    """Returns the k that the arguments state or imply, or None where it is open."""
-    source = "k"
-    k = None if k is None else validate.whole("k", k)
-    for name, limit in (("capacity", capacity), ("min_load", min_load)):
-        if np.ndim(limit) == 0:
-            continue
-        if k is None:
-            k, source = len(limit), name
-        elif k != len(limit):
+    def _set_centers(self, given: dict[str, Any]) -> None:
+        self._set(fixed_centers=None)
+        for name, item in (("fixed_centers", "center"), ("sites", "site")):
+            if given[name] is None:
+                continue
+            places, d = validate.coordinates(name, given[name], item), self.points.shape[1]
+            if places.shape[1] != d:
+                raise InputError(
+                    f"{arg(name)} has {places.shape[1]} coordinates a row; points has {d}."
+                )
+            self._set(**{name: places})
+        if self.sites is None:
+            for name in ("opening_costs", "required_sites"):
+                if given[name] is not None:
+                    raise InputError(f"{arg(name)} has no meaning without {arg('sites')}.")
+            return
+        count = len(self.sites)
+        validate.at_most("sites", count, validate.MAX_CLUSTERS)
+        if self.fixed_centers is not None:
             raise InputError(
-                f"{arg(name)} has {len(limit)} entries, but {arg(source)} sets {k} clusters."
+                f"{arg('fixed_centers')} cannot be combined with {arg('sites')}. List those "
+                f"centers among the sites, and name them in {arg('required_sites')}."
             )
-    fixed = 0 if fixed_centers is None else len(fixed_centers)
-    if k is None and capacity is None:
-        if not fixed:
+        if (opening := given["opening_costs"]) is not None:
+            self._set(opening_costs=validate.one_or_each("opening_costs", opening, count, "site"))
+        if (required := given["required_sites"]) is not None:
+            self._set(required_sites=_site_indices(required, count))
+
+    def _set_costs(self, given: dict[str, Any]) -> None:
+        objective, pull = given["objective"], given["cost_weights"]
+        if objective is None:
+            objective = "inertia" if self.sites is None else "median"
+        if validate.choice("objective", objective, OBJECTIVES) == "centered" and (
+            self.sites is not None
+        ):
             raise InputError(
-                f"Give {arg('capacity')}, {arg('k')} or both: without either, one cluster holds "
-                "all."
+                f"{arg('objective', 'centered')} measures to centroids, and cannot be combined "
+                f"with {arg('sites')}. {arg('objective', 'median')} sums the distances to them."
             )
-        k = fixed
-    if k is not None and fixed > k:
-        raise InputError(f"{arg('fixed_centers')} has {fixed} centers, more than k = {k}.")
-    least = k or fixed
-    if least > n:
-        raise InputError(
-            f"k = {least} clusters cannot all have a point: there are only {n} points."
+        if (
+            pull is not None
+            and not (pull := validate.per_point("cost_weights", pull, self.n)).any()
+        ):
+            raise InputError(
+                f"{arg('cost_weights')} are all zero, so every solution would cost nothing."
+            )
+        self._set(objective=objective, cost_weights=pull)
+        if (radius := given["max_distance"]) is not None and not np.array_equal(radius, np.inf):
+            self._set(max_distance=validate.number("max_distance", radius))
+        if (cost := given["outlier_cost"]) is not None:
+            self._set(outlier_cost=validate.one_or_each("outlier_cost", cost, self.n))
+
+    def _set_territories(self, given: dict[str, Any]) -> None:
+        if given["adjacency"] is not None:
+            self._set(adjacency=graph.given(given["adjacency"], self.n))
+        if given["previous"] is None:
+            if given["max_moved"] is not None:
+                raise InputError(f"{arg('max_moved')} needs {arg('previous')}: today's clusters.")
+            return
+        if self.sites is not None:
+            raise InputError(
+                f"{arg('previous')} cannot be combined with {arg('sites')}. To keep today's sites, "
+                f"give them as {arg('fixed_centers')}."
+            )
+        rule = "cluster numbers from 0, or -1 for a new point"
+        previous = validate.indices("previous", given["previous"], validate.MAX_CLUSTERS, rule, -1)
+        validate.per_point("previous", previous + 1, self.n)
+        self._set(previous=previous)
+        if given["max_moved"] is not None:
+            self._set(max_moved=validate.number("max_moved", given["max_moved"], high=1))
+
+    def _place(self, geometry: str, contiguous: Any) -> None:
+        """Sets the geometry, and makes the graph that `contiguous` asks for."""
+        self._set(geometry=geometry)
+        if not isinstance(contiguous, bool | np.bool_):
+            raise InputError(
+                f"{arg('contiguous')} must be True or False. A graph goes to {arg('adjacency')}."
+            )
+        if not contiguous or self.adjacency is not None:
+            return
+        if self.distances is not None:
+            self._set(adjacency=graph.of_distances(self.distances))
+            return
+        positions = sphere.to_space(self.points) if geometry == "globe" else self.points
+        edges = graph.of_points(positions, geometry == "globe")
+        if len(links := graph.point_links(edges, positions)):
+            note = (
+                f"The points' neighbours fall into {len(links) + 1} parts, so each part is linked "
+                f"to the one nearest to it. For other links, give {arg('adjacency')}."
+            )
+            warnings.warn(Note(note), stacklevel=3)
+        self._set(adjacency=graph.tidy(np.vstack([edges, links])))
+
+
+def changed(instance: Instance, **fields: Any) -> Instance:
+    """Returns a copy with other values in some fields, which are taken as they are."""
+    other = copy.copy(instance)
+    other._set(**fields)
+    return other
+
+
+def _note_square(points: np.ndarray) -> None:
+    n, d = points.shape
+    if n == d > 2 and not points.diagonal().any() and points.min() >= 0 and points.any():
+        note = (
+            "points is square with a zero diagonal, like a distance matrix, and is read as "
+            f"coordinates. For distances, use {arg('Instance.from_distances')}."
         )
-    validate.at_most("clusters (k)", least, validate.MAX_CLUSTERS)
-    return k
+        warnings.warn(Note(note), stacklevel=3)
 
 
-def _default_capacity(weights: np.ndarray, k: int | None, slack: float, min_load: Any) -> float:
-    assert k is not None
-    heaviest = float(weights.max())
-    if heaviest == 0:
-        return 1.0
-    loaded = weights[weights > 0]
-    needed = heaviest * math.ceil(len(loaded) / k) if loaded.min() == heaviest else heaviest
-    fair_share = max(weights.sum() / k, 0 if min_load is None else np.max(min_load))
-    return float(max((1 + slack) * fair_share, needed))
+def _site_indices(values: Any, count: int) -> np.ndarray:
+    """Returns the required sites, from their indices or from a mask over all sites."""
+    given = np.asarray(sorted(values) if isinstance(values, set) else values)
+    if given.dtype == bool and given.shape == (count,):
+        given = np.flatnonzero(given)
+    found = validate.indices("required_sites", given, count, f"site indices below {count}")
+    return np.unique(found)
 
 
-def _check_limits_agree(min_load: Any, capacity: Any) -> None:
-    if min_load is None:
-        return
-    least, most = np.broadcast_arrays(np.atleast_1d(min_load), np.atleast_1d(capacity))
-    if (least > most).any():
-        first = (least > most).argmax()
-        where = f" for cluster {first}" if len(least) > 1 else ""
-        raise InputError(
-            f"{arg('min_load')} {least[first]:g} is above capacity {most[first]:g}{where}."
-        )
-
-
-def _site_indices(values: Any, n: int) -> np.ndarray:
+def _point_indices(values: Any, n: int) -> np.ndarray:
     """Returns the (m, 1) point indices that stand for fixed centers in a distance matrix."""
     sites = validate.array("fixed_centers", values)
     if sites.ndim == 0 or sites.size != len(sites):

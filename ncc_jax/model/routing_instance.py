@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.model import geometry, validate
+from ncc_jax.model import frames, geometry, validate
 from ncc_jax.model.instance import Instance
 
 MAX_STOPS = 100_000
@@ -21,7 +21,8 @@ class RoutingInstance:
         depot: (2,) where every route starts and ends.
         points: (n, 2) the stops, without the depot.
         weights: (n,) what each stop adds to its vehicle's load. One each by default.
-        capacity: the most that a vehicle may carry.
+        capacity: the most that a vehicle may carry. By default it follows from `vehicles`, as an
+            `Instance`'s does from `k`.
         vehicles: how many vehicles may be used. By default the fewest that are found to fit.
         rounding: how each leg's distance is rounded to a whole number: "none", "nearest" (halves
             go up, as in VRPLIB's EUC_2D), "up" or "down".
@@ -42,11 +43,16 @@ class RoutingInstance:
         points: Any,
         weights: Any = None,
         *,
-        capacity: float,
+        capacity: float | None = None,
         vehicles: int | None = None,
         rounding: str = "none",
     ) -> None:
-        points = validate.coordinates("points", points)
+        rows, axes = frames.labels(points), frames.labels(points, 1)
+        given = frames.align_all("the points", rows, {"depot": depot, "weights": weights}, axes)
+        depot, points = given["depot"], validate.coordinates("points", points)
+        weights = validate.weights(given["weights"], len(points))
+        if weights.ndim > 1:
+            raise InputError(f"Routes take one measure in {arg('weights')}, not several.")
         validate.at_most("stops", len(points), MAX_STOPS)
         if points.shape[1] != 2:
             raise InputError(f"points must have 2 coordinates a stop, but has {points.shape[1]}.")
@@ -56,8 +62,14 @@ class RoutingInstance:
         if depot.size != 2:
             raise InputError(f"{arg('depot')} must be 2 coordinates, but has shape {depot.shape}.")
         validate.finite("depot", depot.ravel(), "coordinate")
+        vehicles = None if vehicles is None else validate.whole("vehicles", vehicles)
+        if capacity is None and vehicles is None:
+            raise InputError(
+                f"Give {arg('capacity')}, the most that one vehicle may carry, or "
+                f"{arg('vehicles')}."
+            )
         if capacity is None:
-            raise InputError(f"Give {arg('capacity')}: the most that one vehicle may carry.")
+            capacity = float(Instance(points, weights, k=min(vehicles or 1, len(points))).capacity)
         if validate.array("capacity", capacity).ndim:
             raise InputError(
                 f"A mixed fleet is not supported: {arg('capacity')} must be one number."
@@ -65,7 +77,7 @@ class RoutingInstance:
         vars(self).update(
             depot=depot.ravel(),
             stops=Instance(points, weights, capacity=capacity),
-            vehicles=None if vehicles is None else validate.whole("vehicles", vehicles),
+            vehicles=vehicles,
             rounding=validate.choice("rounding", rounding, ROUNDINGS),
             depot_node=0,
         )
@@ -78,12 +90,12 @@ class RoutingInstance:
 
         `options` are the keyword arguments of `RoutingInstance`.
         """
-        points = Instance.from_latlon(latitude, longitude, k=1).points
-        instance = cls(depot, points, weights, **options)
+        stops = Instance.from_latlon(latitude, longitude, weights, k=1)
+        instance = cls(depot, stops.points, stops.weights, **options)
         validate.degrees("The depot's latitude", instance.depot[0], 90)
         validate.degrees("The depot's longitude", instance.depot[1], 360)
         vars(instance)["stops"] = Instance.from_latlon(
-            latitude, longitude, instance.weights, capacity=instance.capacity
+            stops.points[:, 0], stops.points[:, 1], instance.weights, capacity=instance.capacity
         )
         return instance
 

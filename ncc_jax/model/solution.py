@@ -10,14 +10,16 @@ class Solution:
     """Feasible clusters, measured in float64 and in the user's own units.
 
     Attributes:
-        labels: (n,) each point's cluster.
-        centers: (k, d) each cluster's center; for a distance matrix, its medoid's index.
-        loads: (k,) each cluster's summed weight.
-        cost: the value of the instance's objective.
+        labels: (n,) each point's cluster, or -1 for an outlier.
+        centers: (k, d) each cluster's center; for a matrix, its medoid's or its site's index.
+        loads: (k,) each cluster's summed weight; (k, r) for several measures.
+        cost: the value of the instance's objective, with any opening and outlier costs.
         seconds: the wall time of the solve, with any compiling.
         medoids: (k,) the index of each center's point for the "median" objective, else None.
             A center fixed by its coordinates is no point, and has -1.
         interrupted: whether the caller's `stop` cut the search short.
+        sites: (k,) the index of each cluster's site, ascending, if the instance has sites.
+        moved: the share of the first weight that has left its `previous` cluster, if there is one.
     """
 
     labels: np.ndarray
@@ -27,6 +29,8 @@ class Solution:
     seconds: float = 0.0
     medoids: np.ndarray | None = None
     interrupted: bool = False
+    sites: np.ndarray | None = None
+    moved: float | None = None
 
     @property
     def k(self) -> int:
@@ -34,7 +38,9 @@ class Solution:
         return len(self.loads)
 
     def __repr__(self) -> str:
+        out = np.count_nonzero(self.labels < 0)
         return (
-            f"Solution({len(self.labels):,} points in {self.k:,} clusters, cost {self.cost:.6g}, "
+            f"Solution({len(self.labels) - out:,} points in {self.k:,} clusters"
+            f"{f' and {out:,} left out' if out else ''}, cost {self.cost:.6g}, "
             f"loads {self.loads.min():.6g} to {self.loads.max():.6g}, {self.seconds:.2f} s)"
         )

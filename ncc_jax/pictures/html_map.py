@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ncc_jax.pictures.scene import Scene
 from ncc_jax.runtime.atomic import replacing
 
 TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+_SCRIPTS = "map_data.js", "map_drawing.js", "map.js"
 _GRID = 10_000_000  # Positions are whole numbers up to this, which keeps the file small.
 _MAX_LATITUDE = 89.9
 
@@ -24,10 +26,31 @@ def check_tiles(tiles: str) -> None:
         raise InputError(f"{arg('tiles', ...)} takes none, or an address such as {TILES}.")
 
 
-def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str = TILES) -> None:
+class Names(NamedTuple):
+    """What the user calls things, beside the points. A list may be empty."""
+
+    groups: Sequence[Any] = ()
+    centers: Sequence[str] = ()  # of each group's site
+    closed: Sequence[str] = ()
+    measures: Sequence[str] = ()
+
+
+def write(
+    path: Path,
+    view: Scene,
+    names: Sequence[str],
+    title: str,
+    tiles: str = TILES,
+    others: Names | None = None,
+    credit: str | None = None,
+) -> None:
     """Writes the page. `names` has one entry for each point; only the globe gets `tiles`."""
-    depot = [] if view.depot is None else [view.depot]
-    everything = _project(np.vstack([view.points, view.centers, *depot]), view.globe)
+    depot, others = [] if view.depot is None else [view.depot], others or Names()
+    rings = [ring for area in view.areas or () for ring in area]
+    closed = view.centers[:0] if view.closed is None else view.closed
+    everything = _project(
+        np.vstack([view.points, view.centers, closed, *depot, *rings]), view.globe
+    )
     origin, extent = everything.min(axis=0), np.ptp(everything, axis=0)
     span = float(extent.max()) or 1e-4
     if view.axes[1] == "weight":  # The two directions have different units.
@@ -44,7 +67,7 @@ def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str 
         "first": view.first,
         "points": packed(view.points),
         "names": list(names),
-        "weights": [int(w) if w.is_integer() else w for w in view.weights.tolist()],
+        "weights": [int(w) if w.is_integer() else w for w in view.weights.ravel().tolist()],
         "labels": view.labels.tolist(),
         "centers": packed(view.centers),
         "outlines": [packed(outline) for outline in view.outlines],
@@ -52,19 +75,28 @@ def write(path: Path, view: Scene, names: Sequence[str], title: str, tiles: str 
         "turns": None if view.turns is None else view.turns.tolist(),
         "loads": view.loads.tolist(),
         "least": view.least.tolist(),
-        "most": view.most.tolist(),
+        "most": np.ma.masked_invalid(view.most).tolist(),
+        "unit": view.unit,
+        "lengths": None if view.lengths is None else view.lengths.tolist(),
+        "spread": view.spread and [np.asarray(part).tolist() for part in view.spread],
+        "closed": packed(closed),
+        "moved": [] if view.moved is None else np.flatnonzero(view.moved).tolist(),
+        "areas": [list(map(packed, area)) for area in view.areas] if view.areas else None,
+        "called": {key: list(map(str, value)) for key, value in others._asdict().items()},
+        "frame": {"origin": origin.tolist(), "unit": span / _GRID, "globe": view.globe},
+        "toScale": view.is_to_scale,
         "colors": view.colors,
         "tiles": None,
     }
     if view.globe and tiles != "none":
-        data["tiles"] = {"address": tiles, "origin": origin.tolist(), "unit": span / _GRID}
+        data["tiles"] = {"address": tiles, "credit": credit}
     files = resources.files(__package__)
     parts = {
         "title": html.escape(title),
         "headline": html.escape(view.headline),
         # No name can then end the script element, or open a comment in it.
         "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        "script": (files / "map.js").read_text("utf-8"),
+        "script": "\n".join((files / name).read_text("utf-8") for name in _SCRIPTS),
     }
     page = re.sub(r"\{\{(\w+)\}\}", lambda m: parts[m[1]], (files / "map.html").read_text("utf-8"))
     with replacing(path) as draft:

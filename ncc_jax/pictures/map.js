@@ -1,195 +1,4 @@
-"use strict";
-// Draws the data of html_map.py on a canvas. Users' text reaches the page as textContent only.
-
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const canvas = byId("map");
-const pen = canvas.getContext("2d");
-const tip = byId("tip");
-const background = byId("background").firstElementChild;
-
-const TILE_SIZE = 256;
-const MAX_TILE_ZOOM = 19;
-const ROUND_POINTS = 8000; // With more in sight, pixels are set directly, which is much quicker.
-const REACH = 12; // How near the pointer must come to a point, in pixels.
-
-const count = data.labels.length;
-const members = data.loads.map(() => []);
-data.labels.forEach((group, point) => members[group].push(point));
-const everything = data.points.concat(data.centers, data.depot || []);
-const tiles = new Map();
-const pointers = new Map();
-
-// A position p is drawn at (p - view.x) * view.scale pixels.
-const view = { x: 0, y: 0, scale: 1, widest: 0 };
-let selected = -1;
-let found = -1;
-let drawPending = false;
-
-const screenX = (x) => (x - view.x) * view.scale;
-const screenY = (y) => (y - view.y) * view.scale;
-const figure = (value) =>
-  value.toLocaleString("en-US", value < 1e5 ? { maximumSignificantDigits: 6 } : { maximumFractionDigits: 0 });
-const groupName = (group) => `${data.group} ${group + data.first}`;
-const inSight = (x, y) =>
-  x > -REACH && y > -REACH && x < canvas.clientWidth + REACH && y < canvas.clientHeight + REACH;
-
-function redraw() {
-  tip.hidden = true;
-  if (drawPending) return;
-  drawPending = true;
-  requestAnimationFrame(draw);
-}
-
-function draw() {
-  drawPending = false;
-  const ratio = window.devicePixelRatio;
-  canvas.width = canvas.clientWidth * ratio;
-  canvas.height = canvas.clientHeight * ratio;
-  pen.scale(ratio, ratio);
-  pen.lineJoin = "round";
-  if (data.tiles && background.checked) drawTiles();
-  data.outlines.forEach(drawOutline);
-  drawPoints();
-  drawCenters();
-}
-
-function drawTiles() {
-  const { origin, unit } = data.tiles;
-  const world = view.scale / unit; // the world's width in pixels
-  const zoom = Math.max(0, Math.min(MAX_TILE_ZOOM, Math.round(Math.log2(world / TILE_SIZE))));
-  const across = 2 ** zoom;
-  const size = world / across;
-  const left = (origin[0] + view.x * unit) * world;
-  const top = (origin[1] + view.y * unit) * world;
-  pen.globalAlpha = 0.55;
-  for (let x = Math.floor(left / size); x * size < left + canvas.clientWidth; x++) {
-    const firstRow = Math.max(0, Math.floor(top / size));
-    for (let y = firstRow; y < across && y * size < top + canvas.clientHeight; y++) {
-      const image = tile(zoom, ((x % across) + across) % across, y);
-      if (!image.complete || !image.naturalWidth) continue;
-      const [x0, y0] = [Math.round(x * size - left), Math.round(y * size - top)];
-      const [x1, y1] = [Math.round((x + 1) * size - left), Math.round((y + 1) * size - top)];
-      pen.drawImage(image, x0, y0, x1 - x0, y1 - y0);
-    }
-  }
-}
-
-function tile(zoom, x, y) {
-  const address = data.tiles.address.replace("{z}", zoom).replace("{x}", x).replace("{y}", y);
-  if (!tiles.has(address)) {
-    if (tiles.size > 600) tiles.delete(tiles.keys().next().value);
-    const image = new Image();
-    image.onload = () => {
-      const wasHidden = tip.hidden;
-      redraw();
-      tip.hidden = wasHidden;
-    };
-    image.src = address;
-    tiles.set(address, image);
-  }
-  return tiles.get(address);
-}
-
-const strength = (group) => (selected < 0 || selected === group ? 1 : 0.2);
-
-function trace(path) {
-  pen.beginPath();
-  for (let i = 0; i < path.length; i += 2) pen.lineTo(screenX(path[i]), screenY(path[i + 1]));
-}
-
-function drawOutline(path, group) {
-  pen.strokeStyle = pen.fillStyle = data.colors[group];
-  pen.lineWidth = 1.2;
-  trace(path);
-  if (data.depot) {
-    // The legs to and from the depot are faint, or they would cover the stops near it.
-    pen.globalAlpha = selected === group ? 1 : 0.25 * strength(group);
-    pen.stroke();
-    pen.lineWidth = 2;
-    trace(path.slice(2, -2));
-  } else {
-    pen.closePath();
-    pen.globalAlpha = 0.14 * strength(group);
-    pen.fill();
-  }
-  pen.globalAlpha = strength(group);
-  pen.stroke();
-}
-
-function drawPoints() {
-  const [right, bottom] = [canvas.clientWidth + REACH, canvas.clientHeight + REACH];
-  const shown = members.map((points) =>
-    points.filter((point) => {
-      const x = screenX(data.points[2 * point]);
-      const y = screenY(data.points[2 * point + 1]);
-      return x > -REACH && y > -REACH && x < right && y < bottom;
-    }),
-  );
-  const total = shown.reduce((sum, points) => sum + points.length, 0);
-  const radius = Math.max(0.9, Math.min(4.5, 150 / Math.sqrt(total)));
-  if (total > ROUND_POINTS) return drawPixels(shown, Math.round(2 * radius));
-  shown.forEach((points, group) => {
-    pen.fillStyle = data.colors[group];
-    pen.globalAlpha = strength(group);
-    for (const point of points) {
-      circle(screenX(data.points[2 * point]), screenY(data.points[2 * point + 1]), radius);
-      pen.fill();
-    }
-  });
-}
-
-function drawPixels(shown, side) {
-  const layer = new OffscreenCanvas(canvas.clientWidth || 1, canvas.clientHeight || 1);
-  const { width, height } = layer;
-  const image = new ImageData(width, height);
-  const pixels = new Uint32Array(image.data.buffer);
-  shown.forEach((points, group) => {
-    const rgb = [1, 3, 5].map((at) => parseInt(data.colors[group].slice(at, at + 2), 16));
-    const [colour] = new Uint32Array(Uint8Array.of(...rgb, 255 * strength(group)).buffer);
-    for (const point of points) {
-      const left = Math.round(screenX(data.points[2 * point]) - side / 2);
-      const top = Math.round(screenY(data.points[2 * point + 1]) - side / 2);
-      for (let y = Math.max(top, 0); y < Math.min(top + side, height); y++) {
-        for (let x = Math.max(left, 0); x < Math.min(left + side, width); x++) pixels[y * width + x] = colour;
-      }
-    }
-  });
-  layer.getContext("2d").putImageData(image, 0, 0);
-  pen.globalAlpha = 1;
-  pen.drawImage(layer, 0, 0);
-}
-
-function circle(x, y, radius) {
-  pen.beginPath();
-  pen.arc(x, y, radius, 0, 2 * Math.PI);
-}
-
-function drawCenters() {
-  const shown = members
-    .map((_, group) => [group, screenX(data.centers[2 * group]), screenY(data.centers[2 * group + 1])])
-    .filter(([, x, y]) => inSight(x, y));
-  pen.font = "600 11px system-ui, sans-serif";
-  pen.textAlign = "center";
-  pen.textBaseline = "middle";
-  pen.lineWidth = 2;
-  for (const [group, x, y] of shown) {
-    const numbered = shown.length <= 120 || group === selected;
-    if (!numbered && data.depot) continue;
-    const number = String(group + data.first);
-    pen.globalAlpha = strength(group);
-    pen.strokeStyle = data.colors[group];
-    pen.fillStyle = "#fff";
-    circle(x, y, numbered ? Math.max(9, 3 + 3 * number.length) : 2.5);
-    pen.fill();
-    pen.stroke();
-    pen.fillStyle = "#222";
-    if (numbered) pen.fillText(number, x, y + 0.5);
-  }
-  pen.globalAlpha = 1;
-  pen.fillStyle = "#222";
-  if (data.depot) pen.fillRect(screenX(data.depot[0]) - 7, screenY(data.depot[1]) - 7, 14, 14);
-}
+// Moves the view, and answers the pointer, the keys and the side panel.
 
 function fit(positions) {
   const low = [Infinity, Infinity];
@@ -211,7 +20,7 @@ function centerOn(x, y, scale) {
 
 function showAll() {
   fit(everything);
-  view.widest = data.tiles ? Math.min(view.scale, TILE_SIZE * data.tiles.unit) : view.scale / 8;
+  view.widest = data.tiles ? Math.min(view.scale, TILE_SIZE * data.frame.unit) : view.scale / 8;
 }
 
 function zoomBy(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
@@ -240,21 +49,14 @@ function nearest(positions, x, y) {
   return best;
 }
 
-function describePoint(point) {
-  const group = data.labels[point];
-  const turn = data.turns ? `stop ${data.turns[point]}, ` : "";
-  return `${data.names[point]}\n${turn}weight ${figure(data.weights[point])}\n${describeGroup(group)}`;
-}
-
-function describeGroup(group) {
-  return `${groupName(group)}: load ${figure(data.loads[group])} of ${figure(data.most[group])}`;
-}
-
 function hover(x, y) {
   const points = nearest(data.points, x, y);
   const lines = points.slice(0, 3).map(describePoint);
   if (points.length > 3) lines.push(`and ${figure(points.length - 3)} more here`);
-  if (!points.length) lines.push(...nearest(data.centers, x, y).map(describeGroup));
+  if (!points.length) {
+    lines.push(...nearest(data.centers, x, y).map((group) => `${describeGroup(group)}\n${describeLength(group)}`));
+  }
+  lines.push(...nearest(data.closed, x, y).map((site) => `${data.called.closed[site] ?? "site"}\nclosed`));
   if (data.depot && nearest(data.depot, x, y).length) lines.unshift("depot");
   showTip(lines.join("\n\n"), x, y);
 }
@@ -273,8 +75,40 @@ function select(group) {
   byId("groups").children[selected]?.setAttribute("aria-pressed", false);
   byId("groups").children[group]?.setAttribute("aria-pressed", true);
   selected = group;
-  if (group < 0) showAll();
-  else fit(data.outlines[group].concat(data.centers.slice(2 * group, 2 * group + 2)));
+  listMembers(group);
+  if (group < 0) return showAll();
+  const own = members[group].flatMap((point) => data.points.slice(2 * point, 2 * point + 2));
+  fit(own.concat(data.outlines[group] ?? [], data.areas?.[group].flat() ?? [], data.centers.slice(2 * group, 2 * group + 2)));
+}
+
+function showPoint(point) {
+  centerOn(data.points[2 * point], data.points[2 * point + 1], view.scale);
+  return describePoint(point);
+}
+
+function listMembers(group) {
+  const list = byId("members");
+  list.replaceChildren();
+  list.hidden = group < 0;
+  if (group < 0) return;
+  const own = data.turns ? [...members[group]].sort((a, b) => data.turns[a] - data.turns[b]) : members[group];
+  element(list, "h2", { textContent: `${groupName(group)}: ${figure(own.length)} ${data.turns ? "stops" : "points"}` });
+  const listFrom = (first) => {
+    for (const point of own.slice(first, first + LISTED_MEMBERS)) {
+      const onclick = () => showTip(showPoint(point), canvas.clientWidth / 2, canvas.clientHeight / 2);
+      const row = element(list, "button", { onclick });
+      element(row, "span", { textContent: (data.turns ? `${data.turns[point]}. ` : "") + data.names[point] });
+      element(row, "small", { textContent: (moved.has(point) ? "moved, " : "") + describeWeight(point) });
+    }
+    const next = first + LISTED_MEMBERS;
+    if (next >= own.length) return;
+    const more = element(list, "button", { textContent: `Show more of the ${figure(own.length - next)} others` });
+    more.onclick = () => {
+      more.remove();
+      listFrom(next);
+    };
+  };
+  listFrom(0);
 }
 
 function findNext(text) {
@@ -282,9 +116,8 @@ function findNext(text) {
     const point = (found + step) % count;
     if (!data.names[point].toLowerCase().includes(text)) continue;
     found = point;
-    select(data.labels[point]);
-    centerOn(data.points[2 * point], data.points[2 * point + 1], view.scale);
-    return describePoint(point);
+    select(data.labels[point] < 0 ? groupCount : data.labels[point]);
+    return showPoint(point);
   }
   return "No name holds that text.";
 }
@@ -296,14 +129,22 @@ function element(parent, tag, properties = {}, style = {}) {
 }
 
 function listGroups() {
-  data.loads.forEach((load, group) => {
-    const share = (value) => `${(100 * value) / data.most[group]}%`;
+  const heaviest = data.loads[0].map((_, measure) => Math.max(...data.loads.map((loads) => loads[measure])));
+  members.forEach((own, group) => {
+    if (!own.length) return;
     const row = element(byId("groups"), "button", { onclick: () => select(selected === group ? -1 : group) });
     element(row, "span", { textContent: groupName(group) });
-    element(row, "span", { textContent: `${figure(load)} / ${figure(data.most[group])}` });
-    const bar = element(row, "span", { className: "bar" });
-    element(bar, "span", {}, { width: share(load), background: data.colors[group] });
-    if (data.least[group]) element(bar, "span", { className: "least" }, { left: share(data.least[group]) });
+    if (group === groupCount) return element(row, "span", { textContent: figure(own.length) });
+    data.loads[group].forEach((load, measure) => {
+      const [least, most] = [data.least[group][measure], data.most[group][measure] ?? heaviest[measure]];
+      const share = (value) => `${(100 * value) / (most || 1)}%`;
+      const name = measureCount > 1 ? `${measureName(measure, "load")} ` : "";
+      element(row, "span", { textContent: name + describeLoad(group, measure, " / "), className: "load" });
+      const bar = element(row, "span", { className: "bar" });
+      element(bar, "span", {}, { width: share(load), background: colors[group] });
+      if (least) element(bar, "span", { className: "least" }, { left: share(least) });
+    });
+    element(row, "small", { textContent: describeLength(group) });
   });
 }
 
@@ -349,6 +190,9 @@ byId("search").onkeydown = (event) => {
 background.onchange = window.onresize = redraw;
 
 byId("background").hidden = !data.tiles;
-byId("credit").hidden = !data.tiles?.address.includes("openstreetmap");
+if (data.tiles && (data.tiles.credit || !isOpenStreetMap)) {
+  byId("credit").textContent = data.tiles.credit ?? `Background: ${tileHost}`;
+}
+if (data.spread) byId("spread").textContent = describeSpread(data.spread[2], Math.max(...data.spread[1]));
 listGroups();
 showAll();

@@ -12,6 +12,7 @@ from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
+from ncc_jax.pictures.colours import GREY
 from ncc_jax.pictures.scene import Scene, scene
 from ncc_jax.runtime.atomic import check_writable, replacing
 
@@ -33,8 +34,9 @@ def plot(
     title: str | None = None,
     positions: Any = None,
     latlon: bool = False,
+    site_positions: Any = None,
 ) -> "Figure":
-    """Draws clusters as hulls with their centers, or routes, above a chart of their loads.
+    """Draws clusters as hulls or as filled polygons, or routes, above a chart of their loads.
 
     Points with more than two coordinates are drawn on their two principal axes.
 
@@ -48,6 +50,7 @@ def plot(
         positions: (n, 2) where to draw the points of a distance matrix. By default they are laid
             out from the distances.
         latlon: whether `positions` are (latitude, longitude).
+        site_positions: (m, 2) the same for the sites of a table of costs.
 
     Returns:
         The matplotlib figure.
@@ -56,17 +59,24 @@ def plot(
         if Path(path).suffix.lower() not in PICTURE_SUFFIXES:
             raise InputError(f"Cannot write {path}: it must end in {', '.join(PICTURE_SUFFIXES)}.")
         check_writable(path)
-    view = scene(instance, solution, positions, latlon)
+    view = scene(instance, solution, positions, latlon, site_positions)
     if ax is None:
         width, height = np.ptp(np.vstack([view.points, view.centers]), axis=0)
         shape = (_aspect(view) or 0) * height / width if width else 1
         tall = 8 * min(max(shape, 0.4), 1.0)
-        figure = new_figure(managed=path is None, figsize=(9, tall + 2.6), layout="constrained")
-        ax, below = figure.subplots(2, height_ratios=[tall, 1.6])
+        charts = view.loads.shape[1]
+        figure = new_figure(
+            path is None, figsize=(9, tall + 0.6 + 2 * charts), layout="constrained"
+        )
+        ax, *below = figure.subplots(1 + charts, height_ratios=[tall, *[1.6] * charts])
+        assert ax is not None
         ax.set(xlabel=view.axes[0], ylabel=view.axes[1])
-        _draw_loads(below, view)
+        for measure, chart in enumerate(below):
+            _draw_loads(chart, view, measure)
     else:
-        figure = ax.get_figure(root=True)
+        figure = ax.figure
+        while figure.figure is not figure:  # It is a part of a larger one.
+            figure = figure.figure
     _draw_groups(ax, view)
     ax.set_title(view.headline if title is None else title)
     if path is not None:
@@ -107,7 +117,9 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     zoom = min(inches / 7, 1.0)
     line = max(0.3, min(1.3, 9 * zoom / math.sqrt(k)))
-    if view.depot is None:
+    if view.areas is not None:
+        _draw_areas(ax, view.areas, to_rgba_array([*view.colors, GREY]), line)
+    elif view.depot is None:
         faces = colors * (1, 1, 1, 0.16)
         ax.add_collection(
             PolyCollection(view.outlines, facecolors=faces, edgecolors=colors, linewidths=line)
@@ -123,10 +135,20 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
         )
         x, y = view.depot
         ax.scatter(x, y, marker="s", s=90 * zoom, c=_INK, edgecolors="white", zorder=5)
-    shares = view.weights / (view.weights.mean() or 1)
+    shares = view.weights[:, 0] / (view.weights[:, 0].mean() or 1)
     sizes = zoom * np.clip(8_000 / n, 0.8, 22) * np.clip(0.4 + 0.6 * shares, 0.4, 5)
-    x, y = view.points.T
-    ax.scatter(x, y, s=sizes, c=colors[view.labels], linewidths=0, zorder=3, rasterized=n > 5_000)
+    if view.areas is None:
+        (x, y), inside = view.points[view.labels >= 0].T, view.labels >= 0
+        ax.scatter(
+            x,
+            y,
+            sizes[inside],
+            colors[view.labels[inside]],
+            linewidths=0,
+            zorder=3,
+            rasterized=n > 5_000,
+        )
+    _draw_marks(ax, view, zoom * np.clip(8_000 / n, 4, 30))
     if k <= _NUMBERED and zoom > 0.7:
         for group, (center, color) in enumerate(zip(view.centers, view.colors, strict=True)):
             badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": color, "lw": 1.3}
@@ -145,29 +167,65 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
         ax.xaxis.set_major_formatter(lambda east, _: f"{(east + 180) % 360 - 180:g}")
 
 
-def _draw_loads(ax: "Axes", view: Scene) -> None:
+def _draw_areas(ax: "Axes", areas: list[list[np.ndarray]], colors: np.ndarray, line: float) -> None:
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path as Outline
+
+    for rings, color in zip(areas, colors, strict=True):
+        if rings:
+            outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
+            ax.add_artist(PathPatch(outline, fc=color * (1, 1, 1, 0.45), ec=color, lw=line))
+            ax.update_datalim(outline.vertices)
+
+
+def _draw_marks(ax: "Axes", view: Scene, size: float) -> None:
+    """Marks the outliers, the points that have moved and the closed sites."""
+    hollow = {"facecolors": "none", "linewidths": 0.8}
+    marks: dict[str, tuple[Any, dict[str, Any]]] = {
+        "left out": (view.points[view.labels < 0], {"marker": "x", "c": GREY, "linewidths": 0.8}),
+        "moved": (
+            None if view.moved is None else view.points[view.moved],
+            {"edgecolors": _INK, **hollow},
+        ),
+        "closed site": (view.closed, {"marker": "s", "edgecolors": GREY, **hollow}),
+    }
+    for label, (places, style) in marks.items():
+        if places is not None and len(places):
+            ax.scatter(places[:, 0], places[:, 1], size, label=label, zorder=3.5, **style)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper right", fontsize="small")
+
+
+def _draw_loads(ax: "Axes", view: Scene, measure: int) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    k = len(view.loads)
+    loads, least, most = (one[:, measure] for one in (view.loads, view.least, view.most))
+    k, limited = len(loads), np.isfinite(most)
     groups = np.arange(k) + view.first
     edges = np.append(groups, groups[-1] + 1) - 0.5
-    low, high = view.least.min(), view.most.max()
+    low, high = least.min(), np.where(limited, most, loads).max() or 1
     span = (0, 1.08 * high)
     if low > 0.7 * high:  # From zero the two limits would merge, and bars must start at zero.
-        ax.scatter(groups, view.loads, c=view.colors, s=min(60, 3_000 / k), linewidths=0, zorder=3)
+        ax.scatter(groups, loads, c=view.colors, s=min(60, 3_000 / k), linewidths=0, zorder=3)
         margin = 0.15 * (high - low) or 0.01 * high
         span = (low - margin, high + margin)
     elif k <= 200:
-        ax.bar(groups, view.loads, color=view.colors)
+        ax.bar(groups, loads, color=view.colors)
     else:
-        ax.stairs(view.loads, edges, fill=True, color="#8fa3bf")
-    ax.stairs(view.most, edges, baseline=None, color=_INK, linewidth=1.3, label="capacity")
-    if view.least.any():
-        ax.stairs(view.least, edges, baseline=None, color=_INK, linestyle="--", label="minimum")
-    ax.set(xlabel=view.group, ylabel="load", xlim=edges[[0, -1]], ylim=span)
+        ax.stairs(loads, edges, fill=True, color="#8fa3bf")
+    if limited.any():
+        most = np.where(limited, most, np.nan)
+        ax.stairs(most, edges, baseline=None, color=_INK, linewidth=1.3, label="capacity")
+    if least.any():
+        ax.stairs(least, edges, baseline=None, color=_INK, linestyle="--", label="minimum")
+    name = "load" if view.loads.shape[1] == 1 else f"load {measure + 1}"
+    ax.set(xlabel=view.group, ylabel=name, xlim=edges[[0, -1]], ylim=span)
     ax.yaxis.set_major_formatter(lambda load, _: f"{load:,.10g}")
     ax.xaxis.set_major_locator(
         MaxNLocator(min(k, 30) + 1, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     )
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, fontsize="small")
+    if limited.any() or least.any():
+        ax.legend(
+            loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, fontsize="small"
+        )
     ax.spines[["top", "right"]].set_visible(False)

@@ -6,18 +6,14 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError
-from ncc_jax.model import geometry, validate
+from ncc_jax.io.tables import shapes
+from ncc_jax.model import check, geometry
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
-
-PALETTE = (
-    *("#1f63c6", "#f08a00", "#1a9641", "#d7191c", "#8e44c9", "#12b5cb"),
-    *("#7f4f24", "#f06eb5", "#a3b500", "#33384a", "#c9a100", "#0b7a75"),
-)
-_SAMPLE = 20_000
-_LANDMARKS = 300
+from ncc_jax.pictures import layout
+from ncc_jax.pictures.colours import colours
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,17 +22,23 @@ class Scene:
 
     Attributes:
         points: (n, 2).
-        weights: (n,).
-        labels: (n,) each point's group: its cluster or route.
+        weights: (n, r).
+        labels: (n,) each point's group: its cluster or route; -1 for an outlier.
         centers: (k, 2), where a group is marked.
         outlines: for each group its convex hull, or its route from the depot and back.
-        loads, least, most: (k,) each group's load and its limits.
+        loads, least, most: (k, r) each group's loads and their limits, which may be infinite.
         colors: each group's colour.
-        depot: (2,), for routes only.
-        turns: (n,) each stop's place on its route, for routes only.
         globe: whether positions are degrees.
         axes: what the two directions mean.
         headline: the result in a line.
+        unit: of distances, with a space before it; empty if it is unknown.
+        depot: (2,), for routes only.
+        turns: (n,) each stop's place on its route, for routes only.
+        lengths: (k,) for routes only.
+        spread: the distances to the centers, for clusters only.
+        closed: (m, 2) the sites that stay closed, where there are sites.
+        moved: (n,) whether a point has left its previous cluster, if there is one.
+        areas: for polygons, the rings of each group's merged outline, and last the outliers'.
     """
 
     points: np.ndarray
@@ -48,11 +50,17 @@ class Scene:
     least: np.ndarray
     most: np.ndarray
     colors: list[str]
-    depot: np.ndarray | None
-    turns: np.ndarray | None
     globe: bool
     axes: tuple[str, str]
     headline: str
+    unit: str = ""
+    depot: np.ndarray | None = None
+    turns: np.ndarray | None = None
+    lengths: np.ndarray | None = None
+    spread: geometry.Spread | None = None
+    closed: np.ndarray | None = None
+    moved: np.ndarray | None = None
+    areas: list[list[np.ndarray]] | None = None
 
     @property
     def group(self) -> str:
@@ -64,14 +72,20 @@ class Scene:
         """The number of the first group, as in the files that are written."""
         return 0 if self.depot is None else 1
 
+    @property
+    def is_to_scale(self) -> bool:
+        """Whether lengths in the picture are true."""
+        return self.axes in (("x", "y"), ("longitude", "latitude"))
+
 
 def scene(
     instance: Instance | RoutingInstance,
     solution: Solution | RoutingSolution,
     positions: Any = None,
     latlon: bool = False,
+    site_positions: Any = None,
 ) -> Scene:
-    """Lays a solution out. `positions` and `latlon` place the points of a distance matrix."""
+    """Lays a solution out. The last three arguments place the points and sites of a matrix."""
     labels, k = solution.labels, len(solution.loads)
     if (
         isinstance(instance, Instance) != isinstance(solution, Solution)
@@ -80,32 +94,123 @@ def scene(
         raise InputError(f"The solution does not belong to {instance}.")
     stops = instance.stops if isinstance(instance, RoutingInstance) else instance
     globe = instance.geometry == "globe" or (latlon and positions is not None)
-    order = solution.order if isinstance(solution, RoutingSolution) else None
+    unit = " km" * (instance.geometry == "globe")
     if isinstance(solution, RoutingSolution):
         assert isinstance(instance, RoutingInstance)
-        points, (depot,), axes = _flat(instance.points, instance.depot[None], globe, stops.weights)
-        outlines = [np.vstack([depot, points[route], depot]) for route in solution.routes]
-        centers = np.array([path[((path - depot) ** 2).sum(1).argmax()] for path in outlines])
-        headline = f"{instance.n:,} stops on {k:,} routes, length {figure(solution.length)}"
-        headline += " km" * globe
+        parts, sites = _routes(instance, solution, globe, unit), None
     else:
-        places, sites = stops.points, solution.centers
-        if stops.distances is not None:
-            places = _embed(stops.distances) if positions is None else _given(positions, stops.n)
-            sites = places[solution.medoids]
-        points, centers, axes = _flat(places, sites, globe, stops.weights)
+        places, sites = _places(stops, solution, positions, site_positions), solution.sites
+        parts = _clusters(stops, solution, *places, globe, unit)
         if stops.distances is not None and positions is None:
-            axes = ("laid out from the distances", "")
-        depot, outlines = None, [_hull(points[rows]) for rows in geometry.members(labels, k)]
-        headline = f"{instance.n:,} points in {k:,} clusters, cost {figure(solution.cost)}"
-        if instance.geometry == "globe":
-            headline += " km²" if stops.objective == "inertia" else " km"
-    least, most = stops.limits(k)
-    colors = colours(points, labels, centers)
-    return Scene(
-        *(points, stops.weights, labels, centers, outlines, solution.loads, least, most, colors),
-        *(depot, order, globe, axes, headline),
+            parts["axes"] = ("laid out from the distances", "")
+    loads, least, most = (one.reshape(k, -1) for one in (solution.loads, *stops.limits(k, sites)))
+    colors = colours(parts["points"][labels >= 0], labels[labels >= 0], parts["centers"])
+    parts |= {"weights": stops.measures, "loads": loads, "least": least, "most": most}
+    return Scene(labels=labels, colors=colors, globe=globe, unit=unit, **parts)
+
+
+def _routes(
+    instance: RoutingInstance, solution: RoutingSolution, globe: bool, unit: str
+) -> dict[str, Any]:
+    points, (depot,), axes = layout.flat(
+        instance.points, instance.depot[None], globe, instance.weights
     )
+    outlines = [np.vstack([depot, points[route], depot]) for route in solution.routes]
+    return {
+        "points": points,
+        "centers": np.array([path[((path - depot) ** 2).sum(1).argmax()] for path in outlines]),
+        "outlines": outlines,
+        "axes": axes,
+        "headline": (
+            f"{instance.n:,} stops on {solution.vehicles:,} routes, length "
+            f"{figure(solution.length)}{unit}"
+        ),
+        "depot": depot,
+        "turns": solution.order,
+        "lengths": solution.lengths,
+    }
+
+
+def _places(
+    instance: Instance, solution: Solution, positions: Any, site_positions: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns where the points are, and where the centers and then any closed sites are."""
+    closed = np.arange(0 if instance.sites is None else len(instance.sites))
+    order = (
+        closed
+        if solution.sites is None
+        else np.append(solution.sites, np.delete(closed, solution.sites))
+    )
+    if instance.distances is None:
+        return instance.points, solution.centers if instance.sites is None else instance.sites[
+            order
+        ]
+    matrix = instance.distances
+    if instance.sites is None:
+        places = (
+            layout.embed(matrix)
+            if positions is None
+            else layout.given("positions", positions, instance.n)
+        )
+        return places, places[solution.medoids]
+    places = (
+        layout.embed_by_sites(matrix)
+        if positions is None
+        else layout.given("positions", positions, instance.n)
+    )
+    if positions is not None and site_positions is not None:
+        return places, layout.given("site_positions", site_positions, len(order))[order]
+    nearest = np.argsort(matrix, axis=0)[
+        : 1 + instance.n // len(order) // 4
+    ]  # A site lies among these.
+    return places, places[nearest].mean(axis=0)[order]
+
+
+def _clusters(
+    instance: Instance,
+    solution: Solution,
+    places: np.ndarray,
+    sites: np.ndarray,
+    globe: bool,
+    unit: str,
+) -> dict[str, Any]:
+    points, marks, axes = layout.flat(places, sites, globe, instance.measures[:, 0])
+    k, groups = solution.k, geometry.members(solution.labels, solution.k)
+    out = np.flatnonzero(solution.labels < 0)
+    headline = (
+        f"{instance.n - len(out):,} points in {k:,} clusters"
+        + f" and {len(out):,} left out" * bool(len(out))
+    )
+    headline += f", cost {figure(solution.cost)}"
+    if instance.opening_costs is None and instance.outlier_cost is None:
+        headline += unit + "²" * (bool(unit) and instance.objective == "inertia")
+    if solution.moved is not None:
+        headline += f", {solution.moved:.1%} moved"
+    areas = None
+    if instance.shapes is not None and axes[0] in ("x", "longitude") and axes[1] != "weight":
+        areas = [
+            [_beside(ring, points, globe) for ring in shapes.rings(shape)]
+            for shape in shapes.merge(instance.shapes, [*groups, out])
+        ]
+    return {
+        "points": points,
+        "centers": marks[:k],
+        "outlines": [layout.hull(points[rows]) for rows in groups],
+        "axes": axes,
+        "headline": headline,
+        "spread": geometry.spread(instance, solution),
+        "closed": None if instance.sites is None else marks[k:],
+        "moved": None
+        if instance.previous is None
+        else check.moved_points(instance, solution.labels),
+        "areas": areas,
+    }
+
+
+def _beside(ring: np.ndarray, points: np.ndarray, globe: bool) -> np.ndarray:
+    """Turns a ring by whole turns of the globe to where the points are drawn."""
+    middle = (points[:, 0].min() + points[:, 0].max()) / 2
+    return ring + np.array([360 * round((middle - ring[0, 0]) / 360) * globe, 0])
 
 
 def figure(value: float) -> str:
@@ -115,93 +220,3 @@ def figure(value: float) -> str:
     ('1,234,568', '0.25', '1,000')
     """
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:,.6g}"
-
-
-def colours(points: np.ndarray, labels: np.ndarray, centers: np.ndarray) -> list[str]:
-    """Gives each group the colour that is least like those of the groups around it."""
-    rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in PALETTE]) * (1.0, 1.3, 0.8)
-    likeness = np.exp(-np.linalg.norm(rgb[:, None] - rgb, axis=-1) / 35)
-    neighbours = _neighbours(points, labels, centers)
-    chosen = np.full(len(centers), -1)
-    uses = np.zeros(len(PALETTE))
-    for group in np.argsort([-len(near) for near in neighbours], kind="stable"):
-        near = neighbours[group]
-        beyond = set().union(*(neighbours[other] for other in near)) - near
-        taken, further = chosen[list(near)], chosen[list(beyond)]
-        clash = likeness[:, taken[taken >= 0]].sum(axis=1)
-        clash += 0.1 * likeness[:, further[further >= 0]].max(axis=1, initial=0)
-        # Among colours that do not clash, a little-used one keeps the picture varied, and the
-        # palette's first ones are the clearest.
-        wear = 0.05 * (uses - uses.min()) / (1 + np.ptp(uses))
-        chosen[group] = np.argmin(clash + wear + 0.002 * np.arange(len(PALETTE)))
-        uses[chosen[group]] += 1
-    return [PALETTE[index] for index in chosen]
-
-
-def _neighbours(points: np.ndarray, labels: np.ndarray, centers: np.ndarray) -> list[set[int]]:
-    """Returns for each group those that have a point, or their center, next to one of its own."""
-    from scipy.spatial import KDTree
-
-    k = len(centers)
-    sample = np.random.default_rng(0).permutation(len(points))[: max(_SAMPLE, 30 * k)]
-    neighbours: list[set[int]] = [set() for _ in range(k)]
-    for places, groups in ((points[sample], labels[sample]), (centers, np.arange(k))):
-        ranks = range(1, min(7, len(places)) + 1)
-        near = groups[KDTree(places).query(places, list(ranks))[1]]
-        for pair in np.unique(groups[:, None] * k + near).tolist():
-            neighbours[pair // k].add(pair % k)
-            neighbours[pair % k].add(pair // k)
-    return neighbours
-
-
-def _flat(
-    points: np.ndarray, sites: np.ndarray, globe: bool, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, tuple[str, str]]:
-    """Returns (n, d) points and (m, d) sites in two dimensions, and the names of those."""
-    both, n = np.vstack([points, sites]), len(points)
-    if globe:
-        # The picture's edge goes in the widest gap, so that longitude 180 may run through it.
-        east = np.sort((both[:, 1] + 180) % 360 - 180)
-        gaps = np.diff(east, prepend=east[-1] - 360)
-        edge = east[gaps.argmax()] - gaps.max() / 2
-        flat = np.column_stack([edge + (both[:, 1] - edge) % 360, both[:, 0]])
-        axes = ("longitude", "latitude")
-    elif both.shape[1] == 1:
-        flat = np.column_stack([both, np.append(weights, np.zeros(len(sites)))])
-        axes = ("x", "weight")
-    elif both.shape[1] == 2:
-        flat, axes = both, ("x", "y")
-    else:
-        both = both - points.mean(axis=0)
-        flat = both @ np.linalg.eigh(both[:n].T @ both[:n])[1][:, :-3:-1]
-        axes = ("first principal axis", "second principal axis")
-    return flat[:n], flat[n:], axes
-
-
-def _given(positions: Any, n: int) -> np.ndarray:
-    places = validate.coordinates("positions", positions)
-    if len(places) != n:
-        raise InputError(f"positions has {len(places)} rows, but there are {n} points.")
-    return places
-
-
-def _embed(matrix: np.ndarray) -> np.ndarray:
-    """Returns (n, 2) positions whose distances are like the matrix's, by landmark scaling."""
-    marks = np.unique(np.linspace(0, len(matrix) - 1, _LANDMARKS).astype(int))
-    if len(marks) == 1:
-        return np.zeros((1, 2))
-    apart = np.minimum(matrix[:, marks], matrix[marks].T)
-    squared = np.minimum(apart, 1.5 * apart[np.isfinite(apart)].max(initial=0)) ** 2
-    offsets = squared - squared[marks].mean(axis=0)
-    spread, directions = np.linalg.eigh(-(offsets[marks] - offsets[marks].mean(1)[:, None]) / 2)
-    scale = np.sqrt(np.maximum(spread[-2:], 1e-9 * abs(spread[-1]) + 1e-300))
-    return (-offsets @ directions[:, -2:] / (2 * scale))[:, ::-1]
-
-
-def _hull(points: np.ndarray) -> np.ndarray:
-    from scipy.spatial import ConvexHull, QhullError
-
-    try:
-        return points[ConvexHull(points - points[0]).vertices]
-    except QhullError:  # The points lie on one line.
-        return points[np.lexsort(points.T)[[0, -1]]]

@@ -53,7 +53,7 @@ def solve_routes(
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 2, or 8 without refinement.
         workers: the most threads to use, as for `solve`.
-        progress: whether long runs show a bar, if standard error is a terminal.
+        progress: whether long runs show a bar, on a terminal or in a notebook.
         stop: once it is set, the best routes so far are returned.
 
     Raises:

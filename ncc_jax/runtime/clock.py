@@ -22,7 +22,8 @@ class Clock:
         self.stop = stop
         self._start = time.perf_counter()
         self._reserved = self._paused = 0.0
-        self._shown = progress and sys.stderr is not None and sys.stderr.isatty()
+        in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
+        self._shown = progress and sys.stderr is not None and (in_notebook or sys.stderr.isatty())
         self._bar: Any = None
 
     @property

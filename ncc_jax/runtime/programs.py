@@ -22,7 +22,8 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from ncc_jax import errors
-from ncc_jax.runtime import store
+from ncc_jax.core.settings import usual_numbers
+from ncc_jax.runtime import guards, store
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import side_by_side
 
@@ -49,6 +50,7 @@ _tracing = (
 
 def cpu_devices() -> list[jax.Device]:
     """Returns the CPU's devices. An accelerator would wait for the host in every step of a loop."""
+    guards.refuse_forked()
     try:
         return jax.local_devices(backend="cpu")
     except RuntimeError:  # JAX_PLATFORMS leaves the CPU out.
@@ -58,12 +60,7 @@ def cpu_devices() -> list[jax.Device]:
 @contextlib.contextmanager
 def core_settings() -> Iterator[None]:
     """Gives this thread the JAX settings that the core is written for, whatever the caller's."""
-    with (
-        jax.enable_x64(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.default_device(cpu_devices()[0]),
-    ):
+    with usual_numbers(), jax.default_device(cpu_devices()[0]):
         yield
 
 
@@ -114,6 +111,7 @@ class Program:
 
     def _compile(self, signature: tuple, entry: str | None) -> Any:
         tree, kinds, _ = signature
+        guards.warn_of_slow_loops()
 
         def flat(*arrays: Any) -> Any:
             rest = iter(arrays)

@@ -1,8 +1,6 @@
 """The stored form of labelled instances: a folder with one NumPy archive for each."""
 
 import dataclasses
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +71,9 @@ def load(path: str | Path) -> Labelled:
             return _labelled(arrays)
     except KeyError as error:
         raise InputError(f"{path} is not a labelled instance: it lacks {error}.") from None
-    except (OSError, EOFError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        Exception
+    ) as error:  # Damage shows in the layers of ZIP, zlib and NumPy, each in its ways.
         raise InputError(f"{path} cannot be read as a labelled instance: {error}") from None
     raise InputError(
         f"{path} has format version {version}, and this ncc_jax reads up to {VERSION}. Upgrade it."

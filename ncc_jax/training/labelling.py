@@ -15,7 +15,7 @@ from ncc_jax.baselines.gb21 import Gb21Settings, gb21
 from ncc_jax.baselines.starts import first_centers
 from ncc_jax.clustering.cluster_count import possible_counts
 from ncc_jax.datasets.subsampling import variant
-from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
+from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
 from ncc_jax.model import geometry, validate
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
@@ -151,6 +151,8 @@ def _is_labelled(folder: Path, name: str, instance: Instance | RoutingInstance) 
 
 
 def _with_k(instance: Instance, seed: int) -> tuple[Instance, int]:
+    if instance.extras:
+        raise InputError(f"The scorer cannot learn from instances with {arg(instance.extras[0])}.")
     if instance.k is not None:
         return instance, possible_counts(instance)[0]  # It raises where that k cannot work.
     k = ncc_jax.solve(instance, refine=False, scorer="distance", seed=seed).k

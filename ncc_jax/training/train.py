@@ -11,6 +11,7 @@ import numpy as np
 from jax.tree_util import Partial
 from tqdm import tqdm
 
+from ncc_jax.core.settings import usual_numbers
 from ncc_jax.errors import InputError
 from ncc_jax.runtime import jobs
 from ncc_jax.scorer import checkpoint
@@ -28,6 +29,7 @@ SHIPPED = "shipped"
 _VALIDATION_EPOCHS = 2
 
 
+@usual_numbers()
 def train(
     config: Config,
     sets: Sequence[str | Path],

@@ -201,3 +201,94 @@ def test_a_full_disk_costs_neither_the_old_file_nor_the_other_outputs(run, monke
     assert (done.status, done.err) == (2, "Cannot write a.xlsx: no space left on device.\n")
     assert (Path("a.xlsx").read_text(), len(table("a.csv"))) == ("old", 200)
     assert not list(Path().glob(".draft*"))
+
+
+def test_sites_are_chosen_and_each_row_gets_its_own_by_name(run):
+    Path("homes.csv").write_text("name;x;y\na;0;1,5\nb;1;0\nc;9;0\nd;70;70\n")
+    Path("schools.csv").write_text(
+        'name,x,y,seats,rent,stays\n"=North; old",0,0,2,1,\nSouth,10,0,2,1,yes\nIsle,30,0,9,1,no\n'
+    )
+    flags = "--capacity seats --opening-costs rent --required-sites stays --outlier-cost 20"
+    done = run(
+        f"solve homes.csv --sites schools.csv {flags} -o a.csv -o a.json -o a.xlsx --plot a.png "
+        "--map a.html"
+    )
+    assert Path("a.csv").read_text().splitlines()[1::3] == [
+        'a;0;1,5;0;"\'=North; old";1,5',
+        "d;70;70;-1;;",
+    ]
+    summary = json.loads(Path("a.json").read_text())
+    assert (summary["cost"], summary["sites"], summary["outliers"]) == (25.5, [0, 1], 1)
+    assert "2 of 3 are open" in done.out and "left out     1 point" in done.out
+
+
+def test_distances_are_given_for_the_whole_and_for_each_cluster(run):
+    Path("pairs.csv").write_text("x,y\n0,0\n2,0\n50,0\n50,6\n")
+    done = run("solve pairs.csv --k 2 -o a.xlsx")
+    assert "mean 2, longest 3" in done.out
+    assert sorted(line.split()[-2:] for line in done.out.splitlines()[-2:]) == [
+        ["1", "1"],
+        ["3", "3"],
+    ]
+    book = openpyxl.load_workbook("a.xlsx")
+    assert (
+        dict(book["summary"].values).items() >= {"mean_distance": 2, "longest_distance": 3}.items()
+    )
+    assert sorted(row[-2:] for row in list(book["clusters"].values)[1:]) == [(1, 1), (3, 3)]
+
+
+def test_no_repeated_flag_is_dropped_in_silence(run):
+    Path("two.csv").write_text("x,y,kg,visits\n0,0,8,1\n0,1,8,1\n7,0,2,1\n7,1,2,1\n")
+    done = run(
+        "solve two.csv --weight kg --weight visits --capacity 10 --capacity 2 --seed 1 --seed 2 "
+        "--centers-out c.csv --plot a.png"
+    )
+    assert columns("c.csv", "load_kg", "load_visits").tolist() == [[10, 10], [2, 2]]
+    assert "only the last counts: --seed 2" in done.err
+    assert (
+        "once for each --weight"
+        in run("solve two.csv --weight kg --weight visits --capacity 10").err
+    )
+    assert (
+        "one --weight"
+        in run("route two.csv --weight kg --weight visits --depot 0,0 --vehicles 2").err
+    )
+
+
+def test_vehicles_alone_set_the_capacity(run):
+    Path("vans.csv").write_text("name,x,y\nyard,0,0\na,1,5\nb,2,6\nc,-4,3\nd,-5,2\n")
+    assert (
+        "4 stops on 2 routes" in run("route vans.csv --depot yard --vehicles 2 --method sweep").out
+    )
+
+
+BLOCK = "".join(f"{x},{y},1\n" for x in range(6) for y in range(4))
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "note", "remedy"),
+    [
+        (BLOCK + "90,90,1\n", "--k 5", "--tolerance 10%", "--k 5 --tolerance 10%"),
+        (
+            BLOCK + "90,0,1\n90,1,1\n",
+            "--k 2 --min-load 2",
+            "--capacity inf",
+            "--k 2 --min-load 2 --capacity inf",
+        ),
+        (BLOCK, "--capacity 8", "try --k 4", "--capacity 8 --k 4"),
+        (
+            BLOCK + "".join(f"{x + 20},0,1\n" for x in range(6)) + "2,2,18\n",
+            "--k 2 --capacity 25",
+            "Row 32 joins a center",
+            "--k 2 --capacity 25 --cost-weights w",
+        ),
+        (BLOCK, "--fixed-centers far.csv --capacity 30", '"Isle"', "--sites far.csv --capacity 30"),
+    ],
+    ids=range(5),
+)
+def test_a_surprise_gets_a_note_whose_flag_ends_it(run, rows, flags, note, remedy):
+    Path("odd.csv").write_text("x,y,w\n" + rows)
+    Path("far.csv").write_text("name,x,y\nTown,2,2\nIsle,200,0\n")
+    assert note in run(f"solve odd.csv --weight w {flags}").err
+    done = run(f"solve odd.csv --weight w {remedy}")
+    assert done.status == 0 and note not in done.err

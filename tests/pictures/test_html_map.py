@@ -9,12 +9,14 @@ import threading
 
 import numpy as np
 import pytest
+import shapely
 from PIL import Image, ImageColor
 from playwright.sync_api import sync_playwright
 
 from ncc_jax import Instance, RoutingInstance
 from ncc_jax.model import routing_solution as routing
 from ncc_jax.model.check import check_labels
+from ncc_jax.model.instance import changed
 from ncc_jax.pictures import html_map
 from ncc_jax.pictures.scene import scene
 
@@ -40,8 +42,8 @@ def opened(browser, tmp_path):
     page, errors = browser.new_page(viewport={"width": 1070, "height": 600}), []
     page.on("pageerror", lambda error: errors.append(error))
 
-    def open_map(view, names, title="points.csv", tiles="none", offline=True):
-        html_map.write(path := tmp_path / "map.html", view, names, title, tiles)
+    def open_map(view, names, title="points.csv", tiles="none", offline=True, **more):
+        html_map.write(path := tmp_path / "map.html", view, names, title, tiles, **more)
         page.context.set_offline(offline)
         page.goto(path.as_uri())
         page.evaluate(NEXT_FRAME)
@@ -100,9 +102,13 @@ def test_hovering_follows_zoom_and_drag(opened):
 
 def test_names_stay_text(opened):
     markup = "</script><script>window.ran = 1</script><img src=x onerror='window.ran = 1'>{{data}}"
-    page = opened(scene(SQUARE, check_labels(SQUARE, LABELS, 2)), [markup] * 5, title=markup)
+    others = html_map.Names([markup] * 2, [markup] * 2)
+    view = scene(SQUARE, check_labels(SQUARE, LABELS, 2))
+    page = opened(view, [markup] * 5, title=markup, others=others)
     assert tip_at(page, 400, 300).startswith(markup)
     assert page.inner_text("h1") == page.title() == markup
+    page.click("#groups button")
+    assert page.inner_text("#members").count(markup) == 5
     assert page.evaluate("window.ran") is None
 
 
@@ -144,5 +150,79 @@ def test_the_background_is_that_of_the_place(opened, tile_server):
         longitude = (x + 0.5) / 2**zoom * 360 - 180
         latitude = np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * (y + 0.5) / 2**zoom))))
         assert (latitude, longitude) == pytest.approx((-33.85, 151.2), abs=0.2)
+    assert page.inner_text("#credit") == "Background: " + address.split("/")[2]
+    assert not page.is_visible("#notice")
     page.uncheck("#background input")
     assert areas(page, faded_green) == [0]
+
+
+SYDNEY = Instance.from_latlon([-33.9, -33.8], [151.2, 151.2], k=1)
+
+
+def test_tiles_that_fail_get_a_notice(opened, tile_server):
+    page = opened(
+        scene(SYDNEY, check_labels(SYDNEY, np.zeros(2), 1)),
+        NAMES[:2],
+        tiles=tile_server[0],
+        credit="Ours",
+    )
+    page.wait_for_selector("#notice")
+    assert "could not be loaded" in page.inner_text("#notice")
+    assert page.inner_text("#credit") == "Ours"
+
+
+def test_a_page_from_a_file_asks_openstreetmap_for_nothing(opened):
+    page = opened(
+        scene(SYDNEY, check_labels(SYDNEY, np.zeros(2), 1)), NAMES[:2], tiles=html_map.TILES
+    )
+    assert page.evaluate("tiles.size") == 0
+    assert "python -m http.server" in page.inner_text("#notice")
+
+
+def test_the_scale_bar_is_true(opened):
+    page = opened(scene(SYDNEY, check_labels(SYDNEY, np.zeros(2), 1)), NAMES[:2])
+    # The two points are 11.12 km apart, and fill 88% of the height.
+    assert page.inner_text("#scale") == "2 km"
+    assert page.locator("#scale").bounding_box()["width"] == pytest.approx(
+        528 * 2 / 11.12, rel=0.01
+    )
+    assert page.inner_text("#spread") == "mean distance 5.56 km, longest 5.56 km"
+
+
+def test_a_cluster_lists_its_members_and_sites_have_names(opened):
+    instance = Instance(SQUARE.points, sites=[[0, 2], [2, 4], [4, 2]], outlier_cost=1)
+    view = scene(instance, check_labels(instance, [0, 0, 2, 2, -1], 3))
+    page = opened(view, NAMES, others=html_map.Names([], ["West", "East"], ["North"]))
+    assert tip_at(page, 400, 300 - 264) == "North\nclosed"
+    assert tip_at(page, 400 + 264, 300) == "cluster 1 (East): load 2\nmean distance 2, longest 2"
+    assert tip_at(page, 400, 300).endswith("left out")
+    page.click("#groups button:nth-child(2)")
+    assert page.locator("#members span").all_inner_texts() == ["Cedar", "Dogwood"]
+
+
+def test_a_route_shows_its_length_and_its_direction(opened):
+    instance, heads = RoutingInstance([0, 0], [[0, 4], [4, 4]], capacity=2), []
+    for route in ([0, 1], [1, 0]):
+        view = scene(instance, routing.check_routes(instance, [route]))
+        page = opened(view, NAMES[:2])
+        shot = page.screenshot(clip={"x": 392, "y": 28, "width": 16, "height": 16})
+        ink = np.array(Image.open(io.BytesIO(shot)).convert("L")) < 200
+        heads.append(int(ink[:, :8].sum()) - int(ink[:, 8:].sum()))  # An arrow is wide at its tail.
+    assert heads[0] > 10 and heads[1] < -10
+    assert "length 13.7" in page.inner_text("#groups")
+
+
+def test_polygons_are_filled_and_moves_are_marked(opened):
+    instance = Instance([[1, 1], [3, 1]], k=2, previous=[0, 0])
+    instance = changed(
+        instance, shapes=np.array([shapely.box(0, 0, 2, 2), shapely.box(2, 0, 4, 2)])
+    )
+    view = scene(instance, check_labels(instance, [0, 1], 2))
+    page = opened(view, NAMES[:2])
+    faded = [
+        "#{:02x}{:02x}{:02x}".format(*(round(0.4 * c + 150) for c in ImageColor.getrgb(one)))
+        for one in view.colors
+    ]
+    assert min(areas(page, faded)) > 0.9 * 352**2
+    assert tip_at(page, 400 + 176, 300).endswith("moved")
+    assert "50.0% moved" in page.inner_text("aside")

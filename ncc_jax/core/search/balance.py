@@ -16,8 +16,12 @@ from ncc_jax.core.search.region import Region, Typical
 from ncc_jax.core.search.tuning import Tuning
 
 
-def balance(region: Region, typical: Typical, threshold: Array) -> tuple[Array, Array]:
+def balance(
+    region: Region, typical: Typical, threshold: Array, doomed: Array | bool = False
+) -> tuple[Array, Array]:
     """Moves points, centers and prices to rest, or gives up on a cost below `threshold`.
+
+    A region that is `doomed` is given up at once.
 
     Returns:
         Whether it gave up, and its number of sweeps.
@@ -28,7 +32,7 @@ def balance(region: Region, typical: Typical, threshold: Array) -> tuple[Array, 
     duals = Cell(region.prices.value)  # the prices in use, which stiffening drives past the true
     value = Cell(HUGE)  # the Lagrangian: about the least that these centers can cost
     pace = Cell(HUGE)  # at which `value` has been moving
-    sweeps, stiffenings, hopeless = Cell(0), Cell(0), Cell(False)
+    sweeps, stiffenings, hopeless = Cell(0), Cell(0), Cell(doomed)
     hardness = Cell(1.0)
     wanted = region.held.value == UNASSIGNED  # One moved point needs no more than `exchange`.
 
@@ -86,7 +90,8 @@ def _sweep(region: Region, limits: Limits, stiffness: Array, offset: Array) -> N
     if region.problem.objective.center == "centroid":
         # A centroid leans toward its own points, which makes staying seem cheaper than it is.
         sizes = jnp.maximum(region.clusters.sizes.value, Tuning.lean_floor).astype(jnp.float32)
-        leans = jnp.where(lanes() < region.problem.n_fixed, 1, 1 + Tuning.lean / sizes)
+        lean = Tuning.lean * region.problem.objective.power / 2
+        leans = jnp.where(lanes() < region.problem.n_fixed, 1, 1 + lean / sizes)
 
     @for_(region.problem.n)
     def _(row: Array) -> None:

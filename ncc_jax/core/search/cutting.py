@@ -8,9 +8,9 @@ from jax import Array, lax
 
 from ncc_jax.core.cells import Cell, cells, for_, if_, put, values
 from ncc_jax.core.centers import measure
-from ncc_jax.core.kernel import LANES, look
-from ncc_jax.core.nearest import in_blocks
-from ncc_jax.core.objective import UNREACHABLE
+from ncc_jax.core.kernel import LANES, lanes, look, uniform
+from ncc_jax.core.nearest import in_blocks, write_in_blocks
+from ncc_jax.core.objective import VIOLATED
 from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
 from ncc_jax.core.search.region import Region
 
@@ -21,6 +21,10 @@ class Selection(NamedTuple):
     ids: Array  # (LANES,) the cluster in each lane, fixed centers first; negative in unused lanes
     size: Array  # () clusters
     fixed: Array  # () fixed centers among them
+
+    def lane(self, cluster: Array) -> Array:
+        """Returns the lane of one of the selected clusters."""
+        return jnp.where(self.ids == cluster, lanes(), LANES).min()
 
 
 class Whole:
@@ -52,11 +56,24 @@ class Whole:
 
         self._count_violated()
 
+    def next_violated(self, first: Array) -> Array:
+        """Returns the next violated cluster from `first` on, or `first` if there is none."""
+        k, mending = self.problem.k, self.violated.value > 0
+        found = lax.while_loop(
+            lambda at: mending & (at < first + k) & ~self.is_violated(lax.rem(at, k)),
+            lambda at: at + 1,
+            first,
+        )
+        return lax.rem(found, k)
+
     def is_violated(self, cluster: Array) -> Array:
         """Says whether a cluster breaks its limits or uses a forbidden pair."""
         own = row_of(values(self.clusters), cluster)
         missed = row_of(self.problem.limits, cluster).violation(own.loads)
-        return (missed > 0) | (own.costs > UNREACHABLE / 1e3)
+        broken = (missed > 0) | (own.costs > VIOLATED)
+        if self.problem.outside or self.problem.has_sites:
+            broken &= (own.sizes > 0) & (cluster >= self.problem.outside)
+        return broken
 
     def cut(self, selection: Selection, first_lane: Array) -> Region:
         """Returns a copy of the selected clusters.
@@ -96,7 +113,35 @@ class Whole:
             k=selection.size,
             n_fixed=selection.fixed,
         )
-        return Region(problem, ids, rows.value, labels, clusters, prices, Cell(UNASSIGNED))
+        region = Region(problem, ids, rows.value, labels, clusters, prices, Cell(UNASSIGNED))
+        if (costs := problem.points.outlier_costs) is not None:
+            outside = Cell(0.0)  # Summed in another order, their cost would seem to have changed.
+
+            @for_(problem.n)
+            def _(row: Array) -> None:
+                outside.value += (labels[row] == 0) * look(costs, row)
+
+            clusters.costs[0] = region.left_out = outside.value
+        return region
+
+    def close(self, cluster: Array) -> None:
+        """Empties a site, whose points a region is about to hand to others."""
+        for cell in (self.clusters.costs, self.clusters.loads, self.clusters.sizes, self.prices):
+            cell[cluster] = 0
+        self.first[cluster] = UNASSIGNED
+
+    def member(self, cluster: Array, seed: Array) -> Array:
+        """Draws one of a cluster's points: if there is any, one that its center does not reach."""
+        at, best, top = Cell(look(self.first.value, cluster)), Cell(0), Cell(-1.0)
+        center = look(self.clusters.centers.value, cluster)
+
+        @for_(look(self.clusters.sizes.value, cluster))
+        def _(turn: Array) -> None:
+            luck = uniform(seed, turn) + (self.problem.costs(at.value, center) > VIOLATED)
+            best.value = jnp.where(luck > top.value, at.value, best.value)
+            top.value, at.value = jnp.maximum(luck, top.value), look(self.after.value, at.value)
+
+        return best.value
 
     def paste(self, region: Region) -> None:
         """Writes a region back, into the clusters that its lanes now stand for."""
@@ -110,9 +155,7 @@ class Whole:
                 own = own._replace(medoids=medoid)
             put((self.clusters, self.prices), cluster, (own, price))
             self.first[cluster] = UNASSIGNED
-            center = own.centers[None, :, None]
-            corner = lax.div(cluster, jnp.int32(LANES)), jnp.int32(0), cluster & (LANES - 1)
-            self.blocks.value = lax.dynamic_update_slice(self.blocks.value, center, corner)
+            self.blocks.value = write_in_blocks(self.blocks.value, cluster, own.centers)
 
         @for_(region.problem.n)
         def _(index: Array) -> None:

@@ -38,6 +38,7 @@ class Flow:
         pinned: (N,) nonzero for a point that stays whole and where it is.
         stuck: whether some limit cannot be met.
         work: vectors of K that have been gone over.
+        inside: the cost without the outliers', which the caller keeps.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Flow:
         self._arcs = Cell(jnp.zeros((width, width), jnp.float32))
         self._leeway = jnp.where(exact, 0, leeway)
         self._tie = jnp.where(exact, Tuning.exact_tie, Tuning.tie) * problem.contrast
-        self.stuck, self.work = Cell(False), Cell(0)
+        self.stuck, self.work, self.inside = Cell(False), Cell(0), Cell(0.0)
 
     def weight(self, row: Array) -> Array:
         """Returns a point's weight as a float."""

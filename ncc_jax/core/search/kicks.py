@@ -22,6 +22,7 @@ from ncc_jax.core.kernel import (
     write,
 )
 from ncc_jax.core.nearest import rank_nearest
+from ncc_jax.core.objective import VIOLATED
 from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
 from ncc_jax.core.search.cutting import Selection, Whole
 from ncc_jax.core.search.region import Region
@@ -33,7 +34,7 @@ TRADE = 2  # exchanges the limits of `mover` and `host`
 PUSH = 3  # forces one point into another cluster
 
 # The random numbers of one kick.
-_STYLE, _ANCHOR, _SIZE, _NEIGHBOUR, _PARTNER, _ROW, _TRADE, _KIND = range(8)
+_STYLE, _ANCHOR, _SIZE, _NEIGHBOUR, _PARTNER, _ROW, _TRADE, _KIND, _OUTSIDE = range(9)
 
 
 class Kick(NamedTuple):
@@ -47,7 +48,7 @@ class Kick(NamedTuple):
 
     def lane(self, cluster: Array) -> Array:
         """Returns the lane of one of the selected clusters."""
-        return jnp.where(self.selection.ids == cluster, lanes(), LANES).min()
+        return self.selection.lane(cluster)
 
 
 def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
@@ -74,16 +75,12 @@ def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
     style = uniform(seed, _STYLE)
     far = style < Tuning.far_share
     drawn = jnp.where(far, tournament(-1, _ANCHOR), below(seed, _ANCHOR, k))
-    violated = lax.while_loop(
-        lambda at: mending & (at < drawn + k) & ~whole.is_violated(lax.rem(at, k)),
-        lambda at: at + 1,
-        drawn,
-    )
-    anchor, smallest = lax.rem(violated, k), Tuning.smallest_region
-    extra = uniform(seed, _SIZE) ** Tuning.region_skew * (LANES + 1 - smallest)
-    count = jnp.minimum(jnp.where(mending | settling, LANES, smallest + extra.astype(jnp.int32)), k)
+    anchor = whole.next_violated(drawn)
+    count = jnp.minimum(region_size(mending | settling, uniform(seed, _SIZE)), k)
 
     overloaded.value = row_of(problem.limits, anchor).excess(look(clusters.loads, anchor))[0] > 0
+    if problem.objective.reach is not None:
+        overloaded.value |= mending & (look(clusters.costs, anchor) > VIOLATED)
 
     def nearest_clusters(spot: Array) -> Array:
         return rank_nearest(problem, spot, whole.blocks.value, k, LANES, count).indices
@@ -92,14 +89,20 @@ def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
     partner = look(around, below(seed, _NEIGHBOUR, jnp.minimum(count, Tuning.neighbours)))
     distant = tournament(1, _PARTNER)
     partner = jnp.where(far, distant, partner)
+    if problem.outside:  # Outliers may deserve a center.
+        wanted = ~mending & (uniform(seed, _OUTSIDE) < Tuning.outside_share)
+        partner = jnp.where(wanted, 0, partner)
     partner = jnp.where((settling & ~mending) | (style > 1 - Tuning.own_share), anchor, partner)
     # An overloaded cluster wants another center nearby; any other anchor gives up its own.
     swap = overloaded.value
     mover, host = jnp.where(swap, partner, anchor), jnp.where(swap, anchor, partner)
 
     size, head = look(clusters.sizes, host), look(whole.first.value, host)
-    row = repeat(below(seed, _ROW, size), lambda _, at: look(whole.after.value, at), head)
-    movable = (mover >= problem.n_fixed) & (size > 1)
+    if problem.outside or problem.objective.reach is not None:
+        row = whole.member(host, mix(seed, _ROW))
+    else:
+        row = repeat(below(seed, _ROW, size), lambda _, at: look(whole.after.value, at), head)
+    movable = (mover >= problem.n_fixed) & (size > (host >= problem.outside))
     if clusters.medoids is not None:
         movable &= row != look(clusters.medoids, host)
     kind = jnp.where(movable, RELOCATE, SETTLE)
@@ -111,8 +114,14 @@ def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
 
     spot = jnp.where(swap, look(clusters.centers, partner), look(problem.points.positions, row))
     lists = write(around, 0, anchor), write(nearest_clusters(spot), 0, partner)
-    selection = _select(problem, *lists, look(around, 0), count)
+    selection = select(problem, *lists, look(around, 0), count)
     return Kick(jnp.where(settling, SETTLE, kind), mover, host, row, selection)
+
+
+def region_size(largest: Array, chance: Array) -> Array:
+    """Returns the number of clusters in a region: LANES if it is to be the `largest`."""
+    extra = chance**Tuning.region_skew * (LANES + 1 - Tuning.smallest_region)
+    return jnp.where(largest, LANES, Tuning.smallest_region + extra.astype(jnp.int32))
 
 
 def _wants_trade(problem: Problem, mover: Array, host: Array, seed: Array) -> Array:
@@ -121,9 +130,10 @@ def _wants_trade(problem: Problem, mover: Array, host: Array, seed: Array) -> Ar
     return unlike & free & (uniform(seed, _TRADE) < Tuning.trade_share)
 
 
-def _select(problem: Problem, first: Array, second: Array, spare: Array, count: Array) -> Selection:
+def select(problem: Problem, first: Array, second: Array, spare: Array, count: Array) -> Selection:
     """Takes `count` distinct clusters from two lists in turn, and `spare` if those fall short."""
-    ids, fixed, free, turns = Cell(jnp.full(LANES, -1, jnp.int32)), Cell(0), Cell(0), Cell(0)
+    ids = Cell(jnp.where(lanes() < problem.outside, 0, jnp.int32(-1)))  # Outliers always take part.
+    fixed, free, turns = Cell(problem.outside), Cell(0), Cell(0)
 
     @while_(lambda: fixed.value + free.value < count)
     def _() -> None:
@@ -164,10 +174,10 @@ def apply_kick(region: Region, kick: Kick, seed: Array) -> None:
             region.clusters.medoids[mover] = row
         region.prices[mover] = region.prices[host]
 
-    if_(kick.kind == PUSH)(lambda: _push(region, seed))
+    if_(kick.kind == PUSH)(lambda: push(region, seed))
 
 
-def _push(region: Region, seed: Array) -> None:
+def push(region: Region, seed: Array) -> None:
     """Moves a point to another lane and holds it there: of some drawn, the one that loses least."""
     problem, axes, labels = region.problem, region.axes, region.labels
     loss = Cell(HUGE / 2)

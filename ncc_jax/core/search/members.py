@@ -39,12 +39,18 @@ class Members:
 
     def change(self, row: Array, cluster: Array, sign: int) -> Array:
         """Returns what a cluster's cost grows by if the point enters it, or with -1 leaves it."""
-        cost = sign * self.problem.costs(row, self.centers[cluster])
-        if self.problem.objective.center != "centroid":
-            return cost
-        pull, own = self.pull[cluster], look(self.problem.points.cost_weights, row)
-        lean = pull / jnp.maximum(pull + sign * own, 1e-4 * pull)
-        return cost * jnp.where(cluster < self.problem.n_fixed, 1, lean)
+        problem, center = self.problem, self.centers[cluster]
+        if problem.objective.center != "centroid":
+            return sign * problem.costs(row, center)
+        pull, point = self.pull[cluster], row_of(problem.points, row)
+        lean = pull / jnp.maximum(pull + sign * point.cost_weights, 1e-4 * pull)
+        lean = jnp.where(self.sizes[cluster] + sign > 0, lean, 0)
+        lean = jnp.where(cluster < problem.n_fixed, 1, lean)
+        if problem.objective.reach is None or sign < 0:
+            return sign * problem.costs(row, center) * lean
+        # The reach counts from where the centroid will be.
+        cost = problem.costs(row, center + (1 - lean) * (point.positions - center))
+        return cost / jnp.maximum(lean, 1e-6) if problem.objective.power == 2 else cost
 
     def replacement(self, row: Array, other: Array, cluster: Array) -> Array:
         """Returns what a cluster's inertia grows by if the point at `row` takes `other`'s place."""
@@ -77,11 +83,13 @@ class Members:
 
     def _book(self, row: Array, cluster: Array, sign: int) -> None:
         point = row_of(self.problem.points, row)
-        pull = jnp.maximum(self.pull[cluster] + sign * point.cost_weights, 1e-7)
+        held = jnp.where(self.sizes[cluster] > 0, self.pull[cluster], 0)  # Rounding leaves some.
+        pull = jnp.maximum(held + sign * point.cost_weights, 1e-7)
         self.pull[cluster] = pull
         self.loads[cluster] += sign * point.weights
         self.sizes[cluster] += sign
         if self.problem.objective.center == "centroid":
             center = self.centers[cluster]
-            step = jnp.where(cluster < self.problem.n_fixed, 0, sign * point.cost_weights / pull)
+            stays = (cluster < self.problem.n_fixed) | (self.sizes[cluster] == 0)
+            step = jnp.where(stays, 0, sign * point.cost_weights / pull)
             self.centers[cluster] = center + step * (point.positions - center)

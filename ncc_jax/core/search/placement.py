@@ -92,7 +92,8 @@ def place(problem: Problem, groups: Groups, start: Placement, stint: Stint, seed
         luck, first = mix(seed, trials.value), trials.value == 0
         if_(~first)(lambda: _kick(flow, groups, centers, luck))
         # A new place for one center often pays only after a second move.
-        heat = Tuning.placing_heat * problem.contrast * record.value / problem.k.astype(jnp.float32)
+        stakes = _stakes(flow, record.value)
+        heat = Tuning.placing_heat * problem.contrast * stakes / problem.k.astype(jnp.float32)
         threshold = cost.value - heat * jnp.log(uniform(luck, _THRESHOLD))
         found = _descend(flow, groups, centers, threshold, stint.most_work, mix(luck, _ROUNDING))
         accepted = first | (found < threshold)
@@ -104,6 +105,13 @@ def place(problem: Problem, groups: Groups, start: Placement, stint: Stint, seed
         trials.value += 1
 
     return Placed(values(best), record.value, trials.value, flow.work.value)
+
+
+def _stakes(flow: Flow, cost: Array) -> Array:
+    """Returns the part of a cost that better centers could save: not much of the outliers'."""
+    if not flow.problem.outside:
+        return cost
+    return jnp.minimum(cost, (1 + Tuning.overhead_stakes) * flow.inside.value)
 
 
 def _copy(source: Placement, target: Placement, n: Array) -> None:
@@ -122,9 +130,14 @@ def _group_costs(problem: Problem, groups: Groups, row: Array, centers: Array) -
     point = row_of(problem.points, row)
     squared = problem.squared(point.positions, centers) + look(groups.spread, row)
     # A forbidden pair must not cost so much that prices lose their digits.
-    return point.cost_weights * problem.objective.cost(
+    costs = point.cost_weights * problem.objective.cost(
         jnp.minimum(squared, Tuning.forbidden_squared)
     )
+    if point.outlier_costs is not None:
+        reach = problem.objective.reach
+        beyond = squared > (Tuning.forbidden_squared if reach is None else reach)
+        costs += jnp.where(beyond, point.outlier_costs, 0)
+    return problem.unless_outside(row, centers, costs)
 
 
 def _descend(
@@ -150,10 +163,9 @@ def _descend(
         whole = ~_pin_split_points(flow, groups, mix(seed, rounds.value))
         rounds.value += 1
         gain = jnp.maximum(before - cost.value, 0)
-        at_rest = (
-            gain * problem.k.astype(jnp.float32)
-            <= Tuning.placed_at_rest * problem.contrast * cost.value
-        )
+        at_rest = gain * problem.k.astype(
+            jnp.float32
+        ) <= Tuning.placed_at_rest * problem.contrast * _stakes(flow, cost.value)
         hopeless = cost.value - Tuning.rounds_hoped_for * gain > threshold
         late = (rounds.value >= Tuning.placing_rounds) | (flow.work.value > most_work)
         overdue = (rounds.value >= Tuning.pinning_rounds) | (flow.work.value >> 1 > most_work)
@@ -166,10 +178,12 @@ def _descend(
 
 def _move_centers(flow: Flow, groups: Groups, centers: Cell) -> Array:
     """Moves the free centers toward their shares, and returns the cost after that, or nearly."""
-    problem, total = flow.problem, Cell(0.0)
+    problem, total, outside = flow.problem, Cell(0.0), Cell(0.0)
 
     @for_(problem.k)
     def _(cluster: Array) -> None:
+        if problem.outside:
+            outside.value = jnp.where(cluster == 1, total.value, outside.value)
         center, cost = centers[cluster], Cell(0.0)
         total.value += look(flow.prices.value, cluster) * flow.surplus(cluster).astype(jnp.float32)
         if problem.objective.listed:
@@ -201,6 +215,8 @@ def _move_centers(flow: Flow, groups: Groups, centers: Cell) -> Array:
         centers[cluster] = center + jnp.where(moves, Tuning.overshoot, 0) * shift
         total.value += cost.value - jnp.where(moves, saved, 0)
 
+    if problem.outside:
+        flow.inside.value = jnp.maximum(total.value - outside.value, 0)
     return total.value
 
 

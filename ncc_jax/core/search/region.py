@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from ncc_jax.core.cells import Cell, assign, values
-from ncc_jax.core.centers import measure
+from ncc_jax.core.centers import measure, tilt
 from ncc_jax.core.kernel import HUGE, lanes, look
-from ncc_jax.core.problem import Problem
+from ncc_jax.core.problem import Problem, row_of
+from ncc_jax.core.search.tuning import Tuning
 
 
 class Typical(NamedTuple):
@@ -32,6 +33,8 @@ class Region:
         clusters: a `Clusters` of (LANES,) cells.
         prices: (LANES,) what one more unit of load costs; negative where `min_load` binds.
         held: the row of a point that a kick has moved and that must stay, or UNASSIGNED.
+        left_out: what the outliers cost when it was cut, if there can be any. They are in lane 0.
+        opened: by how much the opening costs have grown since then, for sites.
     """
 
     problem: Problem
@@ -41,6 +44,8 @@ class Region:
     clusters: Any
     prices: Cell
     held: Cell
+    left_out: Array | None = None
+    opened: Array | None = None
 
     @property
     def loads(self) -> Array:
@@ -49,12 +54,27 @@ class Region:
 
     @property
     def axes(self) -> Array:
-        """(d, LANES) the centers."""
-        return self.clusters.centers.value.T
+        """(d, LANES) the centers, and below them any tilts."""
+        centers, tilts = values((self.clusters.centers, self.clusters.tilts))
+        return centers.T if tilts is None else jnp.concatenate([centers.T, tilts.T])
 
     def cost(self) -> Array:
-        """Returns the cost as of the last `update_centers`."""
-        return self.clusters.costs.value.sum()
+        """Returns the cost as of the last `update_centers`.
+
+        Outliers and openings count by their change alone: in full they could drown the rest.
+        """
+        costs = self.clusters.costs.value
+        if self.left_out is not None:
+            costs -= jnp.where(lanes() == 0, self.left_out, 0)
+        return costs.sum() if self.opened is None else costs.sum() + self.opened
+
+    def stakes(self) -> Array:
+        """Returns the cost as it was cut, with some of what `cost` leaves out."""
+        cost, opening = self.cost(), self.problem.limits.opening_costs
+        rest = [self.left_out, None if opening is None else opening.sum()]
+        for amount in (one for one in rest if one is not None):
+            cost += jnp.minimum(amount, Tuning.overhead_stakes * cost)
+        return cost
 
     def violation(self) -> Array:
         """Returns by how much the loads miss their limits, all together."""
@@ -70,7 +90,10 @@ class Region:
 
     def lane_costs(self, row: Array, axes: Array) -> Array:
         """Returns the point's (LANES,) costs at the centers `axes`; HUGE in unused lanes."""
-        return jnp.where(lanes() < self.problem.k, self.problem.costs(row, axes), HUGE)
+        costs, point = self.problem.costs(row, axes), row_of(self.problem.points, row)
+        if self.clusters.tilts is not None:
+            costs += point.cost_weights * tilt(point.positions, axes)
+        return jnp.where(lanes() < self.problem.k, costs, HUGE)
 
     def is_pinned(self, row: Array, lane: Array) -> Array:
         """Says whether the point at `row` must stay in its `lane`, as its medoid or by a kick."""
@@ -79,7 +102,8 @@ class Region:
 
     def is_alone(self, lane: Array) -> Array:
         """Says whether a lane has only one point, which can then leave only for another."""
-        return self.clusters.sizes[lane] == 1
+        alone = self.clusters.sizes[lane] == 1
+        return alone & (lane > 0) if self.problem.outside else alone
 
     def typical(self) -> Typical:
         """Returns the scales of each cluster.

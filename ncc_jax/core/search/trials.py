@@ -13,6 +13,7 @@ from ncc_jax.core.search.balance import balance
 from ncc_jax.core.search.cutting import Whole
 from ncc_jax.core.search.exchange import exchange
 from ncc_jax.core.search.kicks import apply_kick, draw_kick
+from ncc_jax.core.search.siting import Siting
 from ncc_jax.core.search.tuning import Tuning
 
 _KICK, _THRESHOLD, _EXCHANGE, _PUSH = range(4)  # The random numbers of one trial.
@@ -21,7 +22,7 @@ _KICK, _THRESHOLD, _EXCHANGE, _PUSH = range(4)  # The random numbers of one tria
 class Clustering(NamedTuple):
     """Where a search starts or ends. It may break the limits. On the host it has no padding."""
 
-    labels: Values  # (N,) with no cluster empty
+    labels: Values  # (N,) with no cluster empty, but for closed sites and that of the outliers
     centers: Values  # (K, d) near their clusters, with the fixed ones in place
     prices: Values  # (K,) what one more unit of load costs; negative where `min_load` binds
 
@@ -57,6 +58,7 @@ def search(problem: Problem, start: Clustering, budget: Budget, seed: Array) -> 
     side by side. `seed` is a uint32.
     """
     whole, steps, trials = Whole(problem, *start), Cell(0), Cell(0)
+    siting = Siting(whole) if problem.has_sites else None
 
     def unfinished() -> Array:
         return (steps.value < budget.steps) & ~(budget.until_feasible & (whole.violated.value == 0))
@@ -66,30 +68,43 @@ def search(problem: Problem, start: Clustering, budget: Budget, seed: Array) -> 
         first, last = jnp.sqrt(budget.heat)  # A parabola, which lingers where it is cold.
         share = (last - first) * steps.value.astype(jnp.float32) / budget.steps.astype(jnp.float32)
         settling = trials.value < budget.settles
-        steps.value += _trial(whole, settling, (first + share) ** 2, mix(seed, trials.value))
+        steps.value += _trial(
+            whole, siting, settling, (first + share) ** 2, mix(seed, trials.value)
+        )
         trials.value += 1
 
     found = Clustering(whole.labels.value, whole.clusters.centers.value, whole.prices.value)
     return Outcome(found, whole.clusters.costs.value, whole.violated.value, steps.value)
 
 
-def _trial(whole: Whole, settling: Array, heat: Array, seed: Array) -> Array:
+def _trial(whole: Whole, siting: Siting | None, settling: Array, heat: Array, seed: Array) -> Array:
     """Runs one trial, and returns the steps that it took."""
-    kick = draw_kick(whole, settling, mix(seed, _KICK))
-    region = whole.cut(kick.selection, kick.lane(kick.mover))
+    if siting is None:
+        kick = draw_kick(whole, settling, mix(seed, _KICK))
+        region = whole.cut(kick.selection, kick.lane(kick.mover))
+    else:
+        change = siting.draw(settling, mix(seed, _KICK))
+        region = whole.cut(change.selection, change.selection.lane(change.closing[0]))
     n, old_cost, old_violation = region.problem.n, region.cost(), region.violation()
 
     # Local optima differ by about the cost of the points along one cluster's border.
     scale = (
-        old_cost * region.problem.contrast * lax.rsqrt((n * region.problem.k).astype(jnp.float32))
+        region.stakes()
+        * region.problem.contrast
+        * lax.rsqrt((n * region.problem.k).astype(jnp.float32))
     )
     tolerated = old_cost * (1 - 1e-6) - heat * scale * jnp.log(uniform(seed, _THRESHOLD))
     threshold = jnp.where(old_violation > 0, HUGE, tolerated)
 
     typical = region.typical()
-    apply_kick(region, kick, mix(seed, _PUSH))
-    hopeless, sweeps = balance(region, typical, threshold)
-    steps = Cell(n + sweeps * (2 * n + Tuning.steps_a_sweep) + Tuning.steps_a_trial)
+    doomed: Array | bool = False
+    if siting is None:
+        apply_kick(region, kick, mix(seed, _PUSH))
+    else:
+        doomed = siting.apply(region, change, mix(seed, _PUSH))
+    hopeless, sweeps = balance(region, typical, threshold, doomed)
+    visits = 1 if siting is None else 2 + change.opens
+    steps = Cell(visits * n + sweeps * (2 * n + Tuning.steps_a_sweep) + Tuning.steps_a_trial)
 
     @if_(~hopeless)
     def _() -> None:
@@ -99,7 +114,7 @@ def _trial(whole: Whole, settling: Array, heat: Array, seed: Array) -> Array:
         # Where settling has not mended a limit, any state that is no further off is worth a try.
         cheap = cost < jnp.where(settling, tolerated, threshold)
         if_((violation < old_violation) | ((violation == old_violation) & cheap))(
-            lambda: whole.paste(region)
+            lambda: whole.paste(region) if siting is None else siting.paste(region, change)
         )
 
     return steps.value

@@ -74,6 +74,22 @@ class Tuning:
     smallest_region = 4  # clusters: a mover, a host, and a neighbour of each
     region_skew = 1.5  # Above 1, small regions are drawn more often, because they are cheap.
 
+    outside_share = 0.15  # of trials bring a center to the outliers, where there can be any
+    overhead_stakes = 3  # Opening and outlier costs heat a trial, up to so many times its cost.
+
+    # Sites
+    no_site_share = 0.15  # of trials leave the sites as they are, and move points
+    two_sites_share = 0.3  # change two. Tight capacities seldom let one site replace another.
+    uneven_share = 0.2  # of the changes open one site more, and as many one fewer, if they may
+    own_site_share = 0.4  # of the trials replace a site by one near its own points
+    anywhere_share = 0.1  # of the sites that open are sought anywhere, for their size or price
+    overlooked_sites = 0.4  # of the candidates, or the same one would always win
+    dearest_point = 1e3  # A point out of reach counts so much, above any real cost.
+    site_heats = 0.15, 0.5, 0.08, 1.0  # in turn. Cold annealings pack well, and hot ones roam.
+    site_effort = 4  # times the steps of free centers, since most changes of sites fail
+    fewest_site_steps = 1e7
+    site_sample = 16_384  # points, by which the first sites are chosen
+
     # Balance
     softest = 8  # The first price of a whole load too much, in typical costs. Less is too slow.
     stiffening = 3.0  # The factor by which that price rises once the centers are at rest.
@@ -142,7 +158,30 @@ class Tuning:
     chain_heats = 0.3, 0.005  # the first and the last, in typical costs of a point
     polishing_share = 0.5  # of a time limit
 
+    # Territories
+    wild_share = 0.3  # of the steps take any point anywhere, unless only neighbours can serve
+    partner_draws = 8  # for a point that makes room, before a step is given up
+    fewest_visits, most_visits = 16, 512  # to points, to see whether a cluster stays connected
+    weightless_heat = 10  # Points with under a tenth of the mean cost weight feel less heat.
+    fine_step = 0.03  # by which a broken limit's fine grows in each epoch
+    flat_violation = 0.05  # of a mean weight is added to any violation, so that tiny ones go too
+    relocation_points = 1.0  # move for each step, when whole clusters try another site
+    territory_heat = 4.0  # over the root of a cluster's size, in mean costs of a point
+    heat_doublings = 2.0  # up and down at random, as the best heat differs from map to map
+    territory_cooling = 30  # the first heat of an annealing over its last
+    leniencies = 3.0, 0.3  # the odds that some limit is broken, at first and at last
+    territory_steps = 2e5, 1500, 0.85  # a + b * n**c in one annealing
+    territory_steps_a_pair = 100  # of points, in the place of that a on tiny maps
+    territory_rounds = 4, 24  # the fewest and the most, within the steps below
+    territory_effort = 1.2e7
+    confirmations, same_territories = 5, 2e-4  # So many annealings so near the best end the search.
+    territory_patience = 24  # rounds without any feasible plan, after which there seems to be none
+    longest_territory_call = 2e6  # steps, after which the centroids are summed afresh
+    placed_start_size = 8  # Smaller clusters gain nothing from a placing that splits their points.
+    drawn_start_size = 200  # Larger clusters do not find their places from a random start.
+
     # Repair
+    mending_heat = 2.0  # lets the search cross the plateaus of a count of points out of reach
     repair_steps = 1e6, 500  # a + b * n in a round, which mends most starts at once
     mending_settles = 3  # trials for each cluster come first, which keep the centers' places
     repair_patience = 4  # rounds in which the violation does not fall

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.tables import geojson, numbers
+from ncc_jax.io.tables import numbers
 from ncc_jax.io.tables.table import Row, Table, as_text, quote
 
 _USUAL_NAMES = {
@@ -114,6 +114,11 @@ def possible_weights(table: Table, used: Sequence[int]) -> list[int]:
     ]
 
 
+def has_word(title: Any, words: str) -> bool:
+    """Says whether one of the words in a column's name is among `words`."""
+    return not set(words.split()).isdisjoint(_words(as_text(title)))
+
+
 def titles_of(table: Table, columns: Sequence[int] | None = None) -> str:
     """Lists some columns, or all, for a message."""
     columns = range(len(table.header)) if columns is None else columns
@@ -141,9 +146,8 @@ def _pair(table: Table, names: AxisNames, options: tuple[str, str]) -> tuple[int
 
 
 def _recognise(table: Table) -> Axes | None:
-    if table.document is not None:
-        x, y = len(table.header) - 2, len(table.header) - 1
-        return Axes((y, x), True) if geojson.in_degrees(table.document) else Axes((x, y), False)
+    if (place := table.place_columns) is not None:
+        return Axes(place.columns[::-1] if place.globe else place.columns, place.globe)
     usual = {role: _usual(table.header, role) for role in _USUAL_NAMES}
     for first, second in (("lat", "lon"), ("x", "y")):
         found = usual[first] + usual[second]
@@ -196,4 +200,6 @@ def _words(title: str) -> list[str]:
 def _is_numeric(table: Table, column: int) -> bool:
     cells: list[Any] = [row[column] for row in table.rows[:_SAMPLE]]
     present = [cell for cell in cells if not numbers.is_missing(cell)]
-    return 2 * sum(map(numbers.is_number, present)) > len(present)
+    return 2 * sum(numbers.is_number(numbers.split_unit(cell)[0]) for cell in present) > len(
+        present
+    )

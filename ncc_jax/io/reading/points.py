@@ -23,10 +23,13 @@ class Points:
     Attributes:
         table: all rows of the file.
         axes: the coordinate columns, if there are any.
-        amounts: the column taken for each of "weight", "cost_weights" and so on.
+        amounts: the column taken for each of "weight", "cost_weights" and so on. A second column
+            for one option has the key "weight 2".
         name_column: the column that tells rows apart, if there is one.
         values: the numbers in each column that was read, for all rows; NaN where blank.
         kept: (n,) the row of each point.
+        is_named: whether the user chose `name_column`.
+        decimal: the file's decimal mark, if it shows one.
     """
 
     table: Table
@@ -35,6 +38,8 @@ class Points:
     name_column: int | None
     values: dict[int, np.ndarray]
     kept: np.ndarray
+    is_named: bool = False
+    decimal: str | None = None
 
     @property
     def positions(self) -> np.ndarray | None:
@@ -44,8 +49,13 @@ class Points:
         return np.column_stack([self.values[column][self.kept] for column in self.axes.columns])
 
     def amount(self, option: str) -> np.ndarray | None:
-        """Returns the (n,) numbers of the column that was named with `option`, if one was."""
-        return self.values[self.amounts[option]][self.kept] if option in self.amounts else None
+        """Returns the (n,) numbers of the column named with `option`; (n, r) for several."""
+        found = [self.values[column][self.kept] for column in self.columns_of(option)]
+        return None if not found else found[0] if len(found) == 1 else np.column_stack(found)
+
+    def columns_of(self, option: str) -> list[int]:
+        """Returns the columns that were named with `option`."""
+        return [column for key, column in self.amounts.items() if option in (key, key.split()[0])]
 
     def name(self, row: int) -> str:
         """Returns a row's name, which may be empty."""
@@ -73,7 +83,7 @@ class Points:
         )
         if incomplete.all():
             formulas = " A workbook's formulas have values only once a spreadsheet has saved them."
-            raise InputError(fact + formulas * (table.typed is None and table.document is None))
+            raise InputError(fact + formulas * (table.typed is None and table.unit == "row"))
         if not allowed:
             raise InputError(fact + advice)
         table.notes.append(f"{fact} Such {table.unit}s are left out of the solve.")
@@ -89,11 +99,16 @@ def read_points(
     skip_totals: bool = False,
 ) -> Points:
     """Reads the coordinates, and for each option in `amounts` the column that it names."""
-    taken = {key: columns.find(table, to, key) for key, to in amounts.items() if to is not None}
+    taken = {
+        key: columns.find(table, to, key.split()[0])
+        for key, to in amounts.items()
+        if to is not None
+    }
     compass = dict.fromkeys([*(axes.columns if axes else ()), *taken.values()], "")
     if axes is not None and axes.globe:
         compass.update(zip(axes.columns, ("NS", "EW"), strict=True))
-    numbers = values.read_columns(table, compass, decimal)
+    counted = [column for column in taken.values() if not (axes and column in axes.columns)]
+    numbers, decimal = values.read_columns(table, compass, decimal, counted)
     for column in numbers:
         _refuse(table, column, np.abs(numbers[column]) > MAX_MAGNITUDE, "is too large")
     kept = np.arange(len(table.rows))
@@ -112,7 +127,7 @@ def read_points(
     if axes is not None and axes.globe:
         _check_degrees(table, axes.columns[0], axes.columns[1], numbers)
     named = columns.find(table, name, "name") if name else columns.name_column(table, list(numbers))
-    return Points(table, axes, taken, named, numbers, kept)
+    return Points(table, axes, taken, named, numbers, kept, bool(name), decimal)
 
 
 def look_like_degrees(positions: np.ndarray) -> bool:
@@ -128,7 +143,7 @@ def look_like_degrees(positions: np.ndarray) -> bool:
 def _totals_row(table: Table, numbers: dict[int, np.ndarray]) -> int | None:
     """Returns the last or the first row, if it sums up the others."""
     n = len(table.rows)
-    for row in (n - 1, 0) if n > 2 and table.document is None else ():
+    for row in (n - 1, 0) if n > 2 and table.unit == "row" else ():
         sums = [
             bool(column[row]) and math.isclose(2 * column[row], np.nansum(column), rel_tol=1e-4)
             for column in numbers.values()

@@ -1,21 +1,21 @@
 """`ncc_jax.read`: from any supported file to an instance."""
 
 import dataclasses
-import os
+import inspect
 import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.io.reading import columns, pmedian, sites
+from ncc_jax.io.reading import clusters, columns, depots, pmedian, sites
+from ncc_jax.io.reading.clusters import Source as Source
 from ncc_jax.io.reading.columns import Axes, AxisNames
-from ncc_jax.io.reading.matrix import read_matrix
 from ncc_jax.io.reading.points import Points, look_like_degrees, read_points
-from ncc_jax.io.tables import formats
+from ncc_jax.io.tables import formats, layers
 from ncc_jax.io.tables.table import Table, quote
 from ncc_jax.io.tables.text import FilePath, Text
 from ncc_jax.model import validate
@@ -24,25 +24,14 @@ from ncc_jax.model.routing_instance import RoutingInstance
 
 _VRPLIB = re.compile(r"^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_TYPE|VEHICLE\s+NUMBER\s)", re.I | re.M)
 _ROUTING_OPTIONS = ("capacity", "vehicles", "rounding")
-_CLUSTERING_OPTIONS = (
-    *("capacity", "min_load", "k", "slack"),
-    *("objective", "cost_weights", "fixed_centers"),
-)
-
-
-class Source(NamedTuple):
-    """An instance, with what is needed to write results in the file's own terms."""
-
-    instance: Instance | RoutingInstance
-    points: Points
-    site_names: Sequence[str] = ()  # of the fixed centers
+_CLUSTERING_OPTIONS = tuple(inspect.signature(Instance).parameters)[2:]
 
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
     """The keywords of `read` that say how to read a file."""
 
-    weight: str | None = None
+    weight: str | Sequence[str] | None = None
     x: str | None = None
     y: str | None = None
     lat: str | None = None
@@ -55,6 +44,8 @@ class Reading:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    distance_column: str | None = None
+    layer: str | None = None
 
     @property
     def axis_names(self) -> AxisNames:
@@ -65,27 +56,31 @@ class Reading:
         return AxisNames(self.x, self.y, self.lat, self.lon, listed)
 
 
-def read(path: FilePath, **options: Any) -> Instance | RoutingInstance:
-    """Reads a table (CSV, TSV, XLSX, GeoJSON), a VRPLIB file or a p-median benchmark.
+def read(path: Any, **options: Any) -> Instance | RoutingInstance:
+    """Reads a table, a GIS file, a data frame, a VRPLIB file or a p-median benchmark.
 
     A VRPLIB file, or a table with `depot`, gives a `RoutingInstance`. Whatever had to be assumed
     is reported as a warning. Other keywords than these go to the instance.
 
     Args:
-        path: the file. Its content decides how it is read.
-        weight: the column that counts against capacity. Without it each point weighs one.
+        path: the file, or a DataFrame or GeoDataFrame. A file's content decides how it is read.
+        weight: the column that counts against capacity, or a list of several. Without it each
+            point weighs one.
         x, y: the columns of plane coordinates, where they do not have the usual names.
         lat, lon: the same for degrees, which are measured on the globe.
         coordinates: any number of columns, for other dimensions than two.
         name: the column by which messages call a row.
-        cost_weights: a column, or numbers.
-        fixed_centers: a table of sites, or coordinates. With a table, `capacity` and `min_load`
-            may name its columns.
+        cost_weights, outlier_cost, previous: a column, or numbers.
+        fixed_centers, sites: a table of sites, or coordinates. With a table, `capacity`,
+            `min_load`, `opening_costs` and `required_sites` may name its columns.
+        adjacency: a file with pairs of ids, or pairs of rows.
+        contiguous: for polygons, neighbours are those that share a border.
         distances: a file with a matrix or a list of pairs. For a p-median benchmark also
             "euclidean" (the default) or "euclidean_floor".
+        distance_column: the column of that file to use, if it has several.
         depot: two coordinates, (latitude, longitude) on the globe; or the name of a row.
         skip_incomplete: leaves out rows with a blank coordinate or weight, and a row of totals.
-        sheet: the sheet of a workbook.
+        sheet, layer: the sheet of a workbook; the layer of a GIS file.
         encoding: that of a text file without a byte-order mark.
         decimal: "." or ",", where a number such as 1,234 could be read in two ways.
     """
@@ -98,7 +93,7 @@ def read(path: FilePath, **options: Any) -> Instance | RoutingInstance:
 
 
 def load(
-    path: FilePath, options: dict[str, Any], notes: list[str], routing: bool | None = None
+    path: Any, options: dict[str, Any], notes: list[str], routing: bool | None = None
 ) -> Source:
     """Does the work of `read`, and adds to `notes`. `routing` insists on one kind of problem."""
     options = {key: value for key, value in options.items() if value is not None}
@@ -106,9 +101,9 @@ def load(
     reading = Reading(**{key: options.pop(key) for key in keys if key in options})
     if reading.decimal is not None:
         validate.choice("decimal", reading.decimal, (".", ","))
-    content = formats.load(path, reading.encoding)
+    content = None if hasattr(path, "iloc") else formats.load(path, reading.encoding)
     text = content.content if isinstance(content, Text) else ""
-    if _VRPLIB.search(text[:5000]) or Path(path).suffix.lower() == ".vrp":
+    if text and (_VRPLIB.search(text[:5000]) or Path(path).suffix.lower() == ".vrp"):
         if routing is False:
             raise InputError(f"{path} is a VRPLIB routing instance. Use ncc-jax route.")
         _refuse_unused(reading, options, _ROUTING_OPTIONS, "a VRPLIB file")
@@ -118,18 +113,30 @@ def load(
             raise InputError(f"{path} is a p-median instance. Use ncc-jax solve.")
         _refuse_unused(reading, options, ("distances", *_CLUSTERING_OPTIONS), "a p-median file")
         parsed = pmedian.parse(path, text)
-        options, names = sites.resolve(options, parsed[0], reading.encoding, reading.decimal)
-        return Source(
-            pmedian.build(parsed, reading.distances or "euclidean", options), parsed[0], names
-        )
+        places = sites.read(options, parsed[0], reading.encoding, reading.decimal, False)
+        kind, options = sites.kind_of(options), sites.with_numbers(options, places)
+        options |= {kind: places.positions} if kind and places else {}
+        instance = pmedian.build(parsed, reading.distances or "euclidean", options)
+        return Source(instance, parsed[0], places)
     if routing and reading.depot is None:
         raise InputError(f"Give {arg('depot', ...)}: its two coordinates, or the name of its row.")
-    table = formats.table(path, content, reading.axis_names.is_header, reading.sheet)
+    if content is None:
+        table = layers.from_frame(path)
+    else:
+        part = reading.sheet or reading.layer
+        table = formats.table(path, content, reading.axis_names.is_header, part, reading.encoding)
     try:
         if reading.depot is None:
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
-            return _clustering(table, reading, options)
-        keys.remove("distances")
+            named = {
+                key: to
+                for key in ("cost_weights", "outlier_cost")
+                if isinstance(to := options.get(key), str)
+            }
+            points = _points(table, reading, named)
+            _drop_incomplete(points, reading)
+            return clusters.build(points, options, reading)
+        keys = [key for key in keys if not key.startswith("distance")]
         _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
         return _routing(table, reading, options)
     finally:
@@ -147,49 +154,23 @@ def _refuse_unused(
             raise InputError(f"{arg(key, ...)} has no meaning for {subject}.")
 
 
-def _clustering(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
-    by_column = isinstance(options.get("cost_weights"), str)
-    points = _points(table, reading, options["cost_weights"] if by_column else None)
-    _drop_incomplete(points, reading)
-    weights, positions = points.amount("weight"), points.positions
-    if by_column:
-        options["cost_weights"] = points.amount("cost_weights")
-    by_matrix = reading.distances is not None
-    options, names = sites.resolve(options, points, reading.encoding, reading.decimal, by_matrix)
-    if isinstance(reading.distances, str | os.PathLike):
-        rows = len(table.rows)
-        matrix = read_matrix(reading.distances, rows, table, reading.encoding, reading.decimal)
-        kept = matrix if len(points.kept) == rows else matrix[np.ix_(points.kept, points.kept)]
-        return Source(Instance.from_distances(kept, weights, **options), points, names)
-    if by_matrix:
-        raise InputError(
-            f"{arg('distances')} must be a file. For an array, use Instance.from_distances."
-        )
-    assert points.axes is not None and positions is not None
-    if points.axes.globe:
-        latitude, longitude = positions.T
-        return Source(Instance.from_latlon(latitude, longitude, weights, **options), points, names)
-    return Source(Instance(positions, weights, **options), points, names)
-
-
 def _routing(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
-    points = _points(table, reading, None)
+    points = _points(table, reading, {})
     assert points.axes is not None
-    depot = sites.depot(reading.depot, points)
+    depot = depots.depot(reading.depot, points)
     _drop_incomplete(points, reading)
     weights, positions = points.amount("weight"), points.positions
     assert positions is not None
-    options.setdefault("capacity", None)
     if points.axes.globe:
         latitude, longitude = positions.T
         instance = RoutingInstance.from_latlon(depot, latitude, longitude, weights, **options)
     else:
         instance = RoutingInstance(depot, positions, weights, **options)
-    sites.note_swapped(instance.depot, points)
+    depots.note_swapped(instance.depot[None], lambda _: "the depot", points)
     return Source(instance, points)
 
 
-def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
+def _points(table: Table, reading: Reading, others: dict[str, str]) -> Points:
     axes = columns.axes(table, reading.axis_names)
     if axes is None and reading.distances is None:
         if len(table.header) == 1 and re.search("[,;\t]", table.header[0]):
@@ -202,16 +183,19 @@ def _points(table: Table, reading: Reading, cost_weights: str | None) -> Points:
             f"{arg('x', ...)} and {arg('y', ...)}, or {arg('lat', ...)} and {arg('lon', ...)}. "
             f"Its columns are {columns.titles_of(table)}."
         )
-    amounts = {"weight": reading.weight, "cost_weights": cost_weights}
+    weights: Any = reading.weight if isinstance(reading.weight, list | tuple) else [reading.weight]
+    amounts = {
+        f"weight {i + 1}" if i else "weight": name for i, name in enumerate(weights)
+    } | others
     points = read_points(
         table, axes, amounts, reading.name, reading.decimal, reading.skip_incomplete
     )
     if reading.weight is None and (
-        others := columns.possible_weights(table, axes.columns if axes else ())
+        found := columns.possible_weights(table, axes.columns if axes else ())
     ):
         table.notes.append(
             f"Each point weighs 1. To weigh points by a column, name it with {arg('weight', ...)}: "
-            f"{columns.titles_of(table, others)}."
+            f"{columns.titles_of(table, found)}."
         )
     return points
 
@@ -224,10 +208,11 @@ def _drop_incomplete(points: Points, reading: Reading) -> None:
         points.values = {column: points.values[column] for column in points.amounts.values()}
     advice = f" Fill them in, or pass {arg('skip_incomplete', True)} to solve the rest."
     points.drop_incomplete(reading.skip_incomplete, advice)
-    positions = points.positions
+    if (positions := points.positions) is not None and len(positions) > 2:
+        depots.note_swapped(positions, lambda at: points.label(points.kept[at]), points)
     if axes is None or axes.globe or positions is None or reading.distances is not None:
         return
-    if look_like_degrees(positions):
+    if look_like_degrees(positions) and not (table.system and table.document):
         x, y = map(table.title, axes.columns)
         table.notes.append(
             f"{quote(x)} and {quote(y)} are read as plane coordinates. If they are degrees, "

@@ -1,4 +1,4 @@
-"""Places that are given beside the points: existing sites, and the depot."""
+"""A table of sites beside the points: existing centers, or candidates to choose among."""
 
 import os
 from typing import Any
@@ -6,107 +6,168 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import columns
+from ncc_jax.io.reading import columns, depots, labels
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import Points, read_points
-from ncc_jax.io.tables import formats
+from ncc_jax.io.tables import formats, layers, numbers, systems
 from ncc_jax.io.tables.table import Row, Table, as_key, quote
-from ncc_jax.model import validate
 
-_LIMITS = ("capacity", "min_load")
+PER_SITE = ("capacity", "min_load", "opening_costs")
+_YES = {"1", "yes", "y", "true", "t", "x", "required", "ja", "oui", "si", "sí", "wahr"}
+_NO = {"0", "no", "n", "false", "f", "candidate", "nein", "non", "falsch"}
 
 
-def resolve(
+class PerMeasure(list):
+    """One limit for each weight: a number, a list over the clusters, or a column's name."""
+
+
+def kind_of(options: dict[str, Any]) -> str | None:
+    """Returns the option that names a table of sites, if one does."""
+    for kind in ("sites", "fixed_centers"):
+        if isinstance(options.get(kind), str | os.PathLike) or hasattr(
+            type(options.get(kind)), "crs"
+        ):
+            return kind
+    return None
+
+
+def read(
     options: dict[str, Any],
     points: Points,
     encoding: str | None,
     decimal: str | None,
-    by_matrix: bool = False,
-) -> tuple[dict[str, Any], list[str]]:
-    """Replaces a file of fixed centers, and limits that name its columns, by numbers.
-
-    Returns:
-        The options for `Instance`, and the sites' names.
-    """
-    path = options.get("fixed_centers")
-    limits = {key: options[key] for key in _LIMITS if isinstance(options.get(key), str)}
-    if not isinstance(path, str | os.PathLike):
-        for key, value in limits.items():
+    by_matrix: bool,
+) -> Points | None:
+    """Reads the table of sites that `options` name, with the columns that they name in it."""
+    named = {
+        f"{key} {index + 1}": one
+        for key in PER_SITE
+        for index, one in enumerate(_entries(options.get(key)))
+        if isinstance(one, str)
+    }
+    if (kind := kind_of(options)) is None:
+        for key, value in named.items():
             raise InputError(
-                f"{arg(key)} must be a number, one number for each cluster, or a column of the "
-                f"{arg('fixed_centers')} file, but is {quote(value)}."
+                f"{arg(key.split()[0])} must be a number, one number for each cluster, or a column "
+                f"of the {arg('sites')} or {arg('fixed_centers')} file, but is {quote(value)}."
             )
-        return options, []
-    own = _axis_names(points)
-    titles = set(map(as_key, points.table.header)) - {""}
+        return None
+    own, source = _axis_names(points), options[kind]
+    titles = set(map(as_key, (*points.table.header, *named.values(), "name", "id"))) - {""}
 
     def is_header(row: Row) -> bool:
         shares_a_title = by_matrix and not titles.isdisjoint(map(as_key, row))
         return shares_a_title or own.is_header(row) or AxisNames().is_header(row)
 
-    table = formats.table(path, formats.load(path, encoding), is_header)
-    found = read_points(table, None if by_matrix else _axes(table, points), limits, None, decimal)
-    found.drop_incomplete(allowed=False)
-    if limits and options.get("k", len(found.kept)) != len(found.kept):
-        key = next(iter(limits))
-        raise InputError(
-            f"{path} has a {key} for {len(found.kept)} sites, but {arg('k', options['k'])} "
-            f"clusters are asked for. Give {arg(key)} one number for all, or a list with one for "
-            "each cluster."
-        )
-    if "capacity" not in limits and "capacity" in map(as_key, table.header):
-        table.notes.append(
-            f"{path}: its capacities are not used. For them, pass {arg('capacity', 'capacity')}."
-        )
-    points.table.notes += table.notes
-    centers = _members(table, points) if by_matrix else found.positions
-    numbers = {key: found.amount(key) for key in limits} | {"fixed_centers": centers}
-    return options | numbers, [found.name(row) for row in found.kept]
-
-
-def depot(given: Any, points: Points) -> Any:
-    """Returns the depot's coordinates. A row that `given` names is then no longer a stop."""
-    if not isinstance(given, str | int):
-        return given
-    table, key = points.table, as_key(given)
-    others = [column for column in range(len(table.header)) if column not in points.values]
-    for column in sorted(others, key=lambda column: column != points.name_column):
-        if rows := [row for row, cell in enumerate(table.column(column)) if as_key(cell) == key]:
-            break
+    if isinstance(source, str | os.PathLike):
+        table = formats.table(source, formats.load(source, encoding), is_header, None, encoding)
     else:
-        raise InputError(
-            f"No {table.unit} of {table.path} is called {quote(given)}. "
-            f"Give {arg('depot', ...)} a name or id from the file, or two coordinates."
+        table = layers.from_frame(source)
+    notes, table.notes = table.notes, points.table.notes
+    table.notes += notes
+    axes = _axes(table, points, needed=not by_matrix)
+    name = points.table.header[points.name_column or 0] if points.is_named else None
+    found = read_points(table, axes, named, name if name in table.header else None, decimal)
+    if by_matrix and axes and any(np.isnan(found.values[column]).any() for column in axes.columns):
+        found = read_points(table, None, named, None, decimal)
+    found.drop_incomplete(allowed=False)
+    if "capacity" not in options and "capacity" in map(as_key, table.header):
+        table.notes.append(
+            f"{table.path}: its capacities are not used. For them, pass "
+            f"{arg('capacity', 'capacity')}."
         )
-    if len(rows) > 1:
-        raise InputError(
-            f"Several depots are not supported, and {quote(given)} names {len(rows)} "
-            f"{table.unit}s: {', '.join(map(points.label, rows[:3]))}."
+    if (positions := found.positions) is not None:
+        depots.note_swapped(
+            positions, lambda at: f"the site in {found.label(found.kept[at])}", points
         )
-    assert points.axes is not None
-    position = np.array([points.values[column][rows[0]] for column in points.axes.columns])
-    if np.isnan(position).any():
-        raise InputError(f"The depot, {points.label(rows[0])}, has a blank coordinate.")
-    if (weights := points.amount("weight")) is not None and weights[rows[0]] > 0:
-        table.notes.append(f"The weight of the depot, {points.label(rows[0])}, is not counted.")
-    points.kept = np.delete(points.kept, rows[0])
-    if not len(points.kept):
-        raise InputError(f"{table.path} has no stops beside the depot.")
-    return position
+    return found
 
 
-def note_swapped(position: np.ndarray, points: Points) -> None:
-    """Adds a note where the depot is far off, and would be near with its coordinates swapped."""
-    stops = validate.array("points", points.positions)
-    middle, span = stops.mean(axis=0), np.ptp(stops, axis=0).max()
-    if np.linalg.norm(position - middle) > 5 * max(
-        span, float(np.linalg.norm(position[::-1] - middle))
-    ):
-        assert points.axes is not None
-        points.table.notes.append(
-            "The depot is far from all stops. Are its coordinates swapped? "
-            f"Their order is {columns.titles_of(points.table, points.axes.columns)}."
+def with_numbers(options: dict[str, Any], sites: Points | None) -> dict[str, Any]:
+    """Returns `options` with numbers in the place of the sites' columns."""
+    result = dict(options)
+    for key in (key for key in PER_SITE if key in options):
+        given = [
+            sites.amount(f"{key} {index + 1}") if sites and isinstance(one, str) else one
+            for index, one in enumerate(_entries(options[key]))
+        ]
+        result[key] = _stack(key, given) if _is_per_measure(options[key]) else given[0]
+    if sites is None:
+        return result
+    count, key = len(sites.kept), next(iter(sites.amounts), "")
+    if key and kind_of(options) == "fixed_centers" and options.get("k", count) != count:
+        raise InputError(
+            f"{sites.table.path} has a {key.split()[0]} for {count} sites, but "
+            f"{arg('k', options['k'])} clusters are asked for. Give {arg(key.split()[0])} one "
+            "number for all, or a list with one for each cluster."
         )
+    if isinstance(required := options.get("required_sites"), str):
+        result["required_sites"] = _required(required, sites)
+    return result
+
+
+def as_points(sites: Points, points: Points) -> list[int] | None:
+    """Returns the kept point that each site is, or None unless the columns of both files agree."""
+    own = {as_key(title): column for column, title in enumerate(points.table.header)}
+    found = []
+    for column, title in enumerate(map(as_key, sites.table.header)):
+        if not title or title not in own or own[title] in points.values or column in sites.values:
+            continue
+        cells = [points.table.rows[row][own[title]] for row in points.kept]
+        index = {labels.as_id(cell): place for place, cell in enumerate(cells)}
+        if len(index) == len(cells):
+            wanted = [sites.table.rows[row][column] for row in sites.kept]
+            found.append(
+                (
+                    all(map(numbers.is_number, wanted)),
+                    [index.get(labels.as_id(cell), -1) for cell in wanted],
+                )
+            )
+    # Two files often number their rows alike, so names have the last word.
+    orders = [order for is_numeric, order in found if not is_numeric] or [
+        order for _, order in found
+    ]
+    return (
+        orders[0]
+        if orders and min(orders[0]) >= 0 and orders.count(orders[0]) == len(orders)
+        else None
+    )
+
+
+def _is_per_measure(limit: Any) -> bool:
+    has_names = isinstance(limit, list | tuple) and any(isinstance(one, str) for one in limit)
+    return has_names or isinstance(limit, PerMeasure)
+
+
+def _entries(limit: Any) -> list[Any]:
+    return list(limit) if _is_per_measure(limit) else [limit]
+
+
+def _stack(key: str, limits: list[Any]) -> np.ndarray:
+    try:
+        return np.stack(np.broadcast_arrays(*limits), axis=-1)
+    except ValueError:
+        raise InputError(f"The lists for {arg(key)} must have one length.") from None
+
+
+def _required(given: str, sites: Points) -> list[int]:
+    """Returns the sites that a column marks, or that a list of names or of indices stands for."""
+    table, names = sites.table, [as_key(sites.name(row)) for row in sites.kept]
+    wanted = [as_key(given)] if as_key(given) in names else list(map(as_key, given.split(",")))
+    if as_key(given) not in map(as_key, table.header):
+        if set(wanted) <= set(names):
+            return [index for index, name in enumerate(names) if name in wanted]
+        if all(one.isascii() and one.isdecimal() for one in wanted):
+            return list(map(int, wanted))
+    column = columns.find(table, given, "required_sites")
+    marks = [labels.as_id(table.rows[row][column]) for row in sites.kept]
+    for row, mark in zip(sites.kept, marks, strict=True):
+        if mark not in _YES | _NO and not numbers.is_missing(mark):
+            raise InputError(
+                f"{table.place(row, column)}: {quote(table.rows[row][column])} is neither yes nor "
+                "no. Write 1 or 0."
+            )
+    return [index for index, mark in enumerate(marks) if mark in _YES]
 
 
 def _axis_names(points: Points) -> AxisNames:
@@ -114,41 +175,55 @@ def _axis_names(points: Points) -> AxisNames:
     return AxisNames(coordinates=titles)
 
 
-def _axes(table: Table, points: Points) -> Axes:
+def _axes(table: Table, points: Points, needed: bool) -> Axes | None:
     """Finds the sites' coordinates under the points' column names, or else the usual ones."""
-    assert points.axes is not None
+    if points.axes is None:
+        return None
     own = _axis_names(points)
-    if table.document is None and own.is_header(table.header):
+    if table.place_columns is None and own.is_header(table.header):
         named = columns.axes(table, own)
         assert named is not None
         return named._replace(globe=points.axes.globe)
-    usual = columns.axes(table, AxisNames())
-    if usual is None or usual.globe != points.axes.globe or len(points.axes.columns) != 2:
-        raise InputError(
-            f"{table.path} needs the same kind of coordinates as the points: "
-            f"{columns.titles_of(points.table, points.axes.columns)}. "
-            f"Its columns are {columns.titles_of(table)}."
-        )
-    return usual
-
-
-def _members(table: Table, points: Points) -> list[int]:
-    """Returns the point that each site is, by a column that both files have."""
-    own = {as_key(title): column for column, title in enumerate(points.table.header)}
-    for column, title in enumerate(map(as_key, table.header)):
-        if not title or title not in own or own[title] in points.values:
-            continue
-        index = {as_key(points.table.rows[r][own[title]]): i for i, r in enumerate(points.kept)}
-        if len(index) < len(points.kept):
-            continue
-        for row, cell in enumerate(table.column(column)):
-            if as_key(cell) not in index:
-                raise InputError(
-                    f"{table.place(row, column)}: {quote(cell)} is not among the points. "
-                    f"With {arg('distances', ...)}, each fixed center must be one of them."
-                )
-        return [index[as_key(cell)] for cell in table.column(column)]
+    usual = _in_system_of(points, table, columns.axes(table, AxisNames()))
+    if usual is not None and usual.globe == points.axes.globe and len(points.axes.columns) == 2:
+        return usual
+    if not needed:
+        return None
     raise InputError(
-        f"With {arg('distances', ...)}, {table.path} must name its sites in a column of unique "
-        f"names or ids that {points.table.path} has too: one of {columns.titles_of(points.table)}."
+        f"{table.path} needs the same kind of coordinates as the points: "
+        f"{columns.titles_of(points.table, points.axes.columns)}. "
+        f"Its columns are {columns.titles_of(table)}."
     )
+
+
+def _in_system_of(points: Points, table: Table, axes: Axes | None) -> Axes | None:
+    """Adds the sites' coordinates in the points' system, where both systems are known."""
+    source, target = table.place_columns and table.place_columns.system, measured_system(points)
+    if (
+        axes is None
+        or source == target
+        or (source is None and not axes.globe)
+        or target == systems.PLANE
+    ):
+        return axes
+    positions = read_points(table, axes, {}).positions
+    assert positions is not None and points.axes is not None
+    found = systems.convert(positions[:, ::-1] if axes.globe else positions, source, target)
+    if found is None or len(found) != len(table.rows):
+        return axes
+    width = len(table.header)
+    table.header, table.added = [*table.header, "east", "north"], table.added + 2
+    table.rows = [(*row, *pair) for row, pair in zip(table.rows, found.tolist(), strict=True)]
+    return Axes((width + 1, width) if points.axes.globe else (width, width + 1), points.axes.globe)
+
+
+def measured_system(points: Points) -> str | None:
+    """Returns the system of the coordinates that are measured; None for degrees."""
+    table, axes = points.table, points.axes
+    if axes is not None and axes.globe:
+        return None
+    from_geometry = axes is not None and min(axes.columns) >= len(table.header) - table.added
+    is_projected = table.place_columns is not None and (
+        table.added > 2 or not table.place_columns.globe
+    )
+    return table.system if from_geometry and is_projected and table.system else systems.PLANE

@@ -1,5 +1,6 @@
 """Routing instances in VRPLIB format."""
 
+import itertools
 import os
 import re
 from pathlib import Path
@@ -13,7 +14,7 @@ from ncc_jax.model import validate
 from ncc_jax.model.routing_instance import MAX_STOPS, RoutingInstance
 
 _MAX_BYTES = 200 * MAX_STOPS
-_ROUNDING = {"EUC_2D": "nearest", "CEIL_2D": "up", "FLOOR_2D": "down"}
+_ROUNDING = {"EUC_2D": "nearest", "CEIL_2D": "up", "FLOOR_2D": "down", "EXACT_2D": "none"}
 _SECTIONS = ("NODE_COORD_SECTION", "DEMAND_SECTION")
 _UNDERSTOOD = {
     *_SECTIONS,
@@ -48,14 +49,15 @@ def read(
         fields = _parse(_text(Path(path)))
         _refuse_variants(fields)
         nodes, demands, depot = _nodes(fields)
-        if capacity is None and "capacity" not in fields:
+        vehicles = fields.get("vehicles") if vehicles is None else vehicles
+        if capacity is None and "capacity" not in fields and vehicles is None:
             raise InputError("CAPACITY is missing.")
         instance = RoutingInstance(
             nodes[depot],
             np.delete(nodes, depot, axis=0),
             np.delete(demands, depot),
-            capacity=fields["capacity"] if capacity is None else capacity,
-            vehicles=fields.get("vehicles") if vehicles is None else vehicles,
+            capacity=fields.get("capacity") if capacity is None else capacity,
+            vehicles=vehicles,
             rounding=rounding or _ROUNDING[fields["edge_weight_type"]],
         )
     except InputError as error:
@@ -87,14 +89,18 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"not supported: {', '.join(map(_variant, unknown))}.")
     if repeated := [keyword for keyword in keywords if keywords.count(keyword) > 1]:
         raise InputError(f"{repeated[0]} appears twice.")
+    lines = list(itertools.takewhile(lambda line: line != "EOF", lines))
+    lines.sort(
+        key=lambda line: not re.match(r"(?!\w+_SECTION)[A-Z]\w*\s*:", line)
+    )  # The parser wants these first.
     try:
         fields: dict[str, Any] = parse_vrplib("\n".join(lines), compute_edge_weights=False)
     except (ValueError, RuntimeError, TypeError) as error:
         raise InputError(f"not a well-formed VRPLIB instance: {error}") from None
     for section in _SECTIONS:
-        if section not in keywords:
-            raise InputError(f"{section} is missing.")
         name = section.removesuffix("_SECTION").lower()
+        if section not in keywords or name not in fields:
+            raise InputError(f"{section} is missing.")
         fields[name] = _by_node(section, fields[name], lines)
     return fields
 

@@ -7,43 +7,90 @@ from collections.abc import Iterator
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.tables import numbers
-from ncc_jax.io.tables.table import HEADER_SEARCH, HeaderTest, Row, Table, Typed, filled_cells
+from ncc_jax.io.tables.table import (
+    HEADER_SEARCH,
+    HeaderTest,
+    Row,
+    Table,
+    Typed,
+    filled_cells,
+    find_header,
+)
 from ncc_jax.io.tables.text import MAX_BYTES, Text
 from ncc_jax.model import validate
 
 _DELIMITERS = ",;\t|"
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n?', re.IGNORECASE)  # Excel's optional first line
+_DECLARED = re.compile(
+    r'"?sep=([^"\r\n])"?[,;\t]*\r?\n?', re.IGNORECASE
+)  # Excel's optional first line
+_LINE_END = re.compile(r"\r*\n|\r")
+_BLANK = re.compile(r"\n[ \t,;|]*(?=\r?\n)")
+_BLOCK = 1 << 21  # characters
 
 
 def read_grid(path: str, text: Text, is_header: HeaderTest) -> Table:
     """Returns all rows that are not empty. `is_header` helps to tell the separator."""
-    ends = max(text.content.count("\n"), text.content.count("\r"))
-    validate.at_most(f"lines in {path}", ends, validate.MAX_POINTS + HEADER_SEARCH)
-    lines = io.StringIO(text.content, newline="").readlines()
-    newline = lines[0][len(lines[0].rstrip("\r\n")) :] or "\n"
-    if declared := _DECLARED.fullmatch(lines[0]):
-        lines[0] = newline
-    delimiter = declared[1] if declared else _delimiter(lines, is_header)
-    if delimiter == " ":
-        lines = [line.strip() + newline for line in lines]
-    typed = Typed(text.encoding, text.mark, delimiter, newline, [])
-    grid = Table(path, [], [], typed=typed, notes=text.notes(path))
-    limit = csv.field_size_limit(MAX_BYTES)  # A column of outlines passes the default.
-    try:
-        for number, (row, line) in enumerate(_records(path, lines, delimiter), start=1):
-            if "".join(row).strip():
-                grid.rows.append(row)
-                grid.numbers.append(number)
-                typed.lines.append(line.rstrip("\r\n"))
-    finally:
-        csv.field_size_limit(limit)
-    if not grid.rows:
-        raise InputError(f"{path} is empty.")
+    content, parts = text.content, read_in_parts(path, text, is_header)
+    grid = next(parts)
+    if (ends := max(content.count("\n"), content.count("\r"))) > validate.MAX_POINTS:
+        top, named = find_header(grid.rows, is_header)
+        rows = ends + (content[-1] not in "\r\n") - top - named
+        blank = sum(1 for _ in _BLANK.finditer(content))
+        validate.at_most(f"rows in {path}", rows - blank, validate.MAX_POINTS)
+    assert grid.typed is not None
+    for part in parts:
+        assert part.typed is not None
+        grid.rows += part.rows
+        grid.numbers += part.numbers
+        grid.typed.lines.extend(part.typed.lines)
     return grid
 
 
-def _records(path: str, lines: list[str], delimiter: str) -> Iterator[tuple[Row, str]]:
+def read_in_parts(path: str, text: Text, is_header: HeaderTest) -> Iterator[Table]:
+    """Yields the rows that are not empty, some megabytes at a time."""
+    typed, done, before, found = None, 0, 0, False
+    for block in _blocks(text.content):
+        lines = io.StringIO(block, newline="").readlines()
+        if typed is None:
+            newline = lines[0][len(lines[0].rstrip("\r\n")) :] or "\n"
+            if declared := _DECLARED.fullmatch(lines[0]):
+                lines[0] = newline
+            delimiter = declared[1] if declared else _delimiter(lines, is_header)
+            typed = Typed(text.encoding, text.mark, delimiter, newline, [])
+        if typed.delimiter == " ":
+            lines = [line.strip() + typed.newline for line in lines]
+        own = typed._replace(lines=[])
+        part, number = Table(path, [], [], typed=own, notes=text.notes(path)), done
+        for number, (row, line) in enumerate(
+            _records(path, lines, typed.delimiter, before), done + 1
+        ):
+            if "".join(row).strip():
+                part.rows.append(row)
+                part.numbers.append(number)
+                own.lines.append(line.rstrip("\r\n"))
+        done, before, found = number, before + len(lines), found or bool(part.rows)
+        if part.rows:
+            yield part
+    if not found:
+        raise InputError(f"{path} is empty.")
+
+
+def _blocks(content: str) -> Iterator[str]:
+    """Cuts a text between lines, where all quotation marks so far are closed."""
+    start = 0
+    while start < len(content):
+        end, quotes = start, 0
+        while end < len(content) and (end == start or quotes % 2):
+            line_end = _LINE_END.search(content, end + _BLOCK)
+            stop = line_end.end() if line_end else len(content)
+            quotes, end = quotes + content.count('"', end, stop), stop
+        yield content[start:end]
+        start = end
+
+
+def _records(path: str, lines: list[str], delimiter: str, before: int) -> Iterator[tuple[Row, str]]:
     """Yields each record's cells and its text."""
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))  # Outlines pass the default.
     # Only a strict reader notices a quote that is left open and swallows the rows after it.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     while (start := reader.line_num) < len(lines):
@@ -53,7 +100,8 @@ def _records(path: str, lines: list[str], delimiter: str) -> Iterator[tuple[Row,
             row = _lenient(lines[start], delimiter)
             if reader.line_num > start + 1 or row[-1].endswith("\n"):
                 raise InputError(
-                    f"{path}, line {start + 1}: a quotation mark opens a cell and is not closed."
+                    f"{path}, line {before + start + 1}: a quotation mark opens a cell and is not "
+                    "closed."
                 ) from None
         yield tuple(row), "".join(lines[start : reader.line_num])
 

@@ -1,21 +1,29 @@
-"""GeoJSON points, read as a table: their properties, then their coordinates."""
+"""GeoJSON points or polygons, read as a table: their properties, then their coordinates."""
 
 import json
 import re
 from typing import Any
 
+import numpy as np
+
 from ncc_jax.errors import InputError
+from ncc_jax.io.tables import shapes, systems
 from ncc_jax.io.tables.table import Table, quote
 
-_DEGREES = re.compile(r"CRS:?84|\b(4326|4269|4258|4283)\b", re.IGNORECASE)
+_AREAS = ("Polygon", "MultiPolygon")
+
+
+def parse(path: str, content: str) -> Any:
+    """Returns the content of a JSON file."""
+    try:
+        return json.loads(content, parse_constant=lambda _: None)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
 
 
 def read_table(path: str, content: str) -> Table:
     """Reads a FeatureCollection. A feature without a geometry has blank coordinates."""
-    try:
-        document = json.loads(content, parse_constant=lambda _: None)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    document = parse(path, content)
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list):
         raise InputError(f'{path} is JSON, but no GeoJSON FeatureCollection: it lacks "features".')
@@ -24,24 +32,55 @@ def read_table(path: str, content: str) -> Table:
     positions = [_position(path, number, f) for number, f in enumerate(features, start=1)]
     properties = [_properties(feature) for feature in features]
     names = list(dict.fromkeys(name for fields in properties for name in fields))
-    rows: list[Any] = [
-        (*(_cell(fields.get(name)) for name in names), *position)
-        for fields, position in zip(properties, positions, strict=True)
-    ]
-    taken = {name.casefold() for name in names}
-    axes = ("longitude", "latitude") if in_degrees(document) else ("x", "y")
-    header = [*names, *(f"geometry_{axis}" if axis in taken else axis for axis in axes)]
-    return Table(
-        path, rows, list(range(1, len(rows) + 1)), header, document=document, unit="feature"
+    rows: list[Any] = [tuple(_cell(fields.get(name)) for name in names) for fields in properties]
+    table = Table(
+        path, rows, list(range(1, len(rows) + 1)), names, document=document, unit="feature"
     )
+    system = _system(document, features[0], features[0].get("geometry"))
+    if None in positions:
+        shapes.add_geometry(table, _geometries(path, features), system)
+    else:
+        systems.add_positions(table, [position or (None, None) for position in positions], system)
+    return table
 
 
-def in_degrees(document: dict[str, Any]) -> bool:
-    """Says whether positions are degrees. Older files may name a projection instead."""
-    return not document.get("crs") or bool(_DEGREES.search(json.dumps(document["crs"])))
+def crs_member(system: str | None) -> dict[str, Any]:
+    """Returns what a document must hold to be read in a system again."""
+    return {} if system is None else {"crs": {"type": "name", "properties": {"name": system}}}
 
 
-def _position(path: str, number: int, feature: Any) -> tuple[Any, Any]:
+def _system(*owners: Any) -> str | None:
+    """Returns the coordinate system that older files name. Without one, positions are degrees."""
+    crs = next((one["crs"] for one in owners if isinstance(one, dict) and one.get("crs")), None)
+    match crs:
+        case None:
+            return None
+        case str(name) | {"properties": {"name": str(name)}}:
+            return name
+        case {"properties": {"code": code}}:
+            return f"EPSG:{code}"
+    code = re.search(r"epsg\W+(?:0\W+)?(\d+)|\b(4326)\b", text := json.dumps(crs), re.IGNORECASE)
+    return f"EPSG:{code[1] or code[2]}" if code else text
+
+
+def _geometries(path: str, features: list[Any]) -> np.ndarray:
+    shapely, found = shapes.library(), np.full(len(features), None)
+    for index, feature in enumerate(features):
+        geometry = feature["geometry"]
+        if geometry is None or not (geometry.get("coordinates") or geometry.get("geometries")):
+            continue
+        try:
+            found[index] = shapely.geometry.shape(geometry)
+            if not (np.abs(shapely.get_coordinates(found[index])) < 1e100).all():
+                raise ValueError("a coordinate is not finite")
+        except Exception as error:  # Shapely lets through whatever a malformed list causes.
+            fault = f"is a {quote(geometry.get('type'))} that is not well formed ({error})"
+            raise InputError(f"{path}, feature {index + 1} {fault}.") from None
+    return found
+
+
+def _position(path: str, number: int, feature: Any) -> tuple[Any, Any] | None:
+    """Returns a point's two cells, or None for an area."""
     match feature:
         case {"properties": properties} if properties and not isinstance(properties, dict):
             fault = "has properties that are not an object"
@@ -51,8 +90,10 @@ def _position(path: str, number: int, feature: Any) -> tuple[Any, Any]:
             return _cell(x), _cell(y)
         case {"geometry": {"type": "MultiPoint", "coordinates": [[x, y, *_]]}}:
             return _cell(x), _cell(y)
+        case {"geometry": {"type": str(kind)}} if kind in (*_AREAS, "GeometryCollection"):
+            return None
         case {"geometry": {"type": str(kind)}} if kind != "Point":
-            fault = f"is a {quote(kind)}, and only points are read. Export centroids instead"
+            fault = f"is a {quote(kind)}, and only points and polygons are read"
         case _:
             fault = "is not a point with two coordinates"
     raise InputError(f"{path}, feature {number} {fault}.")

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ncc_jax.io.tables import angles
+
 _MISSING = {
     *("", "-", "--", "?", "na", "n/a", "nan", "none", "null", "<na>", "\\n"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),  # failed formulas
@@ -22,9 +24,15 @@ _SPELLING = {
     for decimal, groups in ((".", "[, ']"), (",", "[. ']"))
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
-_PART = r"(\d+(?:[.,]\d+)?)"
-_ANGLE = re.compile(  # The "O" is what tidying leaves of º, often typed for °.
-    rf"(-?){_PART} ?(?:[°O] ?(?:{_PART} ?['\u2032] ?(?:{_PART} ?(?:\"|''|\u2032\u2032))?)?)?"
+# Words that may stand beside an amount. Those that could scale it, such as k and M, may not.
+_UNITS = {
+    *("usd", "eur", "gbp", "chf", "jpy", "cny", "cad", "aud", "nzd", "inr", "brl", "mxn", "sek"),
+    *("nok", "dkk", "pln", "czk", "huf", "zar", "rub", "kr", "zł", "kč", "ft", "rs"),
+    *("r$", "us$", "a$", "c$", "nz$", "kg", "g", "t", "lb", "lbs", "l", "m3", "m2", "km", "mi"),
+    *("min", "h", "pcs", "%"),
+}
+_AMOUNT = re.compile(
+    r"([-+(]?) ?([^\d\s(+-]*) ?([-+]?[.,]?\d[\d.,' ]*?)(?:[.,]--?)? ?([^\d\s).,'-][^\s)]*)? ?(\)?)"
 )
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 
@@ -60,12 +68,28 @@ def value(cell: Any, decimal: str, compass: str = "") -> float:
         return math.nan
     text = _tidy(str(cell))
     if not isinstance(cell, str):
-        return float(text)
+        return math.inf if isinstance(cell, int) and abs(cell) > 1e300 else float(text)
     if _SPELLING[decimal].fullmatch(text):
         return float(text.translate(_TO_PYTHON[decimal]))
     if compass:
-        return _angle(text.upper(), compass)
+        return angles.degrees(text, compass)
     raise ValueError(text)
+
+
+def split_unit(cell: Any) -> tuple[Any, str]:
+    """Returns an amount without its currency or unit, and that unit. Other cells stay as they are.
+
+    >>> split_unit("$1,200.00"), split_unit("1.200,- €"), split_unit("(5 kg)"), split_unit("5k")
+    (('1,200.00', '$'), ('1.200', '€'), ('-5', 'kg'), ('5k', ''))
+    """
+    if not isinstance(cell, str) or len(cell) > 60 or not (match := _AMOUNT.fullmatch(_tidy(cell))):
+        return cell, ""
+    sign, before, digits, after, closed = match.groups("")
+    unit = (before or after).casefold().removesuffix(".")
+    known = not unit or unit in _UNITS or (len(unit) == 1 and unicodedata.category(unit) == "Sc")
+    if not known or (before and after) or (sign == "(") != bool(closed):
+        return cell, ""
+    return sign.replace("(", "-") + digits.strip(), unit
 
 
 def plain(cells: Sequence[Any]) -> np.ndarray | None:
@@ -96,23 +120,12 @@ def has_mark(cell: Any) -> bool:
 
 def _tidy(text: str) -> str:
     if not text.isascii():
+        text = (
+            text.replace("\xba", "\xb0").replace("\u02da", "\xb0").replace("\xb4", "'")
+        )  # look-alikes
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
         text = "".join(c for c in text if unicodedata.category(c) != "Cf")  # invisible marks
     text = text.strip()
     if text.startswith('="') and text.endswith('"'):  # Two ways to make Excel keep text.
         return text[2:-1]
     return text.removeprefix("'")
-
-
-def _angle(text: str, compass: str) -> float:
-    digits = text.strip(compass + " ")
-    side = text.replace(digits, "", 1).strip()
-    match = _ANGLE.fullmatch(digits)
-    if match is None or len(side) > 1 or (side and match[1]):
-        raise ValueError(text)
-    degrees, minutes, seconds = (
-        float((part or "0").replace(",", ".")) for part in match.groups()[1:]
-    )
-    if max(minutes, seconds) >= 60:
-        raise ValueError(text)
-    return (-1 if match[1] or side == compass[1] else 1) * (degrees + minutes / 60 + seconds / 3600)

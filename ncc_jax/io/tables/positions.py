@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from ncc_jax.errors import arg
-from ncc_jax.io.tables import numbers
+from ncc_jax.errors import InputError, arg
+from ncc_jax.io.tables import numbers, systems
 from ncc_jax.io.tables.table import Table, as_text, quote
 
 _NUMBER, _FRACTION = r"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)", r"([-+]?\d+\.\d+)"
@@ -30,6 +30,14 @@ def split_column(table: Table) -> None:
 def _split(table: Table, column: int, pattern: re.Pattern[str]) -> None:
     cells = table.column(column)
     matches = [pattern.fullmatch(_tidy(cell)) for cell in cells]
+    # A cell that is no position is passed on, and is then reported like any other bad number.
+    pairs = [(m[1], m[2]) if m else (cell, "") for cell, m in zip(cells, matches, strict=True)]
+    named = {match[0].partition(";")[0].upper() for match in matches if match and pattern is _WKT}
+    if len(codes := {name[5:] for name in named if name.startswith("SRID=")} - {"0"}) > 1:
+        raise InputError(f"{table.path}: {quote(table.title(column))} mixes coordinate systems.")
+    if codes:
+        systems.add_positions(table, pairs, f"EPSG:{codes.pop()}")
+        return
     east_first = pattern is _WKT or bool(_EAST_FIRST.search(table.header[column]))
     limits = (180, 90) if east_first else (90, 180)
     if any(abs(float(match[i + 1])) > limits[i] for match in matches if match for i in (0, 1)):
@@ -44,11 +52,8 @@ def _split(table: Table, column: int, pattern: re.Pattern[str]) -> None:
         f"{quote(table.title(column))} is read as two columns, {' and '.join(titles)}.{advice}"
     )
     table.header = [*table.header, *titles]
-    # A cell that is no position is passed on, and is then reported like any other bad number.
-    table.rows = [
-        (*row, *(match.groups() if match else (cell, "")))
-        for row, cell, match in zip(table.rows, cells, matches, strict=True)
-    ]
+    table.rows = [(*row, *pair) for row, pair in zip(table.rows, pairs, strict=True)]
+    table.added += 2
 
 
 def _tidy(cell: Any) -> str:

@@ -6,13 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from ncc_jax.errors import InputError
-from ncc_jax.io.tables import numbers
+from ncc_jax.io.tables import numbers, shifts
 from ncc_jax.model import validate
 
 Row = Sequence[Any]  # Text files give strings; workbooks and GeoJSON also numbers, dates and None.
 HeaderTest = Callable[[Row], bool]
 
 HEADER_SEARCH = 50  # How many rows may stand above the header.
+_MOST_EMPTY_COLUMNS = 8  # More at the right edge come from a stray formatted cell.
 
 
 class Typed(NamedTuple):
@@ -23,6 +24,14 @@ class Typed(NamedTuple):
     delimiter: str
     newline: str
     lines: list[str]  # each row's own text, without its line end
+
+
+class Place(NamedTuple):
+    """The columns that were made from a file's geometry."""
+
+    columns: tuple[int, int]  # east and north
+    globe: bool
+    system: str | None  # that they are in; None for longitude and latitude
 
 
 @dataclasses.dataclass
@@ -39,6 +48,11 @@ class Table:
         document: the parsed content of a GeoJSON file.
         notes: what the user should know about how the file was read.
         unit: what the file's users call one of its rows.
+        place_columns: where the coordinates are, if the file has a geometry.
+        system: the coordinate system of that geometry, if it names one.
+        shapes: each row's Shapely geometry, for polygons and for all from a GIS file.
+        fields: the file's own columns as masked arrays, for a GIS file.
+        added: how many columns at the end are not the file's own.
     """
 
     path: str
@@ -50,6 +64,11 @@ class Table:
     document: dict[str, Any] | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
     unit: str = "row"
+    place_columns: Place | None = None
+    system: str | None = None
+    shapes: Any = None
+    fields: list[Any] | None = None
+    added: int = 0
 
     def column(self, index: int) -> list[Any]:
         """Returns the cells of one column."""
@@ -87,27 +106,55 @@ def filled_cells(row: Row) -> list[Any]:
 
 def with_header(grid: Table, is_header: HeaderTest) -> Table:
     """Finds the header among a file's first rows, and returns the table below it."""
-    top = _header_index(grid.rows[:HEADER_SEARCH], is_header)
-    named = is_header(grid.rows[top]) or not _is_data(*grid.rows[top : top + 2])
+    top, named = find_header(grid.rows, is_header)
     first = top + named
     if first == len(grid.rows):
         raise InputError(f"{grid.path} has a header, but no rows below it.")
     validate.at_most(f"rows in {grid.path}", len(grid.rows) - first, validate.MAX_POINTS)
-    header = [as_text(cell) if named else str(i + 1) for i, cell in enumerate(grid.rows[top])]
-    table = dataclasses.replace(grid, header=header, numbers=grid.numbers[first:])
-    table.rows = [
-        row if len(row) == len(header) else _fit_row(table, row, number)
-        for row, number in zip(grid.rows[first:], table.numbers, strict=True)
-    ]
+    titles, body = grid.rows[top], grid.rows[first:]
+    if not filled_cells(titles[-_MOST_EMPTY_COLUMNS - 1 :]):
+        titles = titles[: max(map(filled_width, grid.rows[top:]))]
+    header = [as_text(cell) if named else str(i + 1) for i, cell in enumerate(titles)]
+    table = dataclasses.replace(grid, header=header, rows=body, numbers=grid.numbers[first:])
     if grid.typed is not None:
-        table.typed = grid.typed._replace(lines=grid.typed.lines[first:])
-        table.header_line = grid.typed.lines[top] if named else None
-        _fit_lines(table.typed, grid.rows[first:], len(header))
+        table.typed = grid.typed._replace(lines=grid.typed.lines[top:])
+    if set(map(len, grid.rows[top:])) != {len(header)}:
+        if table.typed is not None:
+            _refuse_shifted(table, table.typed.delimiter)
+            _fit_lines(table.typed, grid.rows[top:], len(header))
+        table.rows = [_fit_row(table, *pair) for pair in zip(body, table.numbers, strict=True)]
+    if table.typed is not None and named:
+        table.header_line = table.typed.lines.pop(0)
     if top:
         table.notes.append(f"{grid.path}: what stands above row {grid.numbers[top]} is left out.")
     if not named:
         table.notes.append(f"{grid.path} has no header, so its columns are called 1, 2, 3 ...")
     return table
+
+
+def find_header(rows: list[Row], is_header: HeaderTest) -> tuple[int, bool]:
+    """Returns the index of a table's first row, and whether that is a header."""
+    top = _header_index(rows[:HEADER_SEARCH], is_header)
+    return top, is_header(rows[top]) or not _is_data(*rows[top : top + 2])
+
+
+def filled_width(row: Row) -> int:
+    """Returns the length of a row without the blank cells at its end."""
+    width = len(row)
+    while width and (row[width - 1] is None or not str(row[width - 1]).strip()):
+        width -= 1
+    return width
+
+
+def _refuse_shifted(table: Table, delimiter: str) -> None:
+    if (found := shifts.first_shifted(table.rows, len(table.header), delimiter)) is not None:
+        row, column = found
+        joined = delimiter.join(table.rows[row][column : column + 2])
+        raise InputError(
+            f"{table.path}, row {table.numbers[row]} has more cells than the other rows, and seems "
+            f"shifted from {quote(joined)} on. Put quotes round any text or number that holds the "
+            "separator, or delete a stray one at the row's end."
+        )
 
 
 def _header_index(rows: list[Row], is_header: HeaderTest) -> int:
@@ -131,7 +178,8 @@ def _is_data(row: Row, below: Row = ()) -> bool:
 
 
 def _fit_row(table: Table, row: Row, number: int) -> Row:
-    width = len(table.header)
+    if len(row) == (width := len(table.header)):
+        return row
     if filled_cells(row[width:]):
         raise InputError(
             f"{table.path}, row {number} has {len(row)} cells, but the header has {width}. "

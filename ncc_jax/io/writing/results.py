@@ -7,78 +7,184 @@ import numpy as np
 
 from ncc_jax.errors import spell
 from ncc_jax.io.reading.columns import Axes
+from ncc_jax.io.reading.labels import as_id
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.reader import Source
+from ncc_jax.io.reading.sites import measured_system
+from ncc_jax.io.tables import shapes
 from ncc_jax.io.tables.table import Table, as_key
-from ncc_jax.model.instance import Instance
+from ncc_jax.model import check, geometry
+from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
 
 SUMMARY_VERSION = 1
-_CENTER_TITLES = ("cluster", "points", "load", "min_load", "capacity")
 
 Result = Solution | RoutingSolution
 
 
 def new_titles(source: Source) -> dict[str, str]:
     """Returns the title of each added column: `cluster_2` where the input has a `cluster`."""
-    taken = set(map(as_key, source.points.table.header))
-    titles = {}
-    for title in ("cluster",) if isinstance(source.instance, Instance) else ("route", "stop"):
+    instance, taken, titles = source.instance, set(map(as_key, source.points.table.header)), {}
+    wanted = ["route", "stop"]
+    if isinstance(instance, Instance):
+        wanted = ["cluster", *["site", "distance"] * (instance.sites is not None)]
+        wanted += ["moved"] * (instance.previous is not None)
+    for title in wanted:
         candidates = (title, *(f"{title}_{number}" for number in range(2, len(taken) + 2)))
         titles[title] = next(candidate for candidate in candidates if candidate not in taken)
     return titles
 
 
-def new_columns(source: Source, solution: Result) -> dict[str, list[int | None]]:
+def new_columns(source: Source, solution: Result) -> dict[str, list[Any]]:
     """Returns the added columns, in which rows that were not solved for have None.
 
-    Clusters count from 0, as in `Solution.labels`. Routes and stops count from 1, as in VRPLIB.
+    Clusters count from 0 and outliers have -1, as in `Solution.labels`, unless the clusters have
+    names. Routes and stops count from 1, as in VRPLIB.
     """
-    per_point = [solution.labels]
+    instance, labels = source.instance, solution.labels
     if isinstance(solution, RoutingSolution):
-        per_point = [solution.labels + 1, solution.order]
-    added = {}
-    for title, values in zip(new_titles(source).values(), per_point, strict=True):
-        column = np.full(len(source.points.table.rows), None)
-        column[source.points.kept] = values.tolist()
-        added[title] = column.tolist()
-    return added
+        per_point = [labels + 1, solution.order]
+    else:
+        assert isinstance(instance, Instance)
+        per_point = [np.array([*cluster_names(source, solution.k), OUTLIER], object)[labels]]
+        if instance.sites is not None:
+            per_point += [np.array([*center_names(source, solution), None], object)[labels]]
+            per_point += [np.array(_amounts(geometry.to_own_center(instance, solution), 9), object)]
+        if instance.previous is not None:
+            per_point += [check.moved_points(instance, labels).astype(int)]
+    titles = new_titles(source).values()
+    return {
+        title: _for_rows(source, values) for title, values in zip(titles, per_point, strict=True)
+    }
+
+
+def cluster_names(source: Source, k: int) -> list[Any]:
+    """Returns what each cluster is called: its number, or its name among the previous ones."""
+    names = list(source.cluster_names)[:k]
+    if all(isinstance(name, int) or as_id(name).isdecimal() for name in names):
+        last = max((int(as_id(name)) for name in source.cluster_names if name != -1), default=-1)
+        more: list[Any] = list(range(last + 1, last + 1 + k - len(names)))
+        return names + [str(one) if names and isinstance(names[0], str) else one for one in more]
+    taken = set(map(as_key, source.cluster_names))
+    fresh = (
+        name for number in range(1, 2 * k + len(taken)) if (name := f"new {number}") not in taken
+    )
+    return names + [next(fresh) for _ in range(k - len(names))]
+
+
+def center_names(source: Source, solution: Solution) -> list[str]:
+    """Returns the name of each cluster's site, fixed center or medoid; "" where it has none."""
+    points, names = source.points, [*source.site_names, *[""] * solution.k][: solution.k]
+    if solution.sites is not None:
+        return [site_name(source, site) for site in solution.sites]
+    for cluster, medoid in enumerate([] if solution.medoids is None else solution.medoids):
+        if medoid >= 0:
+            row = points.kept[medoid]
+            names[cluster] = points.name(row) or points.label(row)
+    return names
+
+
+def site_name(source: Source, site: int) -> str:
+    """Returns what a candidate site is called."""
+    if (sites := source.sites) is None:
+        return str(site)
+    return sites.name(sites.kept[site]) or sites.label(sites.kept[site])
+
+
+def _for_rows(source: Source, values: np.ndarray) -> list[Any]:
+    column = np.full(len(source.points.table.rows), None)
+    column[source.points.kept] = values.tolist()
+    return column.tolist()
 
 
 def center_positions(source: Source, solution: Solution) -> np.ndarray | None:
     """Returns the (k, d) centers in the file's coordinates, if it has any."""
     if source.instance.geometry != "matrix":
         return solution.centers
-    positions = source.points.positions
-    return None if positions is None else positions[solution.medoids]
+    owner, rows = (
+        (source.points, solution.medoids)
+        if solution.sites is None
+        else (source.sites, solution.sites)
+    )
+    positions = None if owner is None else owner.positions
+    return None if positions is None else positions[rows]
 
 
 def centers(source: Source, solution: Solution) -> Points:
     """Returns one row for each cluster, which can be read back as fixed centers."""
-    instance, points = source.instance, source.points
-    assert isinstance(instance, Instance)
-    least, most = instance.limits(solution.k)
-    fields: dict[str, list[Any]] = {"cluster": list(range(solution.k))}
-    if any(names := _center_names(source, solution)):
-        title = "name" if points.name_column is None else points.table.title(points.name_column)
-        fields[f"{title}_2" if title in _CENTER_TITLES else title] = names
+    points, facts = source.points, _cluster_facts(source, solution)
+    fields: dict[str, list[Any]] = {"cluster": cluster_names(source, solution.k)}
+    if any(names := center_names(source, solution)):
+        owner = source.sites if solution.sites is not None and source.sites else points
+        title = "name" if owner.name_column is None else owner.table.title(owner.name_column)
+        fields[f"{title}_2" if title in (*facts, *fields) else title] = names
     values = {}
     if points.axes is not None and (positions := center_positions(source, solution)) is not None:
         for column, axis in zip(points.axes.columns, positions.T, strict=True):
             title = points.table.title(column)
             values[len(fields)] = axis
-            fields[f"{title}_2" if title in (*_CENTER_TITLES, *fields) else title] = _tidy(axis)
-    fields |= {"points": np.bincount(solution.labels).tolist(), "load": _amounts(solution.loads)}
-    if instance.min_load is not None:
-        fields["min_load"] = _amounts(least)
-    fields["capacity"] = _amounts(most)
+            fields[f"{title}_2" if title in (*facts, *fields) else title] = _tidy(axis)
+    fields |= facts
     rows: list[Any] = list(zip(*fields.values(), strict=True))
-    table = Table("centers", rows, fields["cluster"], list(fields))
-    if (document := points.table.document) and "crs" in document:
-        table.document = {"crs": document["crs"]}
-    axes = points.axes and Axes(tuple(values), points.axes.globe)
+    table = Table(
+        "centers", rows, list(range(solution.k)), list(fields), system=measured_system(points)
+    )
+    axes = Axes(tuple(values), points.axes.globe) if points.axes and values else None
     return Points(table, axes, {}, None, values, np.arange(solution.k))
+
+
+def territories(source: Source, solution: Solution) -> Points:
+    """Is `centers`, with each cluster's merged polygons as its geometry."""
+    found, points = centers(source, solution), source.points
+    groups = [points.kept[rows] for rows in geometry.members(solution.labels, solution.k)]
+    found.table.shapes, found.table.system = (
+        shapes.merge(points.table.shapes, groups),
+        points.table.system,
+    )
+    return found
+
+
+def _cluster_facts(source: Source, solution: Solution) -> dict[str, list[Any]]:
+    instance, points, k = source.instance, source.points, solution.k
+    assert isinstance(instance, Instance)
+    facts: dict[str, list[Any]] = {
+        "points": [len(rows) for rows in geometry.members(solution.labels, k)]
+    }
+    endings = [""] if instance.weights.ndim == 1 else [f"_{name}" for name in measure_names(points)]
+    least, most = instance.limits(k, solution.sites)
+    for title, amounts in (("load", solution.loads), ("min_load", least), ("capacity", most)):
+        for ending, column in zip(endings, amounts.reshape(k, -1).T, strict=True):
+            if np.isfinite(column).any() and (title != "min_load" or instance.min_load is not None):
+                facts[title + ending] = _amounts(column)
+    if instance.opening_costs is not None:
+        facts["opening_cost"] = _amounts(instance.opening_costs[solution.sites])
+    spread = geometry.spread(instance, solution)
+    return facts | {
+        "mean_distance": _amounts(spread.means, 9),
+        "longest_distance": _amounts(spread.longest, 9),
+    }
+
+
+def measure_names(points: Points) -> list[str]:
+    """Returns the title of each column of weights."""
+    return [points.table.title(column) for column in points.columns_of("weight")]
+
+
+def totals(source: Source, solution: Result) -> dict[str, Any]:
+    """Returns the figures for the whole."""
+    if isinstance(solution, RoutingSolution):
+        return {"vehicles": solution.vehicles, "length": solution.length}
+    instance = source.instance
+    assert isinstance(instance, Instance)
+    spread = geometry.spread(instance, solution)
+    found = {"k": solution.k, "objective": instance.objective, "cost": solution.cost}
+    found |= {"mean_distance": spread.mean, "longest_distance": float(spread.longest.max())}
+    if instance.geometry == "globe":
+        found["distance_unit"] = "km"
+    if instance.outlier_cost is not None:
+        found["outliers"] = int(np.count_nonzero(solution.labels == OUTLIER))
+    return found if solution.moved is None else found | {"moved": solution.moved}
 
 
 def groups(source: Source, solution: Result) -> list[dict[str, Any]]:
@@ -108,30 +214,24 @@ def summary(source: Source, solution: Result) -> dict[str, Any]:
         "interrupted": solution.interrupted,
         "notes": list(map(spell, table.notes)),
     }
-    per_row = list(new_columns(source, solution).values())
     if isinstance(solution, RoutingSolution):
-        totals = {"vehicles": solution.vehicles, "length": solution.length}
-        rows = {"labels": per_row[0], "order": per_row[1]}
-        return common | totals | {"routes": groups(source, solution)} | rows
-    assert isinstance(instance, Instance)
-    costs = {"k": solution.k, "objective": instance.objective, "cost": solution.cost}
-    return common | costs | {"clusters": groups(source, solution), "labels": per_row[0]}
+        labels, order = new_columns(source, solution).values()
+        rest = {"routes": groups(source, solution), "labels": labels, "order": order}
+        return common | totals(source, solution) | rest
+    rest = {"clusters": groups(source, solution), "labels": _for_rows(source, solution.labels)}
+    if solution.sites is not None:
+        rest["sites"] = solution.sites.tolist()
+    return common | totals(source, solution) | rest
 
 
-def _center_names(source: Source, solution: Solution) -> list[str]:
-    points, names = source.points, [*source.site_names, *[""] * solution.k][: solution.k]
-    for cluster, medoid in enumerate([] if solution.medoids is None else solution.medoids):
-        if medoid >= 0:
-            row = points.kept[medoid]
-            names[cluster] = points.name(row) or points.label(row)
-    return names
+def _amounts(values: np.ndarray, digits: int = 14) -> list[Any]:
+    """Drops the noise of sums, as in 244.20000000000002. What is not finite is left blank."""
+    return _tidy(np.array([float(f"{value:.{digits}g}") for value in values]))
 
 
-def _amounts(values: np.ndarray) -> list[float]:
-    """Drops the noise of sums, as in 244.20000000000002."""
-    return _tidy(np.array([float(f"{value:.14g}") for value in values]))
-
-
-def _tidy(values: np.ndarray) -> list[float]:
+def _tidy(values: np.ndarray) -> list[Any]:
     """Drops the ".0" of whole numbers."""
-    return [int(v) if v == math.floor(v) and abs(v) < 1e15 else v for v in values.tolist()]
+    return [
+        None if not math.isfinite(v) else int(v) if v % 1 == 0 and abs(v) < 1e15 else v
+        for v in values.tolist()
+    ]

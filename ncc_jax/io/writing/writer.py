@@ -1,11 +1,10 @@
-"""Writes a table's rows, with columns added, as CSV, XLSX or GeoJSON."""
+"""Writes a table's rows, with columns added, as text, a workbook or a GIS file."""
 
-import csv
-import io
+import functools
 import itertools
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,20 @@ import numpy as np
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading.points import Points
-from ncc_jax.io.tables import numbers, workbook
+from ncc_jax.io.tables import layers, numbers, shapes, systems, workbook
 from ncc_jax.io.tables.table import Row, Table, as_text, quote
+from ncc_jax.io.writing import features
 from ncc_jax.runtime.atomic import replacing
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
-TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".geojson")
+GIS_SUFFIXES = (".geojson", *layers.SUFFIXES)
+TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", *GIS_SUFFIXES)
 
 Added = Mapping[str, Sequence[Any]]
 
 # Spreadsheets show longer whole numbers as 5.4E+14, and those are ids.
 _PLAIN_NUMBER = re.compile(r"0|-?[1-9]\d{0,9}|-?(0|[1-9]\d*)\.\d*[1-9]")
+_NEEDS_QUOTES = re.compile(r'["\r\n]')
 
 
 def check_layout(path: Path, points: Points) -> None:
@@ -31,8 +33,12 @@ def check_layout(path: Path, points: Points) -> None:
     suffix = path.suffix.lower()
     if suffix == ".xlsx":
         workbook.library()
-    if suffix == ".geojson" and (points.axes is None or len(points.axes.columns) != 2):
-        raise InputError(f"Cannot write {path}: GeoJSON needs two coordinates for each point.")
+    if suffix in layers.SUFFIXES:
+        shapes.library("pyogrio"), shapes.library()
+    placed = points.table.shapes is not None or (points.axes and len(points.axes.columns) == 2)
+    if suffix in GIS_SUFFIXES and not placed:
+        kind = "GeoJSON" if suffix == ".geojson" else "a GIS file"
+        raise InputError(f"Cannot write {path}: {kind} needs two coordinates for each point.")
 
 
 def check(path: Path, points: Points) -> list[str]:
@@ -47,13 +53,19 @@ def check(path: Path, points: Points) -> list[str]:
                 f"{workbook.MAX_CELL:,} characters a cell, and {table.path} has more. Write CSV."
             )
     elif suffix == ".geojson":
-        if points.axes and not points.axes.globe and table.document is None:
+        if features.system_of(points) == systems.PLANE and table.document is None:
             return [f"{path} gets plane coordinates, where most programs expect degrees."]
+    elif suffix in layers.SUFFIXES:
+        if suffix != ".gpkg" and (long := [one for one in table.header if len(one.encode()) > 10]):
+            return [
+                f"A shapefile cuts names such as {quote(long[0])} to 10 letters. A .gpkg file "
+                "keeps them."
+            ]
     elif _keeps_lines(table, suffix):
         assert table.typed is not None
         suspects = (i for i, line in enumerate(table.typed.lines) if "=" in line or "@" in line)
         for cell in (cell for row in suspects for cell in table.rows[row]):
-            if cell.startswith(("=", "@")):
+            if as_text(cell).startswith(("=", "@")):
                 return [
                     f"{path} keeps {quote(cell)} as it was typed, and a spreadsheet may take that "
                     "for a formula. In an .xlsx file it stays text."
@@ -62,10 +74,22 @@ def check(path: Path, points: Points) -> list[str]:
 
 
 def write(
-    path: Path, points: Points, added: Added, more: Mapping[str, Sequence[Row]] | None = None
+    path: Path,
+    points: Points,
+    added: Added,
+    more: Mapping[str, Sequence[Row]] | None = None,
+    like: Points | None = None,
 ) -> None:
-    """Writes the format that the suffix names. A workbook also gets the sheets in `more`."""
+    """Writes the format that the suffix names.
+
+    Args:
+        more: further sheets for a workbook.
+        like: the input whose separator and decimal mark a new table of text gets.
+    """
     suffix = path.suffix.lower()
+    if suffix in layers.SUFFIXES:
+        features.write_layer(path, points, _typed_columns(points), added)
+        return
     with replacing(path) as draft:
         if suffix == ".xlsx":
             header = (*points.table.header, *added)
@@ -75,9 +99,11 @@ def write(
                 {"points" if added else "centers": itertools.chain([header], rows), **(more or {})},
             )
         elif suffix == ".geojson":
-            draft.write_bytes(json_bytes(_feature_collection(points, added)))
+            draft.write_bytes(
+                json_bytes(features.collection(points, _typed_columns(points), added))
+            )
         else:
-            draft.write_bytes(delimited_bytes(points.table, added, suffix))
+            draft.write_bytes(delimited_bytes(points, added, suffix, like))
 
 
 def json_bytes(content: Any, indent: int | None = None) -> bytes:
@@ -86,19 +112,35 @@ def json_bytes(content: Any, indent: int | None = None) -> bytes:
     return text.encode(errors="backslashreplace")  # which is JSON's own escape for half a pair
 
 
-def delimited_bytes(table: Table, added: Added, suffix: str = "") -> bytes:
+def delimited_bytes(
+    points: Points, added: Added, suffix: str = "", like: Points | None = None
+) -> bytes:
     """Returns the table as text: in the input's own lines and encoding, if it was such text."""
-    extras = [tuple(added), *zip(*added.values(), strict=True)] if added else []
+    table, model = points.table, like or points
+    delimiter, decimal = "\t" if suffix in (".tsv", ".tab") else ",", "."
+    if model.table.typed is not None and _keeps_lines(model.table, suffix):
+        delimiter = model.table.typed.delimiter
+        decimal = model.decimal or ("," if delimiter == ";" else ".")
+
+    def spelled(cell: Any) -> str:
+        text = (
+            repr(cell).replace(".", decimal) if isinstance(cell, float) else as_text(_defuse(cell))
+        )
+        is_plain = delimiter not in text and not _NEEDS_QUOTES.search(text)
+        return text if is_plain else '"' + text.replace('"', '""') + '"'
+
+    def lines_of(titles: Sequence[str], columns: Iterable[Sequence[Any]]) -> list[str]:
+        spell = functools.lru_cache(4096, typed=True)(spelled)
+        rows = zip(*(map(spell, column) for column in columns), strict=True)
+        return [delimiter.join(map(spelled, titles)), *map(delimiter.join, rows)]
+
     if table.typed is not None and _keeps_lines(table, suffix):
-        encoding, mark, delimiter, newline, lines = table.typed
-        pairs = zip([table.header_line, *lines], extras, strict=True)
-        joined = (delimiter.join([line, *map(as_text, new)]) for line, new in pairs if line)
-        return (mark + newline.join(joined) + newline).encode(encoding)
-    text = io.StringIO()
-    output = csv.writer(text, delimiter="\t" if suffix in (".tsv", ".tab") else ",")
-    for row, new in itertools.zip_longest([table.header, *table.rows], extras, fillvalue=()):
-        output.writerow([*map(_defuse, row), *new])
-    content = text.getvalue()
+        encoding, mark, _, newline, lines = table.typed
+        pairs = zip([table.header_line, *lines], lines_of(list(added), added.values()), strict=True)
+        content = mark + newline.join(delimiter.join(pair) for pair in pairs if pair[0]) + newline  # type: ignore[arg-type]
+        return content.encode(encoding, errors="replace")
+    columns = [*map(table.column, range(len(table.header))), *added.values()]
+    content = "\r\n".join(lines_of([*table.header, *added], columns)) + "\r\n"
     # Excel needs the byte-order mark to read UTF-8.
     return content.encode("utf-8" if content.isascii() else "utf-8-sig", errors="replace")
 
@@ -128,41 +170,9 @@ def _typed_columns(points: Points) -> Iterator[list[Any]]:
                 c or None if np.isnan(v) else int(v) if v % 1 == 0 and abs(v) < 1e15 else v
                 for c, v in pairs
             ]
-        elif table.typed and all(len(c) <= 16 and _PLAIN_NUMBER.fullmatch(c) for c in cells if c):
+        elif table.typed and all(
+            isinstance(c, str) and len(c) <= 16 and _PLAIN_NUMBER.fullmatch(c) for c in cells if c
+        ):
             yield [json.loads(cell) if cell else None for cell in cells]
         else:
             yield cells
-
-
-def _feature_collection(points: Points, added: Added) -> dict[str, Any]:
-    assert points.axes is not None
-    document = points.table.document or {}
-    features = document.get("features") or _features(points)
-    extended = [
-        feature
-        | {"properties": (feature.get("properties") or {}) | {t: added[t][row] for t in added}}
-        for row, feature in enumerate(features)
-    ]
-    return {"type": "FeatureCollection"} | document | {"features": extended}
-
-
-def _features(points: Points) -> list[dict[str, Any]]:
-    assert points.axes is not None
-    titles: list[str] = []
-    for column in range(len(points.table.header)):
-        title = points.table.title(column)
-        titles.append(f"{title} ({column + 1})" if title in titles else title)
-    xy = np.column_stack([points.values[column] for column in points.axes.columns])
-    if points.axes.globe:
-        xy = xy[:, ::-1]
-        xy[xy[:, 0] > 180, 0] -= 360
-    return [
-        {
-            "type": "Feature",
-            "geometry": None if blank else {"type": "Point", "coordinates": position},
-            "properties": dict(zip(titles, cells, strict=True)),
-        }
-        for position, blank, *cells in zip(
-            xy.tolist(), np.isnan(xy).any(axis=1), *_typed_columns(points), strict=True
-        )
-    ]

@@ -203,7 +203,11 @@ REFUSED = [
     ("from_lat,from_lon,to_lat,to_lon\n1,2,3,4\n", {}, "several columns"),
     ("x,y,demand\n1,2,3\n", {"weight": "demnd"}, 'Did you mean "demand"'),
     ("x,y,w,w\n1,2,3,4\n", {"weight": "w"}, '2 columns called "w"'),
-    ("x,y,w\n1,2,3\n1,2,12 kg\n", {"weight": "w"}, 'row 3, column "w": "12 kg" is not a number'),
+    (
+        "x,y,w\n1,2,3\n1,2,12 or so\n",
+        {"weight": "w"},
+        'row 3, column "w": "12 or so" is not a number',
+    ),
     ("x,y,w\n1,2,-3\n", {"weight": "w"}, "row 2.*negative"),
     ("x,y\n1,inf\n", {}, '"inf" is not a number'),
     ("x,y\n1,1e999\n", {}, "too large"),
@@ -224,7 +228,11 @@ REFUSED = [
     (workbook(Data=[["x", "y"], ["=1+1", 2]]), {}, "formulas have values only once"),
     ('{"features": [', {}, "not valid JSON"),
     ('[{"x": 1}]', {}, "no GeoJSON FeatureCollection"),
-    (collection([point(1, 2), {"type": "Polygon", "coordinates": [[]]}]), {}, "2 is a .Polygon"),
+    (
+        collection([point(1, 2), {"type": "LineString", "coordinates": [[]]}]),
+        {},
+        "2 is a .LineString",
+    ),
     (collection([point(1, 2), None]), {}, "1 of 2 features"),
 ]
 

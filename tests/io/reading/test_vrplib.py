@@ -36,7 +36,8 @@ def saved(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rule", "lengths"), [("EUC_2D", [6, 8]), ("CEIL_2D", [6, 10]), ("FLOOR_2D", [4, 8])]
+    ("rule", "lengths"),
+    [("EUC_2D", [6, 8]), ("CEIL_2D", [6, 10]), ("FLOOR_2D", [4, 8]), ("EXACT_2D", [5, 8.4])],
 )
 def test_legs_follow_the_rounding_rule_and_halves_go_up(saved, rule, lengths):
     instance = read(saved(FILE.replace("EUC_2D", rule)))
@@ -54,6 +55,7 @@ def test_options_replace_the_file(saved):
     ("text", "encoding"),
     [
         (FILE, "utf-8-sig"),
+        (FILE.replace("CAPACITY : 10\n", "").replace("DEMAND_", "CAPACITY : 10\nDEMAND_"), "utf-8"),
         (FILE.replace("\n", "\r\n"), "utf-16"),
         (FILE.replace("GEOFF", "Zürich").lower(), "cp1252"),
         (FILE.replace("2 6\n3 7", "3 7\n2 6"), "utf-8"),

@@ -90,7 +90,30 @@ def test_centers_can_be_read_back_as_sites(solved, saved, tmp_path, suffix):
     assert instance.capacity.tolist() == [12, 12]
 
 
-def test_the_summary_is_still_version_1(solved):
+def test_the_summary_still_has_all_that_version_1_had(solved):
     summary = results.summary(*solved("name,x,y,w\nA,0,0,1\nB,3,4,2\n"))
     stored = json.loads((Path(__file__).parent / "data/summary_v1.json").read_text())
-    assert json.loads(writer.json_bytes(summary | {"input": "points.csv"})) == stored
+    written = json.loads(writer.json_bytes(summary | {"input": "points.csv"}))
+    for old, new in zip(stored.pop("clusters"), written["clusters"], strict=True):
+        assert old.items() <= new.items()
+    assert stored.items() <= written.items()
+
+
+@pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".shp", ".zip"])
+@pytest.mark.parametrize(("header", "geometry"), [("x,y", "plane"), ("lon,lat", "globe")])
+def test_points_and_centers_come_back_in_the_same_space(solved, tmp_path, header, geometry, suffix):
+    source, solution = solved(f"{header},w\n1.5,2,3\n4,5,6\n")
+    writer.write(centers := tmp_path / f"centers{suffix}", results.centers(source, solution), {})
+    points = write(tmp_path / f"points{suffix}", source, solution)
+    instance = reader.load(points, {"fixed_centers": centers}, []).instance
+    assert instance.geometry == geometry
+    np.testing.assert_allclose(instance.points, source.instance.points)
+    np.testing.assert_allclose(instance.fixed_centers, solution.centers)
+
+
+def test_centers_get_the_inputs_separator_and_mark(solved, tmp_path):
+    source, solution = solved("x;y;w\n1,5;2;3\n4;5;6,5\n")
+    writer.write(
+        path := tmp_path / "c.csv", results.centers(source, solution), {}, like=source.points
+    )
+    assert path.read_text().splitlines()[2].startswith("1;1,5;2;1;3;")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError
-from ncc_jax.model import validate
+from ncc_jax.model import frames, validate
 from ncc_jax.model.instance import TOLERANCE, Instance
 from ncc_jax.model.solution import Solution
 
@@ -21,7 +21,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 except ImportError:
     raise ImportError(
-        "CapacitatedKMeans needs scikit-learn 1.6 or later: run pip install scikit-learn, or "
+        "The estimators need scikit-learn 1.6 or later: run pip install scikit-learn, or "
         'pip install ".[sklearn]" in the checkout.'
     ) from None
 
@@ -47,8 +47,8 @@ class CapacitatedKMeans(
         init: "k-means++" or "random".
         n_init: the number of starts. By default it follows the size of the data.
         verbose: shows progress on a terminal.
-        max_iter, tol, copy_x, n_jobs: have no effect. They let code that was written for
-            `k-means-constrained` run unchanged.
+        max_iter, tol, copy_x, n_jobs: have no effect. For code that was written for
+            `k-means-constrained`, use `KMeansConstrained`.
 
     Attributes:
         labels_: (n,) each point's cluster.
@@ -98,6 +98,7 @@ class CapacitatedKMeans(
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Finds the clusters. `sample_weight` counts against the limits, and not in the inertia."""
+        sample_weight = frames.aligned("sample_weight", sample_weight, frames.labels(X), "X")
         X = validate_data(self, X, dtype=np.float64)
         k = None if self.n_clusters is None else validate.whole("n_clusters", self.n_clusters)
         if k is not None and k > len(X):
@@ -109,16 +110,14 @@ class CapacitatedKMeans(
         if k is None and most is None:
             raise InputError("n_clusters=None needs size_max or capacity.")
         unlimited = most is None and (least is not None or sample_weight is None)
-        capacity = max(weights.sum(), np.max(0 if least is None else least)) if unlimited else most
+        capacity = np.inf if unlimited else most
         instance = Instance(X, weights, k=k, capacity=capacity, min_load=least)
         solution = self._solve(instance)
         self.labels_ = solution.labels.astype(np.int32)
         self.cluster_centers_ = solution.centers
         self.inertia_ = solution.cost
         self.loads_ = solution.loads
-        self._capacity = (
-            np.full(solution.k, np.inf) if unlimited else instance.limits(solution.k)[1]
-        )
+        self._capacity = np.array(instance.limits(solution.k)[1])
         self.room_ = np.maximum(self._capacity - solution.loads, 0)
         self.n_iter_ = 1
         self._n_features_out = solution.k
@@ -188,7 +187,9 @@ class CapacitatedKMeans(
                 "size_min and size_max count points, so sample_weight would have no effect. "
                 "To limit weights, use min_load and capacity."
             )
-        return validate.per_point("sample_weight", sample_weight, len(X))
+        return validate.per_point(
+            "sample_weight", validate.array("sample_weight", sample_weight, True), len(X)
+        )
 
     def _limits(self, k: int | None, n: int) -> tuple[Any, Any]:
         """Returns the least and the most that a cluster may hold; None where that is open."""

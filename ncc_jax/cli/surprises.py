@@ -1,0 +1,138 @@
+"""Answers that follow the rules and still surprise: what happened, and which flag changes it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ncc_jax.errors import arg, point
+from ncc_jax.io.reading.reader import Source
+from ncc_jax.io.tables.table import quote
+from ncc_jax.io.writing.results import Result, center_names
+from ncc_jax.model import geometry
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.solution import Solution
+
+_FULL, _ROOMY = 0.99, 0.95  # shares of all the capacity
+_HEAVY = 3  # times the mean weight
+_DETOUR = 2.5  # times the way to the nearest center
+_LOPSIDED = 0.4  # of the mean load
+_MOST_DIMENSIONS = 16  # Beyond these, finding each point's nearest center takes long.
+
+
+def notes(source: Source, solution: Result, given: dict[str, Any]) -> list[str]:
+    """Returns the notes on a solution. `given` has the flags, as keywords of `read`."""
+    instance = source.instance
+    if not isinstance(instance, Instance):
+        return (
+            list(_too_full(instance.stops, solution, "vehicles"))
+            if instance.vehicles is None
+            else []
+        )
+    assert isinstance(solution, Solution)
+    found = (
+        list(_too_full(instance, solution, "k"))
+        if instance.k is None and instance.sites is None
+        else []
+    )
+    if instance.weights.ndim > 1 or solution.k == 1 or instance.points.shape[1] > _MOST_DIMENSIONS:
+        return found
+    nearest = geometry.nearest_centers(instance, instance.points, solution.centers)
+    ways = (
+        geometry.to_own_center(instance, solution),
+        geometry.distances(instance, instance.points, solution.centers[nearest]),
+    )
+    found += _heavy_detour(source, instance, *ways)
+    found += _site_kept_in_use(source, instance, solution, nearest, *ways)
+    if (
+        given.get("capacity") is None
+        and instance.tolerance is None
+        and np.isfinite(instance.capacity).all()
+    ):
+        found += _default_capacity(instance, solution, nearest)
+    return found
+
+
+def _too_full(instance: Instance, solution: Result, flag: str) -> Iterator[str]:
+    k = len(solution.loads)
+    share = (instance.measures.sum(axis=0) / instance.limits(k)[1].reshape(k, -1).sum(axis=0)).max()
+    if share > _FULL and 1 < k < instance.n:
+        groups = "clusters" if flag == "k" else "routes"
+        yield (
+            f"The fewest {groups} that fit, {k:,}, are {share:.1%} full, which can make them "
+            "far-flung. For more compact ones, try "
+            f"{arg(flag, min(math.ceil(k * share / _ROOMY), instance.n))}."
+        )
+
+
+def _heavy_detour(
+    source: Source, instance: Instance, own: np.ndarray, best: np.ndarray
+) -> Iterator[str]:
+    """Sending one heavy point far away is the cheapest way to make room for many light ones."""
+    weights = instance.weights
+    far = (weights > _HEAVY * weights.mean()) & (own > _DETOUR * best) & (own > 2 * np.nanmean(own))
+    if far.any() and instance.cost_weights is None and "weight" in source.points.amounts:
+        worst = int(np.where(far, weights * (own - best), -1).argmax())
+        column, unit = (
+            source.points.table.title(source.points.amounts["weight"]),
+            " km" * (instance.geometry == "globe"),
+        )
+        yield (
+            f"{point(worst, capital=True)} joins a center {own[worst]:.3g}{unit} away, though one "
+            f"is {best[worst]:.3g}{unit} away: it weighs {weights[worst]:g}, but its distance "
+            "counts like any other. To count distances by weight, pass "
+            f"{arg('cost_weights', column)}."
+        )
+
+
+def _site_kept_in_use(
+    source: Source,
+    instance: Instance,
+    solution: Solution,
+    nearest: np.ndarray,
+    own: np.ndarray,
+    best: np.ndarray,
+) -> Iterator[str]:
+    sizes = np.bincount(solution.labels + 1, minlength=solution.k + 1)[1:]
+    kept = np.arange(solution.k) < instance.n_fixed
+    if solution.sites is not None:
+        required = np.isin(
+            solution.sites, [] if instance.required_sites is None else instance.required_sites
+        )
+        kept = required | (instance.k is not None)
+    unwanted = kept & (sizes == 1) & ~np.isin(np.arange(solution.k), nearest)
+    sent = np.append(unwanted, False)[solution.labels] & (own > 1.01 * best)
+    if sent.any():
+        worst = int(np.where(sent, own - best, -1).argmax())
+        name, unit = (
+            center_names(source, solution)[solution.labels[worst]],
+            " km" * (instance.geometry == "globe"),
+        )
+        remedy = f"give the sites with {arg('sites', ...)} instead of {arg('fixed_centers', ...)}"
+        if instance.sites is not None:
+            remedy = (
+                f"use {arg('sites', ...)} without {arg('required_sites', ...)} and {arg('k', ...)}"
+            )
+        yield (
+            f"{point(worst, capital=True)} is sent {own[worst]:.3g}{unit} to "
+            f"{quote(name) if name else 'a site'}, though another is {best[worst]:.3g}{unit} "
+            f"away, since no site may stay empty. To let it close, {remedy}."
+        )
+
+
+def _default_capacity(instance: Instance, solution: Solution, nearest: np.ndarray) -> Iterator[str]:
+    loads, capacity = solution.loads, float(np.max(instance.capacity))
+    if instance.min_load is None and loads.min() < _LOPSIDED * loads.mean():
+        yield (
+            f"The loads range from {loads.min():g} to {loads.max():g}, since only the capacity "
+            f"limits them. For even loads, pass {arg('tolerance', '10%')}."
+        )
+    wanted = np.bincount(nearest, instance.weights).max()
+    binds = wanted > capacity or loads.max() + instance.weights.min() > capacity
+    if binds and (instance.min_load is not None or wanted > 1.5 * capacity):
+        yield (
+            f"No capacity was given, so it is {capacity:g}, from an equal share and "
+            f"{arg('slack')}, and it holds clusters back. For no upper limit, pass "
+            f"{arg('capacity', 'inf')}."
+        )

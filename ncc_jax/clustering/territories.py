@@ -1,0 +1,263 @@
+"""The schedule of the search for territories: which starts it anneals, how hot and how often.
+
+It serves every instance with a graph, several measures or previous clusters.
+"""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ncc_jax.clustering import exact
+from ncc_jax.clustering.completing import point_costs
+from ncc_jax.clustering.first_territories import Starts
+from ncc_jax.clustering.level import place_call
+from ncc_jax.clustering.neighbours import nearest_others
+from ncc_jax.clustering.options import Options
+from ncc_jax.core.kernel import HUGE
+from ncc_jax.core.problem import UNASSIGNED, Problem
+from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
+from ncc_jax.core.search.members import Neighbours
+from ncc_jax.core.search.plan import Fines, Rules
+from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.model import check, graph
+from ncc_jax.model.instance import TOLERANCE, Instance, changed
+from ncc_jax.model.solution import Solution
+from ncc_jax.prepare import (
+    cluster_ids,
+    pad_problem,
+    pad_rows,
+    padded_size,
+    to_core_labels,
+    to_problem,
+)
+from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.programs import Program, on_cpu, prepare_all
+from ncc_jax.runtime.workers import side_by_side
+
+_anneal = Program("borders", anneal_borders)
+
+
+class _Job(NamedTuple):
+    """One annealing."""
+
+    labels: np.ndarray
+    heat: float  # next to the usual one
+    seed: int
+
+
+class TerritorySearch:
+    """The search for one number of clusters, in rounds of one annealing for each chain."""
+
+    def __init__(self, instance: Instance, k: int, options: Options, clock: Clock) -> None:
+        self._instance, self._k, self._options, self._clock = instance, k, options, clock
+        self._rng, self._starts = (
+            np.random.default_rng(options.seed),
+            Starts(instance, k, options, clock),
+        )
+        self._problem = _to_problem(instance, k)
+        self._shared = on_cpu((self._problem, _to_rules(instance, self._problem)))
+        self._ids, self._rounds = cluster_ids(instance, k), 0
+        self._best: Solution | None = None
+        self._costs: list[float] = []  # of the annealings from new starts
+        base, factor, power = Tuning.territory_steps
+        self._steps = (
+            min(base, Tuning.territory_steps_a_pair * instance.n**2) + factor * instance.n**power
+        )
+        self._pace = 2e6  # steps in a second, until it has been measured
+        idle = (
+            self._start(np.zeros(instance.n, int), 1.0),
+            _cooling(0, (1, 1), (1, 1)),
+            np.uint32(0),
+        )
+        calls = [(_anneal, (*self._shared, *idle))]
+        calls += [place_call(self._starts.problem)] if self._starts.places else []
+        prepare_all(calls, clock, options.workers)
+
+    def find_first(self) -> "TerritorySearch | None":
+        """Searches until a plan fits. Returns None if there seems to be none."""
+        instance, clock = self._instance, self._clock
+        if instance.previous is not None:
+            self._offer(instance.previous)
+        patience = Tuning.territory_patience * self._usual_rounds() // Tuning.territory_rounds[1]
+        if instance.k is None and instance.sites is None:  # Another number of clusters may do.
+            patience = Tuning.territory_rounds[0]
+        for _ in range(patience):
+            if self._best is not None or (self._rounds and clock.expired):
+                break
+            self._run_round()
+        if self._best is None and not clock.stopped:
+            self._offer(exact.any_solution(instance, self._k, max(clock.left, 1)))
+        while self._best is None and clock.limited and not clock.expired and instance.k is not None:
+            self._run_round()
+        return None if self._best is None else self
+
+    def refine(self) -> Solution:
+        """Returns the best plan after the remaining rounds."""
+        clock, rounds = self._clock, self._usual_rounds() * self._options.refine
+        timed = clock.limited and self._options.refine
+        while not clock.expired and (timed or (self._rounds < rounds and not self._is_settled())):
+            share = clock.elapsed / (clock.elapsed + clock.left) if timed else self._rounds / rounds
+            clock.report("Refining", share)
+            self._run_round()
+        assert self._best is not None
+        if self._instance.previous is not None:
+            labels = self._starts.renumber(self._best.labels)
+            self._best = check.check_labels(self._instance, labels, self._k) or self._best
+        return check.with_weightless_nearest(self._instance, self._best)
+
+    def _is_settled(self) -> bool:
+        """Says whether several annealings from new starts have ended at the best cost."""
+        assert self._best is not None
+        near = np.array(self._costs) <= self._best.cost * (1 + Tuning.same_territories)
+        return bool(near.sum() >= Tuning.confirmations)
+
+    def _usual_rounds(self) -> int:
+        return int(np.clip(Tuning.territory_effort / self._steps, *Tuning.territory_rounds))
+
+    def _offer(self, labels: np.ndarray | None) -> float:
+        found = None if labels is None else check.check_labels(self._instance, labels, self._k)
+        if found is not None and (self._best is None or found.cost < self._best.cost):
+            self._best = found
+        return math.inf if found is None else found.cost
+
+    def _run_round(self) -> None:
+        chains, rng, clock = self._options.chains, self._rng, self._clock
+        starts = itertools.islice(itertools.cycle(list(self._next_starts())), chains)
+        is_new = not self._goes_on_from_best()
+        spread = Tuning.heat_doublings * (self._rounds > 0)
+        jobs = [
+            _Job(labels, heat * 2 ** rng.uniform(-spread, spread), int(rng.integers(2**32)))
+            for labels, heat in starts
+        ]
+        steps = self._steps
+        if clock.limited:  # Later annealings are longer, but none takes over a third of the time.
+            steps = min(
+                steps * 2 ** rng.uniform(0, math.log2(1 + self._rounds / 4)),
+                max(self._pace * clock.left / 2, steps / 8),
+            )
+        elif self._best is None:
+            steps *= 1 + self._rounds / 4
+        began = time.perf_counter()
+        for found in side_by_side(lambda job: self._cool(job, steps), jobs, self._options.workers):
+            cost = min(map(self._offer, found), default=math.inf)
+            self._costs += [cost] * is_new
+        self._pace, self._rounds = steps / (time.perf_counter() - began), self._rounds + 1
+
+    def _goes_on_from_best(self) -> bool:
+        return self._best is not None and self._rounds % 2 == 1
+
+    def _next_starts(self) -> Iterator[tuple[np.ndarray, float]]:
+        """Yields a round's starts, each with its heat: new ones and the best so far in turn."""
+        instance, starts, rng, turn = self._instance, self._starts, self._rng, self._rounds
+        is_small = instance.n <= Tuning.drawn_start_size * self._k
+        if self._best is not None and self._goes_on_from_best():
+            yield check.site_labels(self._best), 1.0
+        elif instance.previous is not None and (
+            turn < 2 or (instance.max_moved is not None and turn % 8 != 6)
+        ):
+            yield from ((starts.previous(rng), 1.0) for _ in range(self._options.chains))
+        elif is_small and turn % 4 and (instance.previous is None or turn > 2):
+            yield from ((starts.drawn(rng), 2.0) for _ in range(self._options.chains))
+        else:
+            yield from ((labels, 1.0) for labels in starts.solved(rng))
+
+    def _start(self, labels: np.ndarray, fine: float) -> Territories:
+        size, width, _ = self._problem.shape
+        fines = Fines(
+            np.full(self._problem.limits.capacity.shape, fine, np.float32), np.float32(fine)
+        )
+        core = pad_rows(to_core_labels(self._instance, labels, self._k), size)
+        return Territories(core, pad_rows(self._starts.centers(labels), width), fines)
+
+    def _typical_cost(self, state: Territories) -> float:
+        """Returns the mean cost of a point, with some of what outliers and sites cost."""
+        problem, labels = self._problem, state.labels[: self._instance.n]
+        costs = point_costs(problem, np.arange(len(labels)), state.centers[labels])
+        typical = float(costs[np.isfinite(costs)].sum()) / len(labels) or 1e-3
+        for overhead in (problem.points.outlier_costs, problem.limits.opening_costs):
+            if overhead is not None:
+                typical += min(overhead.sum() / len(labels) / 4, Tuning.overhead_stakes * typical)
+        return typical
+
+    def _cool(self, job: _Job, steps: float) -> list[np.ndarray]:
+        """Anneals, and then mends the limits in the cold. Returns the best feasible labels."""
+        instance, rng = self._instance, np.random.default_rng(job.seed)
+        found: list[tuple[float, np.ndarray]] = []
+
+        def run(state: Territories, count: float, heats: tuple, leniencies: tuple) -> Territories:
+            calls = math.ceil(count / max(Tuning.longest_territory_call, 20 * instance.n))
+            marks = [np.geomspace(first, last, calls + 1) for first, last in (heats, leniencies)]
+            for call in range(calls):
+                cooling = _cooling(count / calls, *(mark[call : call + 2] for mark in marks))
+                state, best, cost = _anneal(
+                    *self._shared, state, cooling, rng.integers(2**32, dtype=np.uint32)
+                )
+                if cost < HUGE / 2:
+                    found.append((cost, best[: instance.n]))
+                if self._clock.expired and (found or self._best is not None or self._clock.stopped):
+                    break
+            return state
+
+        # A call without steps brings the centers to their clusters.
+        start = _anneal(
+            *self._shared, self._start(job.labels, 1.0), _cooling(0, (1, 1), (1, 1)), np.uint32(0)
+        ).last
+        typical, clusters = self._typical_cost(start), len(np.unique(job.labels))
+        hot = job.heat * Tuning.territory_heat * typical * math.sqrt(clusters / instance.n)
+        cold, limits = hot / Tuning.territory_cooling, clusters * instance.measures.shape[1]
+        start = start._replace(
+            fines=jax.tree.map(lambda fines: fines * np.float32(typical), start.fines)
+        )
+        lenient = tuple(odds / limits for odds in Tuning.leniencies)
+        state = run(start, 0.9 * steps, (hot, cold), lenient)
+        run(state, 0.1 * steps, (cold, cold / 1e3), (lenient[1], lenient[1] / 10))
+        return [self._ids[labels] for _, labels in sorted(found, key=lambda one: one[0])[:2]]
+
+
+def _cooling(steps: float, heats: object, leniencies: object) -> Cooling:
+    return Cooling(np.int32(steps), np.array(heats, np.float32), np.array(leniencies, np.float32))
+
+
+def _to_problem(instance: Instance, k: int) -> Problem:
+    """Returns the problem with an axis of measures, and padded so that one program serves many."""
+    limits = dict(
+        zip(
+            ("min_load", "capacity"),
+            (one.reshape(k, -1) for one in instance.limits(k)),
+            strict=True,
+        )
+    )
+    problem = to_problem(changed(instance, weights=instance.measures, **limits), k)
+    return pad_problem(problem, padded_size(instance.n, 2048, 8), padded_size(k + 1, 64, 8))
+
+
+def _to_rules(instance: Instance, problem: Problem) -> Rules:
+    n, size, weights = instance.n, problem.shape[0], problem.points.weights
+    if (edges := instance.adjacency) is None:
+        near = (
+            nearest_others(problem, Tuning.neighbours)
+            if not (problem.has_sites and problem.objective.listed)
+            else np.empty((n, 0))
+        )
+        edges = graph.tidy(np.column_stack([np.arange(n).repeat(near.shape[1]), near.ravel()]))
+    lists = graph.as_sparse(edges, n)
+    starts, rows = (values.astype(np.int32) for values in (lists.indptr, lists.indices))
+    neighbours = Neighbours(
+        pad_rows(starts, size + 1), pad_rows(rows, padded_size(len(rows), 16 * size))
+    )
+    rules = Rules(neighbours, (n / np.maximum(weights.sum(axis=0), 1)).astype(np.float32))
+    if instance.adjacency is not None:
+        rules = rules._replace(connected=np.bool_(True))
+    if instance.previous is not None and instance.max_moved is not None:
+        # A cluster that is gone keeps a number that no point can have.
+        previous = np.where(instance.previous < 0, UNASSIGNED, instance.previous + problem.outside)
+        most = instance.max_moved * weights[:, 0].sum() * (1 + TOLERANCE / 2)
+        rules = rules._replace(
+            previous=pad_rows(previous.astype(np.int32), size), most_moved=np.int32(most)
+        )
+    return rules

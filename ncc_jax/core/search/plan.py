@@ -1,0 +1,233 @@
+"""Territories under search: moves that are tried one after another, and then kept or undone."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ncc_jax.core.cells import Cell, assign, for_, if_, values
+from ncc_jax.core.centers import measure, tilt
+from ncc_jax.core.kernel import look
+from ncc_jax.core.objective import VIOLATED, Values
+from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
+from ncc_jax.core.search.connection import Connection, each_neighbour
+from ncc_jax.core.search.members import Members, Neighbours
+from ncc_jax.core.search.tuning import Tuning
+
+
+class Rules(NamedTuple):
+    """What territories must keep, beside the limits on their (K, R) loads."""
+
+    neighbours: Neighbours
+    units: Values  # (R,) float32, one over the mean weight of each measure
+    connected: Values | None = None  # present if each cluster must be connected
+    previous: Values | None = None  # (N,) a cluster or UNASSIGNED
+    most_moved: Values | None = None  # () int32, of the first measure
+
+
+class Fines(NamedTuple):
+    """What it costs to miss a limit by one mean weight."""
+
+    loads: Values  # (K, R)
+    moved: Values  # ()
+
+
+class _Tally(NamedTuple):
+    violated: Values  # clusters that break a limit
+    moved: Values  # weight that has left its previous cluster
+    vacant: Values  # clusters that are empty and must not be
+    opened: Values  # clusters that are not empty, without that of the outliers
+
+
+class Plan:
+    """A clustering whose limits on loads and moves are fined, and whose other rules always hold.
+
+    Attributes:
+        rows, count: the points that the present trial has moved.
+        change: what that trial has added to the cost.
+        fined: the same for the fines.
+        valid: whether it has kept the other rules so far.
+    """
+
+    def __init__(
+        self, problem: Problem, rules: Rules, labels: Array, centers: Array, fines: Fines
+    ) -> None:
+        self.problem, self.rules, self.members = problem, rules, Members(problem, labels, centers)
+        self.labels, self.fines = self.members.labels, Fines(*map(Cell, fines))
+        self._connection = (
+            None if rules.connected is None else Connection(rules.neighbours, self.labels)
+        )
+        self.rows, self._sources = (Cell(jnp.zeros(2 * len(labels), jnp.int32)) for _ in range(2))
+        self.count, self.change, self.fined, self.valid = Cell(0), Cell(0.0), Cell(0.0), Cell(True)
+        self._tally, self._before = (_Tally(*(Cell(0) for _ in range(4))) for _ in range(2))
+        self._one_measure = problem.points._replace(weights=problem.points.weights[:, 0])
+        centered = problem.objective.center == "centroid" and problem.objective.power == 1
+        self._tilts = Cell(jnp.zeros_like(centers)) if centered else None
+        for_(problem.k)(lambda cluster: self._enter_in_tally(cluster, 1))
+
+        @for_(problem.n if rules.previous is not None else 0)
+        def _(row: Array) -> None:
+            self._tally.moved.value += self._moved(row, self.labels[row])
+
+    @property
+    def is_feasible(self) -> Array:
+        """Whether no limit is broken."""
+        return (self._tally.violated.value == 0) & (self.excess_moved() == 0)
+
+    @property
+    def work(self) -> Array | int:
+        """The points that have been visited to keep clusters connected."""
+        return 0 if self._connection is None else self._connection.work.value
+
+    def weight(self, row: Array) -> Array:
+        """Returns a point's (R,) weights."""
+        return look(self.problem.points.weights, row)
+
+    def violation(self, cluster: Array, added: Array | int = 0, joined: Array | int = 0) -> Array:
+        """Returns (R,) by how much a cluster misses its limits, after some points have `joined`."""
+        missed = row_of(self.problem.limits, cluster).violation(self.members.loads[cluster] + added)
+        return (
+            missed * (self.members.sizes[cluster] + joined > 0)
+            if self.problem.has_sites
+            else missed
+        )
+
+    def fine(self, cluster: Array, added: Array | int = 0, joined: Array | int = 0) -> Array:
+        """Returns what that `violation` costs."""
+        missed = self.violation(cluster, added, joined)
+        amounts = missed.astype(jnp.float32) * self.rules.units + Tuning.flat_violation
+        return jnp.where(missed > 0, self.fines.loads[cluster] * amounts, 0).sum()
+
+    def excess_moved(self, added: Array | int = 0) -> Array:
+        """Returns by how much more weight has moved than may."""
+        if self.rules.most_moved is None:
+            return jnp.int32(0)
+        return jnp.maximum(self._tally.moved.value + added - self.rules.most_moved, 0)
+
+    def moved_fine(self, added: Array | int = 0) -> Array:
+        """Returns what `excess_moved` costs."""
+        excess = self.excess_moved(added).astype(jnp.float32)
+        amount = excess * self.rules.units[0] + Tuning.flat_violation
+        return jnp.where(excess > 0, self.fines.moved.value * amount, 0)
+
+    def moving(self, row: Array, source: Array, target: Array) -> Array | int:
+        """Returns by how much a move would raise the weight that has left its previous cluster."""
+        return self._moved(row, target) - self._moved(row, source)
+
+    def price(self, row: Array, source: Array, target: Array) -> Array:
+        """Returns what a move would add to the cost: exactly for inertia, and else nearly."""
+        members, point = self.members, row_of(self.problem.points, row)
+        change = members.change(row, source, -1) + members.change(row, target, 1)
+        for cluster, sign in ((source, -1), (target, 1)):
+            if self._tilts is not None:
+                axes = jnp.concatenate([members.centers[cluster], self._tilts[cluster]])
+                change += sign * point.cost_weights * tilt(point.positions, axes)
+            if (opening := self.problem.limits.opening_costs) is not None:
+                change += sign * (members.sizes[cluster] == (sign < 0)) * look(opening, cluster)
+        return change
+
+    def begin(self) -> None:
+        """Starts a trial."""
+        self.count.value, self.change.value, self.fined.value, self.valid.value = 0, 0.0, 0.0, True
+        assign(self._before, values(self._tally))
+
+    def move(self, row: Array, target: Array, whole: Array, turn: Array, most: Array) -> None:
+        """Moves a point with all that it would cut off, or its `whole` cluster to an empty one.
+
+        `turn` and `most` are as for `Connection.cut_off`.
+        """
+        members, source, first = self.members, self.labels[row], self.count.value
+        at = Cell(row)
+
+        @for_(jnp.where(whole, members.sizes[source], 1))
+        def _(_: Array) -> None:
+            self.rows[self.count.value], at.value = at.value, members.after[at.value]
+            self.count.value += 1
+
+        self.valid.value &= source != target
+        if (connection := self._connection) is not None:
+            touches = Cell((members.sizes[target] == 0) | (target < self.problem.outside))
+
+            def touch(other: Array) -> None:
+                touches.value |= self.labels[other] == target
+
+            each_neighbour(self.rules.neighbours, row, touch)
+            self.valid.value &= touches.value
+
+            @if_(self.valid.value & ~whole & (source >= self.problem.outside))
+            def _() -> None:
+                self.valid.value &= connection.cut_off(row, self.rows, self.count, turn, most)
+
+        self.count.value = jnp.where(self.valid.value, self.count.value, first)
+
+        @for_(self.count.value - first)
+        def _(index: Array) -> None:
+            moved = self.rows[first + index]
+            self._sources[first + index] = source
+            self._shift(moved, source, target)
+
+    def keeps_its_clusters(self) -> Array:
+        """Says whether the trial leaves open the clusters that must be, and no others."""
+        opened, free = self._tally.opened.value, self.problem.free_count
+        counted = (opened == self._before.opened.value) | (False if free is None else free)
+        return (self._tally.vacant.value == 0) & (opened > 0) & counted
+
+    def undo(self) -> None:
+        """Takes the trial's moves back."""
+
+        @for_(self.count.value)
+        def _(step: Array) -> None:
+            index = self.count.value - 1 - step
+            self.members.move(self.rows[index], self._sources[index])
+
+        assign(self._tally, values(self._before))
+
+    def measure(self) -> tuple[Array, Array]:
+        """Brings the centers up to date, and returns the cost and whether all pairs are allowed."""
+        problem, members = self.problem.replace(points=self._one_measure), self.members
+        clusters = measure(problem, self.labels.value, members.centers.value)
+        members.centers.value, total, allowed = clusters.centers, Cell(0.0), Cell(True)
+        if self._tilts is not None:
+            self._tilts.value = clusters.tilts
+
+        @for_(problem.k)
+        def _(cluster: Array) -> None:
+            cost = look(clusters.costs, cluster)
+            allowed.value &= (cost <= VIOLATED) | (cluster < problem.outside)
+            if (opening := problem.limits.opening_costs) is not None:
+                cost += look(opening, cluster) * (look(clusters.sizes, cluster) > 0)
+            total.value += cost
+
+        return total.value, allowed.value
+
+    def _shift(self, row: Array, source: Array, target: Array) -> None:
+        problem, weight, moving = self.problem, self.weight(row), self.moving(row, source, target)
+        if problem.objective.listed and not problem.has_sites:  # A fixed center is then a point.
+            is_center = look(problem.limits.fixed_centers, source)[0] == row
+            self.valid.value &= ~(is_center & (source < problem.n_fixed))
+        self.change.value += self.price(row, source, target)
+        self.fined.value += (
+            (self.fine(source, -weight, -1) - self.fine(source))
+            + (self.fine(target, weight, 1) - self.fine(target))
+            + (self.moved_fine(moving) - self.moved_fine())
+        )
+        for cluster in (source, target):
+            self._enter_in_tally(cluster, -1)
+        self.members.move(row, target)
+        for cluster in (source, target):
+            self._enter_in_tally(cluster, 1)
+        self._tally.moved.value += moving
+
+    def _enter_in_tally(self, cluster: Array, sign: int) -> None:
+        problem, tally, empty = self.problem, self._tally, self.members.sizes[cluster] == 0
+        real = cluster >= problem.outside
+        needed = real & (cluster < (problem.n_fixed if problem.has_sites else problem.k))
+        tally.violated.value += sign * (self.violation(cluster) > 0).any()
+        tally.vacant.value += sign * (empty & needed)
+        tally.opened.value += sign * (~empty & real)
+
+    def _moved(self, row: Array, cluster: Array) -> Array | int:
+        if self.rules.previous is None:
+            return 0
+        home = look(self.rules.previous, row)
+        return jnp.where((home != UNASSIGNED) & (home != cluster), self.weight(row)[0], 0)

@@ -1,0 +1,221 @@
+"""A stand-in for the class `KMeansConstrained` of the package k-means-constrained."""
+
+import numbers
+from typing import Any, Self
+
+import numpy as np
+
+from ncc_jax.errors import InputError
+from ncc_jax.estimator import CapacitatedKMeans
+from ncc_jax.model import validate
+
+# isort: split
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+_RESOLUTION = 2**40  # The flow takes whole costs. The dearest is at most this.
+
+
+class KMeansConstrained(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator
+):
+    """K-means with limits on each cluster's size, with the interface of k-means-constrained.
+
+    Args:
+        n_clusters: the number of clusters.
+        size_min, size_max: the least and the most points in a cluster.
+        init: "k-means++" or "random", which leave the start to the solver; or (k, d) centers, or a
+            function of X, k and `random_state` that returns them. The result is then no worse than
+            Lloyd's iteration from there, and cluster i is the one that began at center i.
+        n_init: at least 1. The solver's own search takes the place of restarts.
+        max_iter, tol: bound Lloyd's iteration, which ends each fit with an exact assignment.
+        verbose: shows progress on a terminal.
+        random_state: a seed, a `RandomState` or None, as in scikit-learn.
+        copy_x, n_jobs: have no effect. X is never changed, and all cores are used.
+
+    Attributes:
+        cluster_centers_: (k, d).
+        labels_: (n,) each point's cluster.
+        inertia_: the summed squared distance to the centers.
+        n_iter_: the rounds of Lloyd's iteration after the search.
+    """
+
+    def __init__(
+        self,
+        n_clusters: Any = 8,
+        size_min: Any = None,
+        size_max: Any = None,
+        init: Any = "k-means++",
+        n_init: Any = 10,
+        max_iter: Any = 300,
+        tol: Any = 1e-4,
+        verbose: Any = False,
+        random_state: Any = None,
+        copy_x: Any = True,
+        n_jobs: Any = 1,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.size_min = size_min
+        self.size_max = size_max
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.copy_x = copy_x
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Finds the clusters."""
+        X, k = self._validated(X, reset=True), validate.whole("n_clusters", self.n_clusters)
+        if len(X) < k:
+            raise InputError(f"n_samples={len(X)} should be >= n_clusters={k}.")
+        validate.whole("n_init", self.n_init), validate.whole("max_iter", self.max_iter)
+        least, most = _sizes(self.size_min, self.size_max, len(X), k)
+        rng, points = check_random_state(self.random_state), X.astype(np.float64)
+        given = self._first_centers(points, k, rng)
+        seed = self.random_state if isinstance(self.random_state, numbers.Integral) else rng
+        model = CapacitatedKMeans(
+            k, least or None, most, random_state=seed, verbose=self.verbose
+        ).fit(points)
+        found = self._iterate(points, model.cluster_centers_, least, most)
+        if given is not None:
+            own = self._iterate(points, given, least, most)
+            found = _numbered_like(own[2], *found) if found[0] < own[0] * (1 - 1e-9) else own
+        self.inertia_, self.labels_, centers, self.n_iter_ = found
+        self.cluster_centers_, self._n_features_out = centers.astype(X.dtype), k
+        return self
+
+    def predict(self, X: Any, size_min: Any = "init", size_max: Any = "init") -> np.ndarray:
+        """Returns the cheapest labels for the fitted centers that keep the sizes, exactly.
+
+        Args:
+            size_min, size_max: replace the estimator's own. None is no limit.
+        """
+        squared = self._squared(X)
+        least, most = (
+            own if isinstance(given, str) and given == "init" else given
+            for given, own in ((size_min, self.size_min), (size_max, self.size_max))
+        )
+        return _assign(squared, *_sizes(least, most, *squared.shape))
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Returns the (n, k) distances to the centers."""
+        return np.sqrt(self._squared(X)).astype(
+            np.result_type(self._validated(X), self.cluster_centers_)
+        )
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Returns minus the summed squared distance to the nearest centers, whatever the sizes."""
+        return -float(self._squared(X).min(axis=1).sum())
+
+    def _validated(self, X: Any, reset: bool = False) -> np.ndarray:
+        if hasattr(X, "toarray"):
+            raise NotImplementedError("Not implemented for sparse X. Pass X.toarray().")
+        return validate_data(self, X, dtype=[np.float64, np.float32], reset=reset)
+
+    def _squared(self, X: Any) -> np.ndarray:
+        from scipy.spatial.distance import cdist
+
+        check_is_fitted(self, "cluster_centers_")
+        return cdist(self._validated(X), self.cluster_centers_, "sqeuclidean")
+
+    def _first_centers(self, X: np.ndarray, k: int, rng: Any) -> np.ndarray | None:
+        if isinstance(self.init, str):
+            validate.choice("init", self.init, ("k-means++", "random"))
+            return None
+        given = self.init(X, k, random_state=rng) if callable(self.init) else self.init
+        if (centers := validate.coordinates("init", given, "center")).shape != (k, X.shape[1]):
+            raise InputError(
+                f"The shape of the initial centers {centers.shape} does not match "
+                f"{(k, X.shape[1])}."
+            )
+        return centers
+
+    def _iterate(
+        self, X: np.ndarray, centers: np.ndarray, least: int, most: int
+    ) -> tuple[float, np.ndarray, np.ndarray, int]:
+        """Runs Lloyd's iteration. Returns the inertia, the labels, the centers and its rounds."""
+        from scipy.spatial.distance import cdist
+
+        at_rest, rounds, shift = self.tol * X.var(axis=0).mean(), 0, np.inf
+        while True:
+            labels = _assign(cdist(X, centers, "sqeuclidean"), least, most)
+            if shift <= at_rest or rounds == self.max_iter:
+                break
+            sizes, sums = (
+                np.bincount(labels, minlength=len(centers))[:, None],
+                np.zeros(centers.shape),
+            )
+            np.add.at(sums, labels, X)
+            moved = np.where(sizes > 0, sums / np.maximum(sizes, 1), centers)
+            shift, centers, rounds = np.square(moved - centers).sum(), moved, rounds + 1
+            if shift <= 1e-9 * at_rest:  # The labels are those of these centers already.
+                break
+        return float(np.square(X - centers[labels]).sum()), labels, centers, rounds
+
+
+def _sizes(least: Any, most: Any, n: int, k: int) -> tuple[int, int]:
+    least = 0 if least is None else int(np.ceil(validate.number("size_min", least)))
+    most = n if most is None else int(validate.number("size_max", most))
+    if max(least, most) > n:
+        raise InputError(
+            "size_min and size_max must be a positive number smaller than the number of data "
+            f"points ({n}), or None."
+        )
+    if most < least:
+        raise InputError(f"size_max must be larger than size_min, but {most} is below {least}.")
+    if least * k > n:
+        raise InputError(
+            f"The product of size_min and n_clusters, {least * k}, cannot exceed the number of "
+            f"samples, {n}."
+        )
+    if most * k < n:
+        raise InputError(
+            f"The product of size_max and n_clusters, {most * k}, must be at least the number of "
+            f"samples, {n}."
+        )
+    return least, most
+
+
+def _assign(squared: np.ndarray, least: int, most: int) -> np.ndarray:
+    """Returns the cheapest labels within the sizes for (n, k) costs, by a minimum-cost flow."""
+    (n, k), nearest = squared.shape, squared.argmin(axis=1).astype(np.int32)
+    if least <= (sizes := np.bincount(nearest, minlength=k)).min() and sizes.max() <= most:
+        return nearest
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    regrets, flow = squared - squared.min(axis=1, keepdims=True), SimpleMinCostFlow()
+    costs = np.rint(
+        regrets * (min(_RESOLUTION, 2**58 / (n + k) ** 2) / (regrets.max() or 1))
+    ).astype(np.int64)
+    clusters = n + np.arange(k)
+    arcs = flow.add_arcs_with_capacity_and_unit_cost(
+        np.arange(n).repeat(k), np.tile(clusters, n), np.ones(n * k, int), costs.ravel()
+    )
+    flow.add_arcs_with_capacity_and_unit_cost(
+        clusters, np.full(k, n + k), np.full(k, most - least), np.zeros(k, int)
+    )
+    flow.set_nodes_supplies(
+        np.arange(n + k + 1), np.r_[np.ones(n, int), np.full(k, -least), k * least - n]
+    )
+    if flow.solve() != flow.OPTIMAL:
+        raise RuntimeError("The minimum-cost flow failed.")
+    return flow.flows(arcs).reshape(n, k).argmax(axis=1).astype(np.int32)
+
+
+def _numbered_like(
+    wanted: np.ndarray, inertia: float, labels: np.ndarray, centers: np.ndarray, rounds: int
+) -> tuple[float, np.ndarray, np.ndarray, int]:
+    """Returns a result in which each cluster has the number of a `wanted` center near it."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    order = linear_sum_assignment(cdist(wanted, centers, "sqeuclidean"))[1]
+    return inertia, np.argsort(order).astype(np.int32)[labels], centers[order], rounds

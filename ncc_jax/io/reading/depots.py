@@ -1,0 +1,76 @@
+"""The depot of a table's routes, and places whose two coordinates seem swapped."""
+
+from typing import Any
+
+import numpy as np
+
+from ncc_jax.errors import InputError, arg
+from ncc_jax.io.reading import columns
+from ncc_jax.io.reading.points import Points
+from ncc_jax.io.tables import systems
+from ncc_jax.io.tables.table import as_key, quote
+from ncc_jax.model import validate
+
+_FAR = 5  # times the points' spread, and times the way to them once swapped
+_SAMPLE = 5000
+
+
+def depot(given: Any, points: Points) -> Any:
+    """Returns the depot's coordinates. A row that `given` names is then no longer a stop."""
+    if not isinstance(given, str | int):
+        return _in_measured_system(given, points)
+    table, key = points.table, as_key(given)
+    others = [column for column in range(len(table.header)) if column not in points.values]
+    for column in sorted(others, key=lambda column: column != points.name_column):
+        if rows := [row for row, cell in enumerate(table.column(column)) if as_key(cell) == key]:
+            break
+    else:
+        raise InputError(
+            f"No {table.unit} of {table.path} is called {quote(given)}. "
+            f"Give {arg('depot', ...)} a name or id from the file, or two coordinates."
+        )
+    if len(rows) > 1:
+        raise InputError(
+            f"Several depots are not supported, and {quote(given)} names {len(rows)} "
+            f"{table.unit}s: {', '.join(map(points.label, rows[:3]))}."
+        )
+    assert points.axes is not None
+    position = np.array([points.values[column][rows[0]] for column in points.axes.columns])
+    if np.isnan(position).any():
+        raise InputError(f"The depot, {points.label(rows[0])}, has a blank coordinate.")
+    if (weights := points.amount("weight")) is not None and weights[rows[0]].any():
+        table.notes.append(f"The weight of the depot, {points.label(rows[0])}, is not counted.")
+    points.kept = np.delete(points.kept, rows[0])
+    if not len(points.kept):
+        raise InputError(f"{table.path} has no stops beside the depot.")
+    return position
+
+
+def note_swapped(places: np.ndarray, names: Any, points: Points) -> None:
+    """Adds a note where some (m, 2) places are far off, and would be near if swapped.
+
+    Args:
+        names: gives the name of the place at an index.
+    """
+    if points.axes is None or (stops := points.positions) is None or stops.shape[1] != 2:
+        return
+    sample = stops[:: 1 + len(stops) // _SAMPLE]
+    middle = np.quantile(sample, 0.5, axis=0, method="lower")
+    # A few rows that are swapped themselves must not count toward the spread.
+    spread = np.quantile(np.linalg.norm(sample - middle, axis=1), 0.8, method="lower")
+    now, swapped = (np.linalg.norm(one - middle, axis=1) for one in (places, places[:, ::-1]))
+    if len(found := np.flatnonzero(now > _FAR * np.maximum(2 * spread, swapped))):
+        name, more = names(found[0]), f", as are {len(found) - 1:,} more" * (len(found) > 1)
+        points.table.notes.append(
+            f"{name[0].upper()}{name[1:]} is far from the other points{more}. Are its coordinates "
+            f"swapped? Their order is {columns.titles_of(points.table, points.axes.columns)}."
+        )
+
+
+def _in_measured_system(given: Any, points: Points) -> Any:
+    """Takes coordinates in a file's own system to degrees, where it is measured on the globe."""
+    position, system = validate.array("depot", given), points.table.system
+    if position.shape != (2,) or not (points.axes and points.axes.globe and system):
+        return given
+    found = systems.convert(position[None], system, None) if abs(position).max() > 360 else None
+    return given if found is None else found[0, ::-1]

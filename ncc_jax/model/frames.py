@@ -1,0 +1,82 @@
+"""Lines pandas objects up by their labels, without importing pandas."""
+
+import warnings
+from typing import Any
+
+from ncc_jax.errors import Note, arg
+
+_PER_POINT = ("weights", "cost_weights", "outlier_cost", "previous", "longitude")
+_PER_SITE = ("capacity", "min_load", "opening_costs")
+_PLACES = ("fixed_centers", "sites", "depot")
+
+
+def labels(values: Any, axis: int = 0) -> Any:
+    """Returns a pandas object's index, or with an `axis` of 1 its columns; else None."""
+    axes = getattr(values, "axes", ()) if hasattr(values, "iloc") else ()
+    return axes[axis] if axis < len(axes) else None
+
+
+def aligned(name: str, values: Any, wanted: Any, owner: str, axis: int = 0) -> Any:
+    """Returns `values` in the order of the `wanted` labels, which are those of `owner`.
+
+    Where the labels cannot settle the order, it stays as it is, with a warning.
+    """
+    own = labels(values, axis)
+    if own is None or wanted is None or len(own) != len(wanted) or own.equals(wanted):
+        return values
+    if _is_default(own) or _is_default(wanted):
+        reason = "one of the two has pandas's default labels"
+    elif own.is_unique and wanted.is_unique and (order := own.get_indexer(wanted)).min() >= 0:
+        return values.take(order, axis=axis)
+    else:
+        reason = "their labels differ" if own.is_unique else "some labels are repeated"
+    part = f"The columns of {name} are" if axis else f"{arg(name)} is"
+    warnings.warn(
+        Note(
+            f"{part} matched to {owner} by position and not by label, because {reason}. Give both "
+            "the same labels, or pass .to_numpy() if the order is right."
+        ),
+        stacklevel=4,
+    )
+    return values
+
+
+def align_all(
+    owner: str, rows: Any, arguments: dict[str, Any], axes: Any = None, sites: Any = None
+) -> dict[str, Any]:
+    """Returns an instance's arguments in the order of its own labels.
+
+    Args:
+        owner: the argument that the labels come from.
+        rows, axes, sites: the labels of the points, of their coordinates, and of the sites.
+    """
+    result = dict(arguments)
+    several = labels(result.get("weights"), 1)
+    for name in ("sites", "fixed_centers"):
+        sites = labels(result.get(name)) if sites is None else sites
+    for name, values in arguments.items():
+        if (own := labels(values)) is None:
+            continue
+        last = values.ndim - 1
+        if name in _PER_POINT:
+            rows = own if rows is None else rows
+            values = aligned(name, values, rows, owner)
+        elif name in _PLACES and axes is not None and set(values.axes[last]) == set(axes):
+            values = aligned(name, values, axes, owner, last)
+        elif name in (*_PER_SITE, "tolerance"):
+            if several is not None and name != "opening_costs":
+                values = aligned(name, values, several, "the weights", last)
+            if last or several is None or name == "opening_costs":
+                values = aligned(name, values, sites, "the sites")
+        result[name] = values
+    return result
+
+
+def bare(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Returns aligned arguments without their labels, so that they are not aligned again."""
+    return {name: v if labels(v) is None else v.to_numpy() for name, v in arguments.items()}
+
+
+def _is_default(index: Any) -> bool:
+    is_range = type(index).__name__ == "RangeIndex"
+    return is_range and index.name is None and (index.start, index.step) == (0, 1)
