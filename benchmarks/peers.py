@@ -166,7 +166,7 @@ def proved_realignment(instance: Instance) -> float:
         )
         model.add_exactly_one(heads[:, cluster])
         for i, j in np.ndindex(n, n):
-            model.add_bool_or([~serves[i, j], ~heads[j, cluster], joins[i, cluster]])
+            model.add(serves[i, j] + heads[j, cluster] - 1 <= joins[i, cluster])
     depths = [model.new_int_var(0, n, "") for _ in range(n)]
     for i in range(n):
         model.add_exactly_one(joins[i]), model.add_exactly_one(serves[i])

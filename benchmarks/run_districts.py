@@ -182,12 +182,12 @@ def realignment() -> str:
             "contiguous": True,
             "objective": "median",
         }
-        today = _tried(
-            Instance(points, rng.permutation(weights) ** 2, **limits | {"tolerance": 0.3})
-        )
+        today = _tried(Instance(points, rng.permutation(weights) ** 2, **limits, tolerance=0.3))
         if isinstance(today, str):
             continue
-        instance = Instance(points, weights, previous=today.labels, max_moved=0.2, **limits)
+        instance = Instance(
+            points, weights, previous=today.labels, max_moved=0.2, tolerance=0.05, **limits
+        )
         if (best := peers.proved_realignment(instance)) < np.inf:
             gaps.append(100 * (solve(instance).cost / best - 1))
     caption = (

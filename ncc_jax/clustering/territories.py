@@ -6,7 +6,6 @@ It serves every instance with a graph, several measures or previous clusters.
 import itertools
 import math
 import time
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -23,7 +22,7 @@ from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
 from ncc_jax.core.search.members import Neighbours
 from ncc_jax.core.search.plan import Fines, Rules
-from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.core.search.tuning import Grain, Tuning
 from ncc_jax.model import check, graph
 from ncc_jax.model.instance import TOLERANCE, Instance, changed
 from ncc_jax.model.solution import Solution
@@ -36,7 +35,7 @@ from ncc_jax.prepare import (
     to_problem,
 )
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.programs import Program, on_cpu, prepare_all
+from ncc_jax.runtime.programs import Call, Program, on_cpu, prepare_all
 from ncc_jax.runtime.workers import side_by_side
 
 _anneal = Program("borders", anneal_borders)
@@ -47,6 +46,7 @@ class _Job(NamedTuple):
 
     labels: np.ndarray
     heat: float  # next to the usual one
+    leniency: float  # the same
     seed: int
 
 
@@ -60,9 +60,12 @@ class TerritorySearch:
             Starts(instance, k, options, clock),
         )
         self._problem = _to_problem(instance, k)
-        self._shared = on_cpu((self._problem, _to_rules(instance, self._problem)))
+        is_fine = instance.n > Tuning.fine_size * (instance.k or k)
+        self._grain = Tuning.fine_grain if is_fine else Tuning.coarse_grain
+        self._shared = on_cpu((self._problem, _to_rules(instance, self._problem, self._grain)))
         self._ids, self._rounds = cluster_ids(instance, k), 0
         self._best: Solution | None = None
+        self._heat = 1.0  # that has last paid
         self._costs: list[float] = []  # of the annealings from new starts
         base, factor, power = Tuning.territory_steps
         self._steps = (
@@ -74,18 +77,18 @@ class TerritorySearch:
             _cooling(0, (1, 1), (1, 1)),
             np.uint32(0),
         )
-        calls = [(_anneal, (*self._shared, *idle))]
-        calls += [place_call(self._starts.problem)] if self._starts.places else []
-        prepare_all(calls, clock, options.workers)
+        self.call: Call = _anneal, (*self._shared, *idle)
+        placing = [place_call(self._starts.problem)] if self._starts.places else []
+        prepare_all([self.call, *placing], clock, options.workers)
 
     def find_first(self) -> "TerritorySearch | None":
         """Searches until a plan fits. Returns None if there seems to be none."""
         instance, clock = self._instance, self._clock
         if instance.previous is not None:
             self._offer(instance.previous)
-        patience = Tuning.territory_patience * self._usual_rounds() // Tuning.territory_rounds[1]
+        patience = self._usual_rounds()
         if instance.k is None and instance.sites is None:  # Another number of clusters may do.
-            patience = Tuning.territory_rounds[0]
+            patience = Tuning.fewest_rounds
         for _ in range(patience):
             if self._best is not None or (self._rounds and clock.expired):
                 break
@@ -117,7 +120,9 @@ class TerritorySearch:
         return bool(near.sum() >= Tuning.confirmations)
 
     def _usual_rounds(self) -> int:
-        return int(np.clip(Tuning.territory_effort / self._steps, *Tuning.territory_rounds))
+        return int(
+            np.clip(Tuning.territory_effort / self._steps, Tuning.fewest_rounds, self._grain.rounds)
+        )
 
     def _offer(self, labels: np.ndarray | None) -> float:
         found = None if labels is None else check.check_labels(self._instance, labels, self._k)
@@ -126,45 +131,56 @@ class TerritorySearch:
         return math.inf if found is None else found.cost
 
     def _run_round(self) -> None:
-        chains, rng, clock = self._options.chains, self._rng, self._clock
-        starts = itertools.islice(itertools.cycle(list(self._next_starts())), chains)
-        is_new = not self._goes_on_from_best()
+        rng, is_new, steps = self._rng, not self._goes_on_from_best(), self._round_steps()
+        starts = itertools.islice(itertools.cycle(self._next_starts()), self._options.chains)
+        # Limits that only odd shapes can keep need far more heat than the cost suggests.
+        heat = self._heat if self._best else 2.0 ** (self._rounds % Tuning.most_heat_doublings)
         spread = Tuning.heat_doublings * (self._rounds > 0)
         jobs = [
-            _Job(labels, heat * 2 ** rng.uniform(-spread, spread), int(rng.integers(2**32)))
-            for labels, heat in starts
-        ]
-        steps = self._steps
-        if clock.limited:  # Later annealings are longer, but none takes over a third of the time.
-            steps = min(
-                steps * 2 ** rng.uniform(0, math.log2(1 + self._rounds / 4)),
-                max(self._pace * clock.left / 2, steps / 8),
+            _Job(
+                labels,
+                heat * 2 ** rng.uniform(-spread, spread),
+                Tuning.strictest ** rng.random(),
+                int(rng.integers(2**32)),
             )
-        elif self._best is None:
-            steps *= 1 + self._rounds / 4
+            for labels in starts
+        ]
         began = time.perf_counter()
-        for found in side_by_side(lambda job: self._cool(job, steps), jobs, self._options.workers):
-            cost = min(map(self._offer, found), default=math.inf)
-            self._costs += [cost] * is_new
+        found = side_by_side(lambda job: self._cool(job, steps), jobs, self._options.workers)
         self._pace, self._rounds = steps / (time.perf_counter() - began), self._rounds + 1
+        for job, plans in zip(jobs, found, strict=True):
+            before = self._best.cost if self._best else math.inf
+            cost = min(map(self._offer, plans), default=math.inf)
+            self._costs += [cost] * is_new
+            if cost < before * (1 - Tuning.worthwhile) and (is_new or job.heat > self._heat):
+                self._heat = max(job.heat, 1.0)
+
+    def _round_steps(self) -> float:
+        """Returns the length of the next annealings. Later ones may be longer."""
+        growth = 1 + self._rounds / 4
+        if not self._clock.limited:
+            return self._steps * (1 if self._best else growth)
+        affordable = max(self._pace * self._clock.left / 2, self._steps / 8)
+        return min(self._steps * growth ** self._rng.random(), affordable)
 
     def _goes_on_from_best(self) -> bool:
         return self._best is not None and self._rounds % 2 == 1
 
-    def _next_starts(self) -> Iterator[tuple[np.ndarray, float]]:
-        """Yields a round's starts, each with its heat: new ones and the best so far in turn."""
+    def _next_starts(self) -> list[np.ndarray]:
+        """Returns a round's starts: new ones and the best plan so far in turn."""
         instance, starts, rng, turn = self._instance, self._starts, self._rng, self._rounds
-        is_small = instance.n <= Tuning.drawn_start_size * self._k
+        is_small, chains = (
+            instance.n <= Tuning.drawn_start_size * self._k,
+            range(self._options.chains),
+        )
         if self._best is not None and self._goes_on_from_best():
-            yield check.site_labels(self._best), 1.0
-        elif instance.previous is not None and (
-            turn < 2 or (instance.max_moved is not None and turn % 8 != 6)
-        ):
-            yield from ((starts.previous(rng), 1.0) for _ in range(self._options.chains))
-        elif is_small and turn % 4 and (instance.previous is None or turn > 2):
-            yield from ((starts.drawn(rng), 2.0) for _ in range(self._options.chains))
-        else:
-            yield from ((labels, 1.0) for labels in starts.solved(rng))
+            return [check.site_labels(self._best)]
+        stays_close = instance.max_moved is not None and turn % 8 != 6
+        if instance.previous is not None and (turn < 2 or stays_close):
+            return [starts.previous(rng) for _ in chains]
+        if is_small and turn % 4 and (instance.previous is None or turn > 2):
+            return [starts.drawn(rng) for _ in chains]
+        return starts.solved(rng)
 
     def _start(self, labels: np.ndarray, fine: float) -> Territories:
         size, width, _ = self._problem.shape
@@ -209,11 +225,11 @@ class TerritorySearch:
         ).last
         typical, clusters = self._typical_cost(start), len(np.unique(job.labels))
         hot = job.heat * Tuning.territory_heat * typical * math.sqrt(clusters / instance.n)
-        cold, limits = hot / Tuning.territory_cooling, clusters * instance.measures.shape[1]
+        cold, limits = hot / self._grain.cooling, clusters * instance.measures.shape[1]
         start = start._replace(
             fines=jax.tree.map(lambda fines: fines * np.float32(typical), start.fines)
         )
-        lenient = tuple(odds / limits for odds in Tuning.leniencies)
+        lenient = tuple(job.leniency * odds / limits for odds in Tuning.leniencies)
         state = run(start, 0.9 * steps, (hot, cold), lenient)
         run(state, 0.1 * steps, (cold, cold / 1e3), (lenient[1], lenient[1] / 10))
         return [self._ids[labels] for _, labels in sorted(found, key=lambda one: one[0])[:2]]
@@ -236,7 +252,7 @@ def _to_problem(instance: Instance, k: int) -> Problem:
     return pad_problem(problem, padded_size(instance.n, 2048, 8), padded_size(k + 1, 64, 8))
 
 
-def _to_rules(instance: Instance, problem: Problem) -> Rules:
+def _to_rules(instance: Instance, problem: Problem, grain: Grain) -> Rules:
     n, size, weights = instance.n, problem.shape[0], problem.points.weights
     if (edges := instance.adjacency) is None:
         near = (
@@ -250,7 +266,8 @@ def _to_rules(instance: Instance, problem: Problem) -> Rules:
     neighbours = Neighbours(
         pad_rows(starts, size + 1), pad_rows(rows, padded_size(len(rows), 16 * size))
     )
-    rules = Rules(neighbours, (n / np.maximum(weights.sum(axis=0), 1)).astype(np.float32))
+    units = (n / np.maximum(weights.sum(axis=0), 1)).astype(np.float32)
+    rules = Rules(neighbours, units, np.float32(grain.flat))
     if instance.adjacency is not None:
         rules = rules._replace(connected=np.bool_(True))
     if instance.previous is not None and instance.max_moved is not None:

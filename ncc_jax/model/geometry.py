@@ -84,7 +84,8 @@ def costs(instance: Instance, rows: np.ndarray, centers: np.ndarray) -> np.ndarr
 
 def nearest_centers(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns the index of the center nearest to each of (m, d) points."""
-    if instance.distances is not None:
+    # Importing the tree takes longer than going over a few pairs.
+    if instance.distances is not None or points.size * len(centers) <= _PAIRS_AT_ONCE // 8:
         blocks = np.array_split(points, 1 + len(points) * len(centers) // _PAIRS_AT_ONCE)
         return np.concatenate([distances(instance, b[:, None], centers).argmin(1) for b in blocks])
     from scipy.spatial import KDTree

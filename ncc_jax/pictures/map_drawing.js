@@ -30,7 +30,7 @@ function showNotice(wantsTiles) {
   byId("credit").hidden = !wantsTiles || tilesRefused;
   byId("notice").hidden = !wantsTiles || !(tilesRefused || failed);
   byId("notice").textContent = tilesRefused
-    ? "OpenStreetMap gives its background only to pages on a web server. Run python -m http.server in this folder and open the map there, or make it with --tiles and another server."
+    ? "OpenStreetMap gives its background only to pages on a web server. Serve this folder with python -m http.server --bind 127.0.0.1, or use --tiles."
     : `The background could not be loaded from ${tileHost}. The rest of the map is complete.`;
 }
 

@@ -268,7 +268,7 @@ BLOCK = "".join(f"{x},{y},1\n" for x in range(6) for y in range(4))
 @pytest.mark.parametrize(
     ("rows", "flags", "note", "remedy"),
     [
-        (BLOCK + "90,90,1\n", "--k 5", "--tolerance 10%", "--k 5 --tolerance 10%"),
+        (BLOCK + "90,90,1\n", "--k 7", "--tolerance 10%", "--k 7 --tolerance 10%"),
         (
             BLOCK + "90,0,1\n90,1,1\n",
             "--k 2 --min-load 2",

@@ -4,13 +4,16 @@ import pytest
 
 from ncc_jax import Instance
 from ncc_jax.clustering.level import place_call
+from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.polishing import polish_call
-from ncc_jax.clustering.searching import budget
+from ncc_jax.clustering.searching import budget, search_call
+from ncc_jax.clustering.territories import TerritorySearch
 from ncc_jax.core import kernel
 from ncc_jax.core.nearest import nearest
 from ncc_jax.core.search.trials import Clustering, search
 from ncc_jax.core.sorting import descending
 from ncc_jax.prepare import pad_problem, pad_rows, to_problem
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import KERNEL_OPTIONS
 from tests.programs import copies_in_loops
 
@@ -39,6 +42,17 @@ def test_the_placing_and_the_chains_copy_no_array_of_points():
         text = jax.jit(program.function).lower(*arguments).compile(KERNEL_OPTIONS).as_text()
         for size in {len(leaf) for leaf in jax.tree.leaves(arguments) if np.ndim(leaf)} - {64, 256}:
             assert not copies_in_loops(text, size)
+
+
+def test_the_searches_for_sites_and_territories_copy_no_array_of_points():
+    instance = Instance(
+        np.eye(2), sites=np.eye(2), opening_costs=1, outlier_cost=1, contiguous=True
+    )
+    borders = TerritorySearch(instance, 2, Options(), Clock()).call
+    for program, arguments in (search_call(to_problem(instance, 2)), borders):
+        text = jax.jit(program.function).lower(*arguments).compile(KERNEL_OPTIONS).as_text()
+        size = arguments[0].shape[0]
+        assert not any(copies_in_loops(text, rows) for rows in (size, size + 1, 2 * size))
 
 
 def test_smallest_finds_the_index_and_the_value():

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import zipfile
 
 import geopandas
 import numpy as np
@@ -60,7 +61,11 @@ def test_output_keeps_the_columns_the_geometry_and_the_system(
     tmp_path, monkeypatch, given, system, wanted
 ):
     monkeypatch.chdir(tmp_path)
-    (frame := tiles().to_crs(system)).to_file(given)
+    (frame := tiles().to_crs(system)).to_file(given.removesuffix(".zip"))
+    if given.endswith(".zip"):
+        with zipfile.ZipFile(given, "w") as archive:
+            for part in tmp_path.glob("a.???"):
+                archive.write(part, f"folder/{part.name}")
     flags = (
         f"--weight people --k 3 --tolerance 0 --contiguous --out {wanted} --territories-out t.gpkg"
     )

@@ -56,6 +56,14 @@ def test_a_cut_file_is_refused(length, tmp_path):
         labelled_set.load(tmp_path / "a.npz")
 
 
+def test_a_file_whose_compression_is_damaged_is_refused(tmp_path):
+    content = bytearray(VERSION_1.read_bytes())
+    content[content.index(b"PK\x01\x02") + 10] = 77  # a method that ZIP does not know
+    (tmp_path / "a.npz").write_bytes(content)
+    with pytest.raises(InputError, match="cannot be read"):
+        labelled_set.load(tmp_path / "a.npz")
+
+
 def test_a_set_lists_no_unfinished_file(tmp_path):
     for name in ("b.npz", "a.npz", ".draft-1.npz", "set.json"):
         (tmp_path / name).touch()

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -145,3 +146,13 @@ def test_a_run_and_its_labels_of_version_1_go_on(start, tmp_path):
     assert column(stored / "run", "step") == [0, 10, 20, 30, 40]
     assert history(stored / "run")[:2] == before
     assert "step     10" not in output and "step     20" in output
+
+
+def test_training_works_under_the_callers_settings_of_jax(labels, tmp_path):
+    settings = dataclasses.replace(config.read(TINY), steps=2, validate_every=2)
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+    ):
+        assert len(train(settings, [labels], tmp_path / "run")) == 2

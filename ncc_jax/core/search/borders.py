@@ -125,17 +125,16 @@ def anneal_borders(
             if_(kept)(keep)
 
         steps.value += length
-        _adapt_fines(plan, heat, leniency)
+        pace = Tuning.fine_range * length.astype(jnp.float32) / (cooling.steps + 1)
+        _adapt_fines(plan, heat, jnp.minimum(pace, Tuning.largest_fine_step), leniency)
 
     last = Territories(plan.labels.value, plan.members.centers.value, values(plan.fines))
     return Annealed(last, best.value, base.value + record.value)
 
 
-def _adapt_fines(plan: Plan, heat: Array, leniency: Array) -> None:
+def _adapt_fines(plan: Plan, heat: Array, pace: Array, leniency: Array) -> None:
     def adapted(fines: Array, broken: Array) -> Array:
-        factors = jnp.where(
-            broken, 1 + Tuning.fine_step, 1 - Tuning.fine_step * jnp.minimum(leniency, 3)
-        )
+        factors = jnp.where(broken, 1 + pace, 1 - pace * jnp.minimum(leniency, 3))
         return jnp.clip(fines * factors, heat / 100, Tuning.strict_fine)
 
     @for_(plan.problem.k)

@@ -12,7 +12,6 @@ from ncc_jax.core.objective import VIOLATED, Values
 from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
 from ncc_jax.core.search.connection import Connection, each_neighbour
 from ncc_jax.core.search.members import Members, Neighbours
-from ncc_jax.core.search.tuning import Tuning
 
 
 class Rules(NamedTuple):
@@ -20,6 +19,7 @@ class Rules(NamedTuple):
 
     neighbours: Neighbours
     units: Values  # (R,) float32, one over the mean weight of each measure
+    flat: Values  # () float32, in mean weights, is added to any violation
     connected: Values | None = None  # present if each cluster must be connected
     previous: Values | None = None  # (N,) a cluster or UNASSIGNED
     most_moved: Values | None = None  # () int32, of the first measure
@@ -95,7 +95,7 @@ class Plan:
     def fine(self, cluster: Array, added: Array | int = 0, joined: Array | int = 0) -> Array:
         """Returns what that `violation` costs."""
         missed = self.violation(cluster, added, joined)
-        amounts = missed.astype(jnp.float32) * self.rules.units + Tuning.flat_violation
+        amounts = missed.astype(jnp.float32) * self.rules.units + self.rules.flat
         return jnp.where(missed > 0, self.fines.loads[cluster] * amounts, 0).sum()
 
     def excess_moved(self, added: Array | int = 0) -> Array:
@@ -107,7 +107,7 @@ class Plan:
     def moved_fine(self, added: Array | int = 0) -> Array:
         """Returns what `excess_moved` costs."""
         excess = self.excess_moved(added).astype(jnp.float32)
-        amount = excess * self.rules.units[0] + Tuning.flat_violation
+        amount = excess * self.rules.units[0] + self.rules.flat
         return jnp.where(excess > 0, self.fines.moved.value * amount, 0)
 
     def moving(self, row: Array, source: Array, target: Array) -> Array | int:

@@ -11,6 +11,14 @@ class Stage(NamedTuple):
     time_share: float  # of a time limit, at which it ends at the latest
 
 
+class Grain(NamedTuple):
+    """How territories are annealed, by the number of points in each."""
+
+    flat: float  # mean weights, which are added to any violation
+    cooling: float  # the first heat of an annealing over its last
+    rounds: int  # at most
+
+
 class Tuning:
     """The search's constants, tuned on generated instances and on samples of real places.
 
@@ -159,23 +167,28 @@ class Tuning:
     polishing_share = 0.5  # of a time limit
 
     # Territories
+    # With few points in a cluster, each load is a puzzle, and a near miss is of no use. With many,
+    # borders are smooth: they need fewer rounds, and must be able to slide past a limit.
+    fine_size, coarse_grain, fine_grain = 50, Grain(1.5, 12, 24), Grain(0.05, 30, 10)
     wild_share = 0.3  # of the steps take any point anywhere, unless only neighbours can serve
     partner_draws = 8  # for a point that makes room, before a step is given up
     fewest_visits, most_visits = 16, 512  # to points, to see whether a cluster stays connected
     weightless_heat = 10  # Points with under a tenth of the mean cost weight feel less heat.
-    fine_step = 0.03  # by which a broken limit's fine grows in each epoch
-    flat_violation = 0.05  # of a mean weight is added to any violation, so that tiny ones go too
+    fine_range = (
+        25.0  # A fine can grow by e to this power in one call. Faster ones freeze the search.
+    )
+    largest_fine_step = 0.1  # in one epoch
     relocation_points = 1.0  # move for each step, when whole clusters try another site
     territory_heat = 4.0  # over the root of a cluster's size, in mean costs of a point
     heat_doublings = 2.0  # up and down at random, as the best heat differs from map to map
-    territory_cooling = 30  # the first heat of an annealing over its last
+    most_heat_doublings = 8  # in a row, while no plan has been found
+    strictest = 0.3  # Each annealing draws a share of the leniencies below, down to this.
     leniencies = 3.0, 0.3  # the odds that some limit is broken, at first and at last
     territory_steps = 2e5, 1500, 0.85  # a + b * n**c in one annealing
     territory_steps_a_pair = 100  # of points, in the place of that a on tiny maps
-    territory_rounds = 4, 24  # the fewest and the most, within the steps below
-    territory_effort = 1.2e7
+    fewest_rounds = 4
+    territory_effort = 1.2e7  # steps of a chain in all its rounds, beyond the fewest
     confirmations, same_territories = 5, 2e-4  # So many annealings so near the best end the search.
-    territory_patience = 24  # rounds without any feasible plan, after which there seems to be none
     longest_territory_call = 2e6  # steps, after which the centroids are summed afresh
     placed_start_size = 8  # Smaller clusters gain nothing from a placing that splits their points.
     drawn_start_size = 200  # Larger clusters do not find their places from a random start.

@@ -68,11 +68,11 @@ class DistanceCells:
 
 
 def _parse(cells: Row, mark: str, where: Where) -> np.ndarray:
-    quick = numbers.plain(cells) if mark == "." else None
+    quick = numbers.plain(cells, mark)
     if quick is None:
         quick = np.array([_number(cell, mark, where, at) for at, cell in enumerate(cells)])
     if (negative := quick < -1e-9).any():  # Less is rounding noise.
-        raise refuse(where(int(negative.argmax())), cells[negative.argmax()])
+        raise refuse(where(int(negative.argmax())), cells[int(negative.argmax())])
     return np.maximum(quick, 0)
 
 

@@ -19,7 +19,8 @@ def as_id(cell: Any) -> str:
     ['2134', '2134', '2134', 'a7']
     """
     key = as_key(cell)
-    return match[1] if (match := re.fullmatch(r"x?0*(\d+)(?:[.,]0*)?", key)) else key
+    number = re.fullmatch(r"x?0*(\d+)(?:[.,]0*)?", key)
+    return number[1] if number else key
 
 
 def known_ids(rows: Points) -> list[set[str]]:

@@ -89,7 +89,10 @@ def find_ends(
             -pair[0],
         )
 
-    usable = range(2) if width == 3 and joined is None else range(len(ids))
+    ends_in_distances = all(is_distance(row[-1]) for row in body[:50]) and not columns.has_word(
+        titles[2], " ".join(_ENDS)
+    )
+    usable = range(2 if width == 3 and joined is None and ends_in_distances else len(ids))
     origin, destination = max(itertools.permutations(usable, 2), key=rank)
     matched = merit(origin, 0)[0] and merit(destination, 1)[0]
     repeats = len(ids[origin]) < len(body)
@@ -116,13 +119,17 @@ def read(
             _fit(part, at, ends) if len(row) != ends.width or ends.joined is not None else row
             for at, row in enumerate(part.rows)
         ]
-        for end, (index, places) in zip(ends[:2], found, strict=True):
-            places.append(
+        for end, (index, runs) in zip(ends[:2], found, strict=True):
+            runs.append(
                 np.array([index.setdefault(row[end], len(index)) for row in rows], np.int32)
             )
         numbers.append(own := np.array(part.numbers))
         cells.add([row[column] for row in rows], lambda at, own=own: f"{head.path}, row {own[at]}")  # type: ignore[misc]
     (down, origins), (across, destinations) = (_distinct(*one) for one in found)
+    for names, places in ((down, origins), (across, destinations)):
+        if blank := [at for at, label in enumerate(names) if not as_key(label)]:
+            number = np.concatenate(numbers)[(places == blank[0]).argmax()]
+            raise InputError(f"{head.path}, row {number} lacks its origin or its destination.")
     validate.at_most(
         f"pairs of labels in {head.path}", len(down) * len(across), validate.MAX_MATRIX_POINTS**2
     )

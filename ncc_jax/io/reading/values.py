@@ -31,7 +31,7 @@ def read_columns(
     cells = {column: table.column(column) for column in compass}
     quick = {column: numbers.plain(cells[column]) for column in cells}
     for column in amounts:
-        if quick[column] is None:
+        if quick[column] is None and not numbers.are_bare(cells[column]):
             cells[column] = _without_unit(table, column, cells[column])
     proved = {column: decimal or numbers.proved_mark(cells[column]) for column in cells}
     if decimal:  # It is usually given for the amounts, and coordinates may come from elsewhere.
@@ -45,7 +45,7 @@ def read_columns(
         where = functools.partial(table.place, column=column)
         mark = proved[column] or unproved_mark(table, own, where, elsewhere, column in amounts)
         slow = (_value(where, row, cell, mark, compass[column]) for row, cell in enumerate(own))
-        found = quick[column] if mark == "." else None
+        found = quick[column] if mark == "." else numbers.plain(own, mark)
         values[column] = np.fromiter(slow, np.float64) if found is None else found
     return values, next(iter(elsewhere)) if len(elsewhere) == 1 else None
 

@@ -93,6 +93,8 @@ def _records(path: str, lines: list[str], delimiter: str, before: int) -> Iterat
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))  # Outlines pass the default.
     # Only a strict reader notices a quote that is left open and swallows the rows after it.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    if not any('"' in line for line in lines):  # Each line is then a record.
+        yield from zip(map(tuple, reader), lines, strict=True)
     while (start := reader.line_num) < len(lines):
         try:
             row = next(reader)

@@ -34,7 +34,8 @@ _UNITS = {
 _AMOUNT = re.compile(
     r"([-+(]?) ?([^\d\s(+-]*) ?([-+]?[.,]?\d[\d.,' ]*?)(?:[.,]--?)? ?([^\d\s).,'-][^\s)]*)? ?(\)?)"
 )
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
+_NOT_PLAIN = {mark: re.compile(rf"[^0-9{mark}eE+\- ]") for mark in ".,"}
+_NOT_BARE = re.compile(r"[^0-9.,+\- ]|[.,]-")
 
 
 def is_number(cell: Any) -> bool:
@@ -92,10 +93,21 @@ def split_unit(cell: Any) -> tuple[Any, str]:
     return sign.replace("(", "-") + digits.strip(), unit
 
 
-def plain(cells: Sequence[Any]) -> np.ndarray | None:
-    """The quick way: returns the values if Python reads all the cells as they stand."""
+def are_bare(cells: Sequence[Any]) -> bool:
+    """Says whether all cells are text with no sign of a unit."""
     try:
-        return None if _NOT_PLAIN.search("".join(cells)) else np.array(cells, dtype=np.float64)
+        return not _NOT_BARE.search("".join(cells))
+    except TypeError:
+        return False
+
+
+def plain(cells: Sequence[Any], decimal: str = ".") -> np.ndarray | None:
+    """The quick way: returns the values if all cells are simple numbers with that mark."""
+    try:
+        if _NOT_PLAIN[decimal].search("".join(cells)):
+            return None
+        typed = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
+        return np.array(typed, dtype=np.float64)
     except (TypeError, ValueError):
         return None
 

@@ -69,6 +69,7 @@ def test_fixed_centers_are_found_by_name(load, saved):
         (LABELLED.replace("Coe", "Cow"), 'row 4, column "name": "Coe" is not in'),
         (LABELLED.replace("Coe", "Dun"), 'label "Dun" twice'),
         (BARE.replace(",", ";").replace("1.5", "1,500"), "can mean 1500 or 1.5"),
+        (PAIRS + ",Dun,99\n", "row 12 lacks its origin"),
         (PAIRS + "Coe,Dun,99\n", "listed again with another distance"),
     ],
 )
@@ -160,6 +161,7 @@ TO_SITES = {
         "ObjectID,Name,OriginID,DestinationID,DestinationRank,Total_Minutes",
         "{c},{h} - {s},9{i},9{j},{j},{c}",
     ),
+    "long, minutes first": trips("minutes,destination,origin", "{c},{s},{h}"),
     "pgRouting": trips("start_vid,end_vid,agg_cost", "{i},{j},{c}"),
     "OSRM": '{"code": "Ok", "durations": [[3, 9], [4, 8], [7, 2]]}',
     "wide": "home,South,North\nCot,2,7\nAsh,9,3\nBay,8,4\n",
