@@ -178,7 +178,6 @@ def realignment() -> str:
         points, weights = rng.random((24, 2)), rng.integers(5, 20, 24)
         limits: dict[str, Any] = {
             "k": 3,
-            "tolerance": 0.05,
             "contiguous": True,
             "objective": "median",
         }
