@@ -11,7 +11,7 @@ from absl import flags
 from paper.markdown import number, section
 from paper.memory import peak_memory
 
-from ncc_jax import InputError, Instance, solve
+from ncc_jax import InputError, Instance, NoSolutionError, Solution, solve
 from ncc_jax.runtime.launching import launch
 
 PARTS = ["large", "published", "race", "centered"]
@@ -40,8 +40,16 @@ def _instances(prefix: str) -> Iterator[tuple[str, Instance, float]]:
     for row in (row for row in _listing("sites") if row["name"].startswith(prefix)):
         arrays = dict(np.load(Path(FLAGS.data) / "sites" / f"{row['name']}.npz"))
         instance = Instance.from_site_costs(**arrays)
-        solve(instance, time_limit=0.01)
+        _within(instance, 0.01)  # This compiles.
         yield row["name"], instance, float(row["best"])
+
+
+def _within(instance: Instance, seconds: float) -> Solution | None:
+    """Returns None where the time is too short to find any solution."""
+    try:
+        return solve(instance, time_limit=seconds)
+    except NoSolutionError:
+        return None
 
 
 def _percents(gaps: np.ndarray) -> list[str]:
@@ -83,7 +91,7 @@ def race() -> str:
     for name, instance, best in (case for prefix in FLAGS.sets for case in _instances(prefix)):
         if instance.n < 200:
             continue
-        runs = (solve(instance, time_limit=0.01 * 2**power) for power in range(11))
+        runs = filter(None, (_within(instance, 0.01 * 2**power) for power in range(11)))
         ours = next((run.seconds for run in runs if run.cost <= 1.01 * best), np.inf)
         cells, fastest = [], np.inf
         for peer in (peers.sites_by_highs, peers.sites_by_cp_sat) if ours < np.inf else ():
