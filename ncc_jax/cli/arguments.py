@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ncc_jax.errors import arg
 from ncc_jax.io.reading.sites import PerMeasure
 from ncc_jax.model.instance import OBJECTIVES
-from ncc_jax.model.routing_instance import ROUNDINGS
+from ncc_jax.model.routing_instance import ANY, ROUNDINGS
 from ncc_jax.pictures.html_map import TILES
 
 _SOLVING = (
@@ -66,7 +66,7 @@ def parse(argv: Sequence[str]) -> Request:
     files = {key: given.pop(key, None) for key in _FILES}
     files["tiles"] = files["tiles"] or TILES
     solving = {key: value for key in _SOLVING if (value := given.pop(key, None)) is not None}
-    for key in ("capacity", "min_load", "opening_costs", "outlier_cost", "depot"):
+    for key in ("capacity", "min_load", "opening_costs", "outlier_cost", "service_times", "depot"):
         if isinstance(texts := given.get(key), str | list):
             given[key] = (
                 PerMeasure(_numbers(key, one, notes) for one in texts)
@@ -152,6 +152,13 @@ def _share(text: str) -> float:
         raise argparse.ArgumentTypeError(f"write {text!r} as a share: 0.05 or 5%") from None
 
 
+def _fleet(text: str) -> int | str:
+    try:
+        return ANY if text.lower() == ANY else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write {text!r} as a whole number, or as any") from None
+
+
 def _parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {
         "allow_abbrev": False,
@@ -205,10 +212,14 @@ def _add_clustering(add: Any) -> None:
         help="squared distances (default); distances to a member or site; or to centroids",
     )
     add("--cost-weights", "--cost-weight", metavar="COLUMN", help="multiplies each point's cost")
-    add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
-    add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
+    _add_distances(add)
     add("--max-distance", type=float, metavar="D", help="from any point to its center")
     add("--outlier-cost", metavar="COST", help="at which a point may stay out; or a column")
+
+
+def _add_distances(add: Any) -> None:
+    add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
+    add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
 
 
 def _add_sites(add: Any) -> None:
@@ -241,7 +252,16 @@ def _add_routing(add: Any) -> None:
         metavar="Q",
         help="the most on one vehicle (default: by --vehicles)",
     )
-    add("--vehicles", type=int, metavar="N", help="the most to use (default: the fewest that fit)")
+    fleet = "the most to use, or any for the shortest routes (default: the fewest that fit)"
+    add("--vehicles", type=_fleet, metavar="N", help=fleet)
+    _add_distances(add)
+    add(
+        "--service-times",
+        "--service-time",
+        metavar="TIME",
+        help="at each stop, in the legs' unit; or a column",
+    )
+    add("--max-duration", type=float, metavar="TIME", help="of a route: its legs and service times")
     add("--rounding", choices=ROUNDINGS, help="of each leg (default: a VRPLIB file's own, or none)")
 
 
@@ -294,8 +314,7 @@ def _add_search(add: Any, routing: bool) -> None:
     baselines = (
         "sweep, sweep+, petal" if routing else "random, rnd-nn, topk-nn, capkmeans, pack, gb21"
     )
-    handover = "; needs PyVRP" if routing else ""
-    limit = f"search for this long; compiling comes on top{handover}"
+    limit = "search for this long; compiling comes on top"
     add("--time-limit", type=float, metavar="SECONDS", help=limit)
     add("--seed", type=int, metavar="N", help="of the random choices (default: 0)")
     add("--workers", type=int, metavar="N", help="the most threads to use (default: all cores)")

@@ -180,6 +180,8 @@ def _placement(source: Source) -> dict:
     axes = source.points.axes
     if source.instance.geometry != "matrix" or axes is None:
         return {}
+    if isinstance(source.instance, RoutingInstance):  # It holds them itself.
+        return {}
     sites = source.sites and source.sites.positions
     return {"positions": source.points.positions, "latlon": axes.globe, "site_positions": sites}
 

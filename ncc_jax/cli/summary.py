@@ -9,6 +9,7 @@ from ncc_jax.io.writing import results
 from ncc_jax.io.writing.results import Result
 from ncc_jax.model import check, geometry
 from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
 from ncc_jax.pictures.scene import figure
@@ -33,6 +34,10 @@ def describe(source: Source, solution: Result) -> str:
         head = f"{_count(instance.n, 'stop')} on {_count(solution.vehicles, 'route')}"
         lines.append(("loads", f"{_span(solution.loads)} ({_capacity(instance.capacity)})"))
         lines.append(("length", f"{figure(solution.length)}{unit}"))
+        assert isinstance(instance, RoutingInstance)
+        if (day := instance.max_duration) is not None or solution.service is not None:
+            limit = "" if day is None else f" (at most {figure(day)})"
+            lines.append(("durations", f"{_span(solution.durations)}{limit}"))
     else:
         assert isinstance(instance, Instance)
         head = (

@@ -5,7 +5,7 @@ from typing import Any
 
 from ncc_jax.errors import Note, arg
 
-_PER_POINT = ("weights", "cost_weights", "outlier_cost", "previous", "longitude")
+_PER_POINT = ("weights", "cost_weights", "outlier_cost", "previous", "longitude", "service_times")
 _PER_SITE = ("capacity", "min_load", "opening_costs")
 _PLACES = ("fixed_centers", "sites", "depot")
 

@@ -9,6 +9,7 @@ from ncc_jax.model.instance import TOLERANCE, Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.model.sphere import EARTH_RADIUS as EARTH_RADIUS
 
+LANDMARKS = 300  # rows of a matrix, by which all are laid out
 _SENTINEL_GAP = 100  # A lone value so many times the next below it stands for "no route".
 _PAIRS_AT_ONCE = 1 << 21
 _EXACT_MEDOID_PAIRS = 30_000_000
@@ -63,6 +64,19 @@ def longest(matrix: np.ndarray) -> float:
             break
         top = below
     return top or 1.0
+
+
+def embed(matrix: np.ndarray) -> np.ndarray:
+    """Returns (n, 2) positions whose distances are like the matrix's, by landmark scaling."""
+    marks = np.unique(np.linspace(0, len(matrix) - 1, LANDMARKS).astype(int))
+    if len(marks) == 1:
+        return np.zeros((1, 2))
+    apart = np.minimum(matrix[:, marks], matrix[marks].T)
+    squared = np.minimum(apart, 1.5 * longest(apart)) ** 2
+    offsets = squared - squared[marks].mean(axis=0)
+    spread, directions = np.linalg.eigh(-(offsets[marks] - offsets[marks].mean(1)[:, None]) / 2)
+    scale = np.sqrt(np.maximum(spread[-2:], 1e-9 * abs(spread[-1]) + 1e-300))
+    return (-offsets @ directions[:, -2:] / (2 * scale))[:, ::-1]
 
 
 def costs(instance: Instance, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:

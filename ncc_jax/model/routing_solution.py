@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class RoutingSolution:
         lengths: (vehicles,) each route's length, from the depot and back to it.
         seconds: the wall time of the solve, with any compiling.
         interrupted: whether the caller's `stop` cut the search short.
+        service: (vehicles,) each route's summed service times, if the instance has any.
     """
 
     routes: list[list[int]]
@@ -28,6 +30,12 @@ class RoutingSolution:
     lengths: np.ndarray
     seconds: float = 0.0
     interrupted: bool = False
+    service: np.ndarray | None = None
+
+    @property
+    def durations(self) -> np.ndarray:
+        """(vehicles,) each route's length and service times together."""
+        return self.lengths if self.service is None else self.lengths + self.service
 
     @property
     def length(self) -> float:
@@ -68,12 +76,37 @@ def route_lengths(instance: RoutingInstance, routes: Sequence[Route]) -> np.ndar
     return np.add.reduceat(legs, firsts + np.arange(len(routes)))
 
 
+class Progress(NamedTuple):
+    """How far a vehicle has come when it has served a stop. Each array is (n,)."""
+
+    distance: np.ndarray
+    load: np.ndarray
+    duration: np.ndarray
+
+
+def progress(instance: RoutingInstance, solution: RoutingSolution) -> Progress:
+    """Adds up the legs, the weights and the service times along each route."""
+    sums, service = np.zeros((3, instance.n)), instance.service_times
+    for route in solution.routes:
+        path = np.vstack([instance.depot, instance.points[route]])
+        legs = instance.legs(path[:-1], path[1:])
+        times = legs if service is None else legs + service[route]
+        sums[:, route] = np.cumsum([legs, instance.weights[route], times], axis=1)
+    return Progress(*sums)
+
+
 def check_routes(instance: RoutingInstance, routes: Iterable[Route]) -> RoutingSolution | None:
-    """Measures routes, or returns None unless each stop is visited once and every load fits."""
+    """Measures routes, or returns None unless they visit each stop once and keep every limit."""
     used = [np.asarray(route, dtype=np.int64) for route in routes if len(route)]
     if not used or not np.array_equal(np.sort(np.concatenate(used)), np.arange(instance.n)):
         return None
-    loads = np.array([instance.weights[route].sum() for route in used])
-    if not within_limits(loads, 0.0, instance.capacity):
-        return None
-    return RoutingSolution([route.tolist() for route in used], loads, route_lengths(instance, used))
+    loads, service = (
+        None if values is None else np.array([values[route].sum() for route in used])
+        for values in (instance.weights, instance.service_times)
+    )
+    assert loads is not None
+    stops, lengths = [route.tolist() for route in used], route_lengths(instance, used)
+    found, day = RoutingSolution(stops, loads, lengths, service=service), instance.max_duration
+    in_time = day is None or within_limits(found.durations, 0.0, day)
+    fits = within_limits(loads, 0.0, instance.capacity)
+    return found if fits and in_time and np.isfinite(found.length) else None

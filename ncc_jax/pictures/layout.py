@@ -7,8 +7,6 @@ import numpy as np
 from ncc_jax.errors import InputError
 from ncc_jax.model import geometry, validate
 
-_LANDMARKS = 300
-
 
 def flat(
     points: np.ndarray, sites: np.ndarray, globe: bool, weights: np.ndarray
@@ -41,22 +39,9 @@ def given(name: str, positions: Any, n: int) -> np.ndarray:
     return places
 
 
-def embed(matrix: np.ndarray) -> np.ndarray:
-    """Returns (n, 2) positions whose distances are like the matrix's, by landmark scaling."""
-    marks = np.unique(np.linspace(0, len(matrix) - 1, _LANDMARKS).astype(int))
-    if len(marks) == 1:
-        return np.zeros((1, 2))
-    apart = np.minimum(matrix[:, marks], matrix[marks].T)
-    squared = np.minimum(apart, 1.5 * geometry.longest(apart)) ** 2
-    offsets = squared - squared[marks].mean(axis=0)
-    spread, directions = np.linalg.eigh(-(offsets[marks] - offsets[marks].mean(1)[:, None]) / 2)
-    scale = np.sqrt(np.maximum(spread[-2:], 1e-9 * abs(spread[-1]) + 1e-300))
-    return (-offsets @ directions[:, -2:] / (2 * scale))[:, ::-1]
-
-
 def embed_by_sites(costs: np.ndarray) -> np.ndarray:
     """Returns (n, 2) positions that are near each other where the points' costs are alike."""
-    columns = costs[:, :: 1 + costs.shape[1] // _LANDMARKS]
+    columns = costs[:, :: 1 + costs.shape[1] // geometry.LANDMARKS]
     profiles = np.minimum(columns, 1.5 * geometry.longest(columns))
     profiles = np.column_stack([profiles - profiles.mean(axis=0), np.zeros(len(costs))])
     return profiles @ np.linalg.eigh(profiles.T @ profiles)[1][:, :-3:-1]

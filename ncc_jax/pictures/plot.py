@@ -47,8 +47,8 @@ def plot(
             figure is pyplot's, so a notebook or `pyplot.show()` shows it.
         ax: draws on these axes instead, without the chart of loads.
         title: by default the size and the cost.
-        positions: (n, 2) where to draw the points of a distance matrix. By default they are laid
-            out from the distances.
+        positions: (n, 2) where to draw the points of a distance matrix; for routes (n + 1, 2),
+            with the depot first. By default they are laid out from the distances.
         latlon: whether `positions` are (latitude, longitude).
         site_positions: (m, 2) the same for the sites of a table of costs.
 

@@ -9,7 +9,7 @@ from ncc_jax.errors import InputError
 from ncc_jax.io.tables import shapes
 from ncc_jax.model import check, geometry
 from ncc_jax.model.instance import Instance
-from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_instance import RoutingInstance, node_positions
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
 from ncc_jax.pictures import layout
@@ -93,16 +93,18 @@ def scene(
     ):
         raise InputError(f"The solution does not belong to {instance}.")
     stops = instance.stops if isinstance(instance, RoutingInstance) else instance
+    if isinstance(instance, RoutingInstance) and positions is None:
+        positions, latlon = instance.positions, instance.latlon
     globe = instance.geometry == "globe" or (latlon and positions is not None)
     unit = " km" * (instance.geometry == "globe")
     if isinstance(solution, RoutingSolution):
         assert isinstance(instance, RoutingInstance)
-        parts, sites = _routes(instance, solution, globe, unit), None
+        parts, sites = _routes(instance, solution, positions, globe, unit), None
     else:
         places, sites = _places(stops, solution, positions, site_positions), solution.sites
         parts = _clusters(stops, solution, *places, globe, unit)
-        if stops.distances is not None and positions is None:
-            parts["axes"] = ("laid out from the distances", "")
+    if instance.distances is not None and positions is None:
+        parts["axes"] = ("laid out from the distances", "")
     loads, least, most = (one.reshape(k, -1) for one in (solution.loads, *stops.limits(k, sites)))
     colors = colours(parts["points"][labels >= 0], labels[labels >= 0], parts["centers"])
     parts |= {"weights": stops.measures, "loads": loads, "least": least, "most": most}
@@ -110,11 +112,15 @@ def scene(
 
 
 def _routes(
-    instance: RoutingInstance, solution: RoutingSolution, globe: bool, unit: str
+    instance: RoutingInstance, solution: RoutingSolution, positions: Any, globe: bool, unit: str
 ) -> dict[str, Any]:
-    points, (depot,), axes = layout.flat(
-        instance.points, instance.depot[None], globe, instance.weights
-    )
+    if instance.distances is None:
+        nodes = np.vstack([instance.depot, instance.points])
+    elif positions is None:
+        nodes = geometry.embed(instance.distances)
+    else:
+        nodes = node_positions(positions, instance.n, globe)
+    points, (depot,), axes = layout.flat(nodes[1:], nodes[:1], globe, instance.weights)
     outlines = [np.vstack([depot, points[route], depot]) for route in solution.routes]
     return {
         "points": points,
@@ -148,7 +154,7 @@ def _places(
     matrix = instance.distances
     if instance.sites is None:
         places = (
-            layout.embed(matrix)
+            geometry.embed(matrix)
             if positions is None
             else layout.given("positions", positions, instance.n)
         )

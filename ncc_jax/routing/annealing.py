@@ -5,16 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import Route
 from ncc_jax.prepare import pad_rows
-from ncc_jax.routing import strings
-from ncc_jax.routing.space import coordinates, nearest_nodes, slots, to_space
+from ncc_jax.routing import rings, strings
+from ncc_jax.routing.ground import Ground, slots
+from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.programs import Call, Program, on_cpu
 from ncc_jax.runtime.workers import CHAINS, side_by_side
 
-_ROUTES_A_WORKER = 4  # at least
-_FIRST_FACTOR = 3.0
 _anneal = Program("strings", strings.anneal)
 
 
@@ -28,8 +26,6 @@ class Annealing:
     """A fixed fleet's routes, which may be overloaded, and the shortest seen that are not.
 
     Args:
-        weights: (n,) the instance's weights as whole numbers.
-        capacity: in the units of `weights`.
         routes: one for each vehicle. Some may be empty.
         workers: the most threads to use.
 
@@ -39,53 +35,63 @@ class Annealing:
 
     def __init__(
         self,
-        instance: RoutingInstance,
-        weights: np.ndarray,
-        capacity: int,
+        ground: Ground,
         routes: Sequence[Route],
         rng: np.random.Generator,
         workers: int | None = None,
     ) -> None:
-        self.n, self.capacity, self.workers = instance.n, capacity, workers
-        self._instance, self._weights, self._rng = instance, weights, rng
-        self._points = coordinates(instance)
-        self._neighbours = nearest_nodes(self._points[:-1], strings.NEIGHBOURS)
+        self.ground, self.n, self.workers, self._rng = ground, ground.n, workers, rng
         self._best: np.ndarray | None
         self.restart(routes)
 
     def restart(self, routes: Sequence[Route], strict: bool = False) -> None:
         """Goes on from `routes` with fresh prices: prohibitive ones if `strict`."""
-        n, self.vehicles = self.n, len(routes)
-        count = n + self.vehicles
-        self._nodes, self._size = self._points[np.minimum(np.arange(count), n)], slots(count)
-        self._after, self._route = np.empty((2, count), np.int32)
+        ground, n, self.vehicles = self.ground, self.n, len(routes)
+        self._nodes, self._size = np.arange(n + self.vehicles), slots(n + self.vehicles)
+        self._after, self._route = np.empty((2, len(self._nodes)), np.int32)
         for index, stops in enumerate(routes):
             ring = np.concatenate([[n + index], stops]).astype(np.int32)
             self._after[ring], self._route[ring] = np.concatenate([ring[1:], ring[:1]]), index
-        factor = strings.FACTORS[1] if strict else _FIRST_FACTOR
-        self._factors = np.full(self.vehicles, factor, np.float32)
-        space = to_space(self._instance, self._nodes)
-        self._offset = float(space.offset)
-        length = self._length(self._after)
-        self._best, self._shortest = (None, np.inf) if self.overload else (self._after, length)
+        self._factors = np.full(self.vehicles, Tuning.factors[1 + strict], np.float32)
+        self._best, self._shortest = (
+            (None, np.inf) if self.overload else (self._after, self._length(self._after))
+        )
+        length, typical = (
+            ground.real_legs(self._nodes, self._after).sum(),
+            ground.weights.mean() or 1,
+        )
+        day, time = ground.day, 1.0
+        if day is not None:
+            time = max(float(length * day.rate + day.service.sum()) / n, 1)
+            day = day._replace(service=pad_rows(day.service, self._size))
         arrays = (
-            pad_rows(self._weights.astype(np.int32), self._size),
-            pad_rows(self._neighbours, self._size),
-            np.int32(self.capacity),
-            np.float32(self._weights.mean() or 1),
-            np.float32((length + 1) / max(self._weights.sum(), 1)),
+            day,
+            pad_rows(ground.weights.astype(np.int32), self._size),
+            pad_rows(ground.neighbours, self._size),
+            np.int32(ground.capacity),
+            *map(np.float32, (typical, typical / time, (length + 1) / n / typical)),
+            np.float32(ground.shortcut),
             np.int32(n),
         )
-        self._fleet = strings.Fleet(space, *on_cpu(arrays))
+        self._fleet = rings.Fleet(ground.space(self._size), *on_cpu(arrays))
         # Long routes change by the distance between neighbours; short ones also by depot trips.
-        third = self._points[self._neighbours[:, 2]] - self._points[:n]
-        trips = length / n / 3
-        self.scale = max(np.linalg.norm(third, axis=1).mean(), trips / 50) ** 0.3 * trips**0.7
+        third, trips = (
+            ground.real_legs(np.arange(n), ground.neighbours[:, 2]).mean(),
+            length / n / 3,
+        )
+        self.scale = max(third, trips / 50) ** 0.3 * trips**0.7
 
     @property
-    def overload(self) -> int:
-        """The weight by which the current routes pass the capacity, all together."""
-        return int((self._loads() - self.capacity).clip(0).sum())
+    def usage(self) -> np.ndarray:
+        """(vehicles,) how full each route is, by its load or by its time if that is more."""
+        (loads, times), day = self._sums(), self.ground.day
+        limit = 0 if day is None else int(day.limit)
+        return np.maximum(loads / (self.ground.capacity or 1), times / (limit or 0.5))
+
+    @property
+    def overload(self) -> float:
+        """By how many vehicles' worth the current routes pass their limits, all together."""
+        return float((self.usage - 1).clip(0).sum())
 
     @property
     def current(self) -> list[np.ndarray]:
@@ -109,7 +115,9 @@ class Annealing:
         """Runs a `strings.Schedule` on each worker's routes. `heat` is in units of `scale`."""
         numbers: Any = (
             *map(np.int32, (rounds, steps)),
-            *map(np.float32, (heat * self.scale, leniency, rise)),
+            *map(
+                np.float32, (heat * self.scale, Tuning.crossing_reach * self.scale, leniency, rise)
+            ),
             np.bool_(repairing),
         )
         schedule, owners = strings.Schedule(*numbers), self._owners()
@@ -131,10 +139,10 @@ class Annealing:
     def _owners(self) -> np.ndarray:
         """Returns each route's worker: a random cut, round the depot or straight across."""
         n, k, rng = self.n, self.vehicles, self._rng
-        workers = CHAINS if k >= CHAINS * _ROUTES_A_WORKER else 1
+        workers = CHAINS if k >= CHAINS * Tuning.routes_a_worker else 1
         labels = self._route[:n]
         sizes = np.bincount(labels, minlength=k)
-        offsets = (self._points[:n] - self._points[n]).T
+        offsets = (self.ground.points[:n] - self.ground.points[n]).T
         middles = np.array([np.bincount(labels, axis, k) for axis in offsets]) / sizes.clip(1)
         x, y = rng.normal(size=(2, len(offsets))) @ middles
         order = np.argsort(np.arctan2(y, x) if rng.random() < 0.5 else x, kind="stable")
@@ -152,21 +160,28 @@ class Annealing:
 
         members = np.flatnonzero(mine[self._route[: self.n]]), np.flatnonzero(mine)
         share: Any = *map(padded, members), *(np.int32(len(some)) for some in members)
-        before, loads = np.empty_like(self._after), self._loads()
+        before, (loads, times) = np.empty_like(self._after), self._sums()
         before[self._after] = np.arange(len(before))
-        route = np.where(mine[self._route], self._route, strings.FOREIGN)
-        overloaded, zero = np.int32((loads[mine] > self.capacity).sum()), np.float32(0)
-        plan: Any = *map(padded, (self._after, before, route, loads)), overloaded, zero, zero
+        route = np.where(mine[self._route], self._route, rings.FOREIGN)
+        overloaded, zero = np.int32((self.usage[mine] > 1).sum()), np.float32(0)
+        plan: Any = (
+            *map(padded, (self._after, before, route, loads)),
+            self.ground.day and padded(times),
+            overloaded,
+            zero,
+            zero,
+        )
         search: Any = pad_rows(self._factors, self._size), plan[0], overloaded == 0
         seed = self._rng.integers(2**32, dtype=np.uint32)
-        return _Job(strings.Share(*share), strings.Search(strings.Plan(*plan), *search), seed)
+        return _Job(strings.Share(*share), strings.Search(rings.Plan(*plan), *search), seed)
 
-    def _loads(self) -> np.ndarray:
-        return np.bincount(self._route[: self.n], self._weights, self.vehicles)
+    def _sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns each route's load and time."""
+        loads = np.bincount(self._route[: self.n], self.ground.weights, self.vehicles)
+        return loads, np.bincount(self._route, self.ground.times(self._nodes, self._after))
 
     def _length(self, after: np.ndarray) -> float:
-        legs = np.linalg.norm(self._nodes[after] - self._nodes, axis=1)
-        return float(np.floor(legs + self._offset).sum())
+        return float(self.ground.legs(self._nodes, after).sum())
 
     def _unroll(self, after: np.ndarray) -> list[np.ndarray]:
         n, following, routes = self.n, after.tolist(), []
@@ -178,10 +193,9 @@ class Annealing:
         return routes
 
 
-def call(instance: RoutingInstance, vehicles: int) -> Call:
+def call(ground: Ground, vehicles: int) -> Call:
     """Returns what `Annealing` compiles for that many vehicles."""
-    routes = np.array_split(range(instance.n), vehicles)
-    idle = Annealing(instance, np.zeros(instance.n), 0, routes, np.random.default_rng(0))
+    idle = Annealing(ground, np.array_split(range(ground.n), vehicles), np.random.default_rng(0))
     share, search, seed = idle._job(np.ones(vehicles, bool))
-    numbers: Any = 0, 0, 0.0, 0.0, 0.0, False
+    numbers: Any = 0, 0, 0.0, 0.0, 0.0, 0.0, False
     return _anneal, (idle._fleet, share, search, strings.Schedule(*numbers), seed)

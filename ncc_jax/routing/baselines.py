@@ -11,6 +11,7 @@ from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes, route_lengths
 from ncc_jax.routing import tours
+from ncc_jax.routing.ground import Ground
 from ncc_jax.runtime.clock import Clock
 
 _MOST_VISITS = 2_000_000  # stops times starts; up to 1,414 stops, a sweep starts from each
@@ -27,10 +28,11 @@ class Sweeps(NamedTuple):
     plans: list[np.ndarray]  # for each start and direction, its indices into `petals`
 
 
-def run(method: str, instance: RoutingInstance, seed: int, clock: Clock) -> RoutingSolution:
+def run(method: str, ground: Ground, seed: int, clock: Clock) -> RoutingSolution:
     """Returns the routes of "sweep", "sweep+" or "petal", with any number of vehicles allowed."""
+    instance = ground.instance
     petals, plans = sweeps(instance)
-    most, fewest = instance.vehicles or instance.n, min(map(len, plans))
+    most, fewest = instance.most_vehicles or instance.n, min(map(len, plans))
     if fewest > most:
         raise NoSolutionError(
             f"Every sweep needs at least {fewest} vehicles, but {arg('vehicles')} is {most}. "
@@ -38,7 +40,7 @@ def run(method: str, instance: RoutingInstance, seed: int, clock: Clock) -> Rout
             'use the method "ncc".'
         )
     if method != "sweep":
-        petals = tours.shorten(instance, petals, seed, _TOUR_EFFORT)
+        petals = tours.shorten(ground, petals, seed, _TOUR_EFFORT)
     lengths = route_lengths(instance, petals)
     plan = min((plan for plan in plans if len(plan) <= most), key=lambda plan: lengths[plan].sum())
     if method == "petal":
@@ -46,7 +48,7 @@ def run(method: str, instance: RoutingInstance, seed: int, clock: Clock) -> Rout
     routes = _each_stop_once([petals[index] for index in plan], instance.n)
     if method != "sweep":
         routes = [
-            exact_tour(instance, route, clock) for route in tours.shorten(instance, routes, seed)
+            exact_tour(instance, route, clock) for route in tours.shorten(ground, routes, seed)
         ]
     solution = check_routes(instance, routes)
     assert solution is not None

@@ -7,12 +7,12 @@ from ncc_jax.clustering.completing import complete
 from ncc_jax.clustering.merging import coarsen
 from ncc_jax.clustering.options import Options
 from ncc_jax.core.loop import Construction, Settings
-from ncc_jax.core.problem import Problem
 from ncc_jax.model import geometry
-from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths
+from ncc_jax.prepare import to_problem
 from ncc_jax.routing import annealing, tours
 from ncc_jax.routing.fleet import fleet_size
+from ncc_jax.routing.ground import Ground
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import prepare_all
 from ncc_jax.runtime.workers import CHAINS, side_by_side
@@ -21,14 +21,14 @@ _ALPHA = 0.8  # The paper has 0.2. With the trained network, a larger last share
 _TOUR_EFFORT = 0.04  # enough to tell starts apart
 
 
-def first_routes(
-    instance: RoutingInstance, problem: Problem, options: Options, clock: Clock
-) -> list[np.ndarray]:
+def first_routes(ground: Ground, k: int, options: Options, clock: Clock) -> list[np.ndarray]:
     """Returns the k routes of the best start. A stop that found no room overloads the nearest."""
     clock.report("Constructing", 0)
+    instance = ground.instance
+    problem = to_problem(instance.stops, k, instance.depot)
     coarse, groups = coarsen(problem)
     with clock.paused():
-        scorer, k = construction.chosen_scorer(coarse, options), int(problem.k)
+        scorer = construction.chosen_scorer(coarse, options)
     # Refinement forgets most of what further starts and rounds add.
     brief = options.refine or instance.n > 4096
     starts = options.starts or (CHAINS if brief else 8)
@@ -37,8 +37,8 @@ def first_routes(
     seeds = np.random.SeedSequence(options.seed).generate_state(starts)
     programs = [
         construction.construct_call(coarse, scorer, None),
-        tours.call(instance, k),
-        annealing.call(instance, fleet_size(instance, k)),
+        tours.call(ground, k),
+        annealing.call(ground, fleet_size(instance, k)),
     ]
     prepare_all(programs, clock)
 
@@ -48,7 +48,7 @@ def first_routes(
             problem, np.asarray(found.labels)[groups], np.asarray(found.centers)
         ).labels
         routes = tours.shorten(
-            instance, geometry.members(labels, k), int(seed), _TOUR_EFFORT, workers=1
+            ground, geometry.members(labels, k), int(seed), _TOUR_EFFORT, workers=1
         )
         lengths = route_lengths(instance, routes)
         loads = np.bincount(labels, instance.weights, k)

@@ -1,39 +1,29 @@
 """Finds the fewest vehicles that work, within the number that the instance allows."""
 
+import itertools
 import math
 
 import numpy as np
 
 from ncc_jax.clustering import packing
-from ncc_jax.clustering.cluster_count import possible_counts
-from ncc_jax.errors import InfeasibleError, NoSolutionError, arg
+from ncc_jax.errors import InfeasibleError, NoSolutionError, arg, point
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
-from ncc_jax.routing import tours
+from ncc_jax.routing import bounds, tours
 from ncc_jax.routing.annealing import Annealing
-from ncc_jax.routing.refine import relieve
+from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.refine import refine, relieve
+from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 
 _EMPTY = np.empty(0, np.int64)
-
-
-def fewest_vehicles(instance: RoutingInstance) -> int:
-    """Returns a lower bound on the vehicles, or raises if the instance allows fewer."""
-    fewest = possible_counts(instance.stops)[0]
-    if instance.vehicles is not None and instance.vehicles < fewest:
-        raise InfeasibleError(
-            f"The stops weigh {instance.weights.sum():.10g} in all and need at least {fewest} "
-            f"vehicles of capacity {instance.capacity:.10g}, but {arg('vehicles')} is "
-            f"{instance.vehicles}. Raise {arg('vehicles')} to at least {fewest}, or raise "
-            f"{arg('capacity')}."
-        )
-    return fewest
+_LAST_RESORT = 2.0  # seconds to find any routes, however short the time limit
 
 
 def fleet_size(instance: RoutingInstance, k: int) -> int:
     """Returns `k` plus the further vehicles that are allowed, up to as many as can help."""
-    return max(k, min(instance.vehicles or 0, instance.n, k + 2 + k // 10))
+    return max(k, min(instance.most_vehicles or 0, instance.n, k + Tuning.spares + k // 10))
 
 
 def with_spares(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndarray]:
@@ -41,27 +31,94 @@ def with_spares(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.
     return routes + [_EMPTY] * (fleet_size(instance, len(routes)) - len(routes))
 
 
-def make_feasible(instance: RoutingInstance, annealing: Annealing, clock: Clock) -> RoutingSolution:
+def grow_to_fit(annealing: Annealing, clock: Clock) -> RoutingSolution:
     """Repairs overloads, and adds vehicles whenever that stalls. Leaves `annealing` at the result.
 
     Raises:
         InfeasibleError: if the stops cannot be packed into the vehicles allowed.
         NoSolutionError: if no packing was found, and none was ruled out.
     """
-    most = min(instance.vehicles or instance.n, instance.n)
+    instance = annealing.ground.instance
+    most = min(instance.most_vehicles or instance.n, instance.n)
     clock.report("Fitting the fleet", 0)
     while not relieve(annealing, clock) and annealing.vehicles < most and not clock.expired:
-        wanted = math.ceil(annealing.overload / annealing.capacity)
-        annealing.restart(annealing.current + [_EMPTY] * min(wanted, most - annealing.vehicles))
+        wanted = min(math.ceil(annealing.overload), most - annealing.vehicles)
+        annealing.restart(annealing.current + [_EMPTY] * wanted)
     if (solution := check_routes(instance, annealing.current)) is not None:
         return solution
     routes = _unload(instance, annealing.current)
     if len(routes) > most:
-        routes = _pack(instance, most, clock)
+        routes = _pack(annealing.ground, most, clock)
     solution = check_routes(instance, routes)
     assert solution is not None
     annealing.restart(with_spares(instance, routes))
     return solution
+
+
+def shrink_to_fit(annealing: Annealing, fewest: int, clock: Clock) -> RoutingSolution:
+    """Is `grow_to_fit` from ample routes: takes vehicles away for as long as the rest can cope.
+
+    Args:
+        fewest: a lower bound on the vehicles.
+    """
+    ground = annealing.ground
+    instance, most = ground.instance, ground.instance.most_vehicles
+    needed = clock if clock.left > _LAST_RESORT else Clock(_LAST_RESORT)
+    clock.report("Fitting the fleet", 0)
+    if not (routes := _mended(annealing, annealing.current + [_EMPTY] * Tuning.spares, needed)):
+        raise _no_routes(instance, clock)
+    with clock.sparing(1 - Tuning.fitting_share if most is None else 0):
+        pace, step = clock if most is None else needed, len(routes)
+        while len(routes) > (most or fewest) and step and not pace.expired:
+            annealing.restart(routes)
+            usage = annealing.usage
+            spare = len(routes) - max(most or fewest, math.ceil(usage.sum()))
+            step = max(min(step, spare if ground.day is None else spare // 2), 1)
+            fewer = _mended(annealing, _without(ground, routes, usage.argsort()[:step]), pace)
+            routes, step = (fewer, step) if fewer else (routes, step // 2)
+    if most is not None and len(routes) > most:
+        routes = _mended(annealing, _pack(ground, most, clock), needed)
+        if not routes:
+            raise _no_routes(instance, clock, most)
+    annealing.restart(with_spares(instance, routes))
+    solution = check_routes(instance, routes)
+    assert solution is not None
+    return solution
+
+
+def _mended(annealing: Annealing, routes: list[np.ndarray], clock: Clock) -> list[np.ndarray]:
+    """Returns as many routes or fewer that keep all limits; none if the search finds no such."""
+    annealing.restart(routes)
+    if not relieve(annealing, clock) and annealing.ground.day is not None:
+        refine(annealing, clock, Tuning.fitting_effort)  # Shorter routes leave more of the day.
+    found = list(filter(len, annealing.best or annealing.current))
+    return found if check_routes(annealing.ground.instance, found) else []
+
+
+def _without(ground: Ground, routes: list[np.ndarray], dropped: np.ndarray) -> list[np.ndarray]:
+    """Gives the stops of some routes to the others, each behind its nearest stop there."""
+    kept = [route.tolist() for index, route in enumerate(routes) if index not in dropped]
+    stops = np.concatenate(kept)
+    owners = np.repeat(np.arange(len(kept)), list(map(len, kept)))
+    for stop in itertools.chain(*(routes[index].tolist() for index in dropped)):
+        nearest = ground.legs(stops, stop).argmin()
+        route = kept[owners[nearest]]
+        route.insert(route.index(stops[nearest]) + 1, stop)
+    return list(map(np.array, kept))
+
+
+def _no_routes(instance: RoutingInstance, clock: Clock, most: int | None = None) -> NoSolutionError:
+    advice = [f"raise {arg('vehicles')}"] * (most is not None)
+    advice += [
+        "allow more legs" if instance.max_duration is None else f"raise {arg('max_duration')}"
+    ]
+    advice += ["search for longer"] * clock.expired
+    stops = bounds.unserved_alone(instance)
+    cause = "".join(f" {point(stop, capital=True)} cannot be served alone." for stop in stops[:1])
+    return NoSolutionError(
+        f"No routes {f'for {most} vehicles ' * bool(most)}were found, though none were ruled out."
+        f"{cause} To get some, {', or '.join(advice)}."
+    )
 
 
 def _unload(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndarray]:
@@ -82,9 +139,9 @@ def _unload(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndar
     return [np.asarray(route) for route in (*kept, *added) if len(route)]
 
 
-def _pack(instance: RoutingInstance, vehicles: int, clock: Clock) -> list[np.ndarray]:
+def _pack(ground: Ground, vehicles: int, clock: Clock) -> list[np.ndarray]:
     """Returns routes from a packing that takes no notice of distance: the last resort."""
-    advice = f"Raise {arg('vehicles')} or {arg('capacity')}"
+    instance, advice = ground.instance, f"Raise {arg('vehicles')} or {arg('capacity')}"
     try:
         labels = packing.pack(instance.stops, vehicles, max(clock.left, 1))
     except InfeasibleError:
@@ -98,5 +155,5 @@ def _pack(instance: RoutingInstance, vehicles: int, clock: Clock) -> list[np.nda
             f"{advice}{', or search for longer' if clock.expired else ''}."
         )
     return tours.shorten(
-        instance, list(filter(len, geometry.members(labels, vehicles))), effort=0.1, workers=1
+        ground, list(filter(len, geometry.members(labels, vehicles))), effort=0.1, workers=1
     )

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import pyvrp_search
-from ncc_jax.routing.space import coordinates
+from ncc_jax.routing.ground import Ground
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import usable_cores
 
@@ -27,22 +26,15 @@ class _Job(NamedTuple):
 
 
 def improve(
-    instance: RoutingInstance,
-    weights: np.ndarray,
-    capacity: int,
+    ground: Ground,
     routes: list[np.ndarray],
     rng: np.random.Generator,
     clock: Clock,
     workers: int | None = None,
 ) -> list[np.ndarray]:
-    """Returns routes that are no longer than the feasible, non-empty `routes`.
-
-    Args:
-        weights: (n,) the instance's weights as whole numbers.
-        capacity: in the units of `weights`.
-    """
-    cores = workers or usable_cores()
-    most = min(instance.vehicles or len(routes), instance.n)
+    """Returns routes that are no longer than the feasible, non-empty `routes`."""
+    instance, cores = ground.instance, workers or usable_cores()
+    most = min(instance.most_vehicles or len(routes), instance.n)
 
     def solved(job: _Job) -> list[np.ndarray]:
         given, end = [routes[member] for member in job.members], clock.elapsed + job.seconds
@@ -53,14 +45,14 @@ def improve(
             return clock.expired or clock.elapsed > end
 
         vehicles = len(given) + job.spare
-        found = pyvrp_search.search(instance, weights, capacity, given, vehicles, done, job.seed)
+        found = pyvrp_search.search(ground, given, vehicles, done, job.seed)
         return min(given, found, key=length)
 
     def length(some: list[np.ndarray]) -> float:
         return route_lengths(instance, some).sum()
 
     with ThreadPoolExecutor(cores) as pool:
-        while not clock.expired and (groups := _groups(instance, routes, rng)):
+        while not clock.expired and (groups := _groups(ground, routes, rng)):
             clock.report("PyVRP", clock.elapsed / (clock.elapsed + clock.left))
             whole = len(groups[0]) == len(routes)
             if whole:  # Each core searches all of it, from its own seed.
@@ -84,14 +76,11 @@ def improve(
     return routes
 
 
-def _groups(
-    instance: RoutingInstance, routes: list[np.ndarray], rng: np.random.Generator
-) -> list[np.ndarray]:
+def _groups(ground: Ground, routes: list[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
     """Cuts the routes into groups of neighbours, but for those that are too long for PyVRP."""
-    if instance.n <= 2 * _GROUP_STOPS:
+    if ground.n <= 2 * _GROUP_STOPS:
         return [np.arange(len(routes))]
-    points = coordinates(instance)
-    middles = np.array([points[route].mean(axis=0) for route in routes])
+    middles = np.array([ground.points[route].mean(axis=0) for route in routes])
     sizes = np.array([len(route) for route in routes])
     groups, pending = [], [np.flatnonzero(sizes <= MOST_STOPS)]
     while pending:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import Route
+from ncc_jax.routing.ground import Ground
 
-_RESOLUTION = 1e6  # The longest leg, where the instance's own legs are not whole numbers.
+_RESOLUTION = 1e6  # the longest leg, at most
 
 
 def require_pyvrp() -> Any:
@@ -17,32 +17,39 @@ def require_pyvrp() -> Any:
         import pyvrp.stop
     except ImportError:
         raise ImportError(
-            'Routing with a time limit needs PyVRP. Run pip install ".[pyvrp]" in the checkout, '
+            'This needs PyVRP. Run pip install ".[pyvrp]" in the checkout, '
             'or pip install "pyvrp==0.14.*".'
         ) from None
     return pyvrp
 
 
-def problem_data(
-    instance: RoutingInstance, stops: np.ndarray, weights: np.ndarray, capacity: int, vehicles: int
-) -> Any:
-    """Returns PyVRP's problem for the (m,) `stops`, whose whole (m,) `weights` are given."""
-    pyvrp = require_pyvrp()
-    positions = np.vstack([instance.depot, instance.points[stops]])
-    legs = np.empty((len(positions), len(positions)))
-    for row in range(0, len(legs), 256):
-        legs[row : row + 256] = instance.legs(positions[row : row + 256, None], positions)
-    longest = legs.max()
-    if longest > (0 if instance.rounding == "none" else _RESOLUTION):
-        legs *= _RESOLUTION / longest
-    legs = legs.round().astype(np.int64)
+def is_installed() -> bool:
+    """Says whether PyVRP can be imported."""
+    try:
+        return bool(require_pyvrp())
+    except ImportError:
+        return False
+
+
+def problem_data(ground: Ground, stops: np.ndarray, vehicles: int) -> Any:
+    """Returns PyVRP's problem for the (m,) `stops`."""
+    pyvrp, nodes = require_pyvrp(), np.append(ground.n, stops)
+    legs, times = np.empty((len(nodes), len(nodes))), np.zeros((len(nodes), len(nodes)), np.int64)
+    for start in range(0, len(legs), 256):
+        rows = slice(start, start + 256)
+        legs[rows] = ground.legs(nodes[rows, None], nodes)
+        if ground.day is not None:  # A service time goes with the leg that follows it.
+            times[rows] = ground.times(nodes[rows, None], nodes).clip(0)
+    np.fill_diagonal(times, 0)
+    legs *= min(_RESOLUTION / (legs.max() or 1), 1)
+    day = {} if ground.day is None else {"shift_duration": int(ground.day.limit)}
     return pyvrp.ProblemData(
-        [pyvrp.Location(x, y) for x, y in positions.tolist()],
-        [pyvrp.Client(place, [weight]) for place, weight in enumerate(weights.tolist(), 1)],
+        [pyvrp.Location(x, y) for x, y in ground.points[nodes, :2].tolist()],
+        [pyvrp.Client(at, [weight]) for at, weight in enumerate(ground.weights[stops].tolist(), 1)],
         [pyvrp.Depot(0)],
-        [pyvrp.VehicleType(vehicles, [capacity])],
-        [legs],
-        [np.zeros_like(legs)],
+        [pyvrp.VehicleType(vehicles, [ground.capacity], **day)],
+        [legs.round().astype(np.int64)],
+        [times],
     )
 
 
@@ -52,9 +59,7 @@ def visits(solution: Any, stops: np.ndarray) -> list[np.ndarray]:
 
 
 def search(
-    instance: RoutingInstance,
-    weights: np.ndarray,
-    capacity: int,
+    ground: Ground,
     routes: Sequence[Route],
     vehicles: int,
     done: Callable[[float], bool],
@@ -63,9 +68,7 @@ def search(
     """Returns routes for the same stops that are no longer than the feasible `routes`.
 
     Args:
-        instance: the whole problem.
-        weights: (n,) its weights as whole numbers.
-        capacity: in the units of `weights`.
+        ground: the whole problem.
         routes: the first solution. Stops on none of them play no part.
         vehicles: the most routes to return.
         done: a PyVRP stopping criterion.
@@ -73,7 +76,7 @@ def search(
     """
     pyvrp = require_pyvrp()
     stops = np.concatenate(routes)
-    data = problem_data(instance, stops, weights[stops], capacity, vehicles)
+    data = problem_data(ground, stops, vehicles)
     places = np.split(np.arange(len(stops)), np.cumsum([len(route) for route in routes[:-1]]))
     first = pyvrp.Solution(data, [route.tolist() for route in places])
 
@@ -89,7 +92,7 @@ def search(
     for operator in tools.OPERATORS:
         if operator.supports(data):
             local.add_operator(operator(data))
-    penalty = 2 * max(first.distance(), 1) / max(int(weights[stops].sum()), 1)
+    penalty = 2 * max(first.distance(), 1) / max(int(ground.weights[stops].sum()), 1)
     schedule = pyvrp.PenaltyParams(
         solutions_between_updates=30,
         penalty_increase=1.3,

@@ -8,20 +8,21 @@ import threading
 import numpy as np
 
 from ncc_jax.clustering.options import Options
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
-from ncc_jax.prepare import to_problem
-from ncc_jax.routing import fleet, handover, pyvrp_search, tours
+from ncc_jax.routing import annealing, bounds, fleet, handover, pyvrp_search, tours
 from ncc_jax.routing.annealing import Annealing
 from ncc_jax.routing.construction import first_routes
+from ncc_jax.routing.ground import Ground
 from ncc_jax.routing.refine import refine
+from ncc_jax.routing.savings import savings_routes
+from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.programs import core_settings
+from ncc_jax.runtime.programs import core_settings, prepare_all
 
 METHODS = ("ncc", "sweep", "sweep+", "petal")
-_OWN_SHARE = 0.85  # of the time left, before PyVRP takes over
 
 
 def solve_routes(
@@ -39,16 +40,18 @@ def solve_routes(
     progress: bool = False,
     stop: threading.Event | None = None,
 ) -> RoutingSolution:
-    """Returns short routes that visit each stop once and keep the capacity.
+    """Returns short routes that visit each stop once and keep the limits.
 
     Args:
         method: "ncc", or a baseline, which is never refined: "sweep", "sweep+" or "petal".
         refine: False gives the paper's clusters, repaired where they do not fit, and their tours.
+            A matrix or a working day starts from savings instead, and then takes no other
+            `method`, nor `scorer`, `alpha`, `rollouts` or `starts`.
         scorer: None for the shipped routing network, the path of a checkpoint, or a rule without
             a network: "priced", "distance" or "none".
         seed: without `time_limit`, the same seed gives the same answer.
-        time_limit: seconds to search for, compiling apart. With "ncc", PyVRP does the last of
-            that search. By default the effort follows the instance's size.
+        time_limit: seconds to search for, compiling apart. With `refine=False` they go to
+            PyVRP, if that is installed. By default the effort follows the instance's size.
         alpha: the last share of the stops, which choose their clusters themselves.
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 2, or 8 without refinement.
@@ -59,8 +62,7 @@ def solve_routes(
     Raises:
         InputError: if an argument is malformed.
         InfeasibleError: if no routes can exist.
-        NoSolutionError: if none were found for the instance's `vehicles`, and none were ruled out.
-        ImportError: if `time_limit` needs PyVRP, and that is not installed.
+        NoSolutionError: if none were found, and none were ruled out.
 
     >>> stops = RoutingInstance([0, 0], [[3, 0], [3, 4], [0, -2]], [2, 2, 4], capacity=4)
     >>> solve_routes(stops, method="sweep").length
@@ -75,45 +77,52 @@ def solve_routes(
     options = Options(
         "ncc", refine, scorer, seed, time_limit, alpha, rollouts, starts, None, workers
     )
+    if instance.extras and (
+        given := [arg("method", method)] * (method != "ncc") + list(map(arg, options.own_arguments))
+    ):
+        raise InputError(
+            f"{given[0]} works on straight lines and loads alone, so it cannot be combined with "
+            f"{arg(instance.extras[0])}. Leave it out."
+        )
     clock = Clock(options.time_limit, stop, progress)
     with contextlib.closing(clock), core_settings():
-        fewest = fleet.fewest_vehicles(instance)
+        fewest, ground = bounds.fewest_vehicles(instance), Ground(instance)
         if method == "ncc":
-            solution = _by_ncc(instance, fewest, options, clock)
+            solution = _by_ncc(ground, fewest, options, clock)
         else:
             with clock.paused():
                 from ncc_jax.routing import baselines  # OR-Tools takes a while to import.
-            solution = baselines.run(method, instance, options.seed, clock)
+            solution = baselines.run(method, ground, options.seed, clock)
         return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
 
 
-def _by_ncc(instance: RoutingInstance, k: int, options: Options, clock: Clock) -> RoutingSolution:
-    if options.time_limit is not None:
-        with clock.paused():
-            pyvrp_search.require_pyvrp()
-    rng = np.random.default_rng(options.seed)
-    problem = to_problem(instance.stops, k, instance.depot)
-    weights, capacity = (
-        np.asarray(problem.points.weights[: instance.n]),
-        int(problem.limits.capacity[0]),
-    )
-    routes = fleet.with_spares(instance, first_routes(instance, problem, options, clock))
-    annealing = Annealing(instance, weights, capacity, routes, rng, options.workers)
-    solution = fleet.make_feasible(instance, annealing, clock)
+def _by_ncc(ground: Ground, fewest: int, options: Options, clock: Clock) -> RoutingSolution:
+    instance, rng, workers = ground.instance, np.random.default_rng(options.seed), options.workers
+    with clock.paused():
+        hands_over = clock.limited and not options.refine and pyvrp_search.is_installed()
+    if ground.table is None:
+        routes = fleet.with_spares(instance, first_routes(ground, fewest, options, clock))
+        solution = fleet.grow_to_fit(search := Annealing(ground, routes, rng, workers), clock)
+    else:
+        routes = savings_routes(ground)
+        k = len(routes) + len(routes) // 10 + Tuning.spares
+        prepare_all([annealing.call(ground, k), tours.call(ground, k)], clock, workers)
+        solution = fleet.shrink_to_fit(
+            search := Annealing(ground, routes, rng, workers), fewest, clock
+        )
 
     def shorter(routes: list[np.ndarray] | None) -> RoutingSolution:
         found = check_routes(instance, routes or []) or solution
         return min(solution, found, key=lambda one: one.length)
 
-    if options.refine and not clock.expired:
-        refine(annealing, clock, None if clock.time_limit is None else _OWN_SHARE * clock.left)
-        solution = shorter(annealing.best)
-    if clock.time_limit is not None:
-        routes = list(map(np.array, solution.routes))
+    if hands_over:
         return shorter(
-            handover.improve(instance, weights, capacity, routes, rng, clock, options.workers)
+            handover.improve(ground, list(map(np.array, solution.routes)), rng, clock, workers)
         )
-    if clock.stopped:
+    if (options.refine or clock.limited) and not clock.expired:
+        refine(search, clock)
+        solution = shorter(search.best)
+    if clock.expired:
         return solution
     clock.report("Finding tours", 1)
-    return shorter(tours.shorten(instance, solution.routes, options.seed, workers=options.workers))
+    return shorter(tours.shorten(ground, solution.routes, options.seed, workers=workers))

@@ -2,7 +2,8 @@
 
 A step is the ruin and recreate of Christiaens and Vanden Berghe: take short strings out of a few
 routes that pass one place, then put each stop back where it costs least. Here the fleet is fixed,
-so a route may be overloaded for a while, at a price of its own that rises while it is.
+so a route may be overloaded for a while, at a price of its own that rises while it is. Overtime and
+forbidden legs count as overload.
 """
 
 from typing import NamedTuple
@@ -11,31 +12,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, below, look, mix, native, read, repeat, uniform, when, write
-from ncc_jax.routing.space import Space, pick
-
-NEIGHBOURS = 48  # among which strings are taken
-FOREIGN = -1  # the route of a node that is taken out, or that another worker has
-_BESIDE = 14  # the neighbours beside which a stop may be put
-_STRINGS = 4  # at most, in one step
-_LONGEST = 8  # stops in a string
-_ANCHORS = 2 * _STRINGS + 2  # each string's gap and depot; the rest are random depots
-_BLINK = 0.02  # the chance that a place is overlooked
-_FAR = 0.15  # the chance that the last string is taken from anywhere
-_AGAIN = 0.2  # the chance that a route gives a further string
-_SURCHARGE = 0.1  # on any overload, in mean weights
-FACTORS = 0.5, 1e5  # the least and the most by which a route's price is multiplied
-
-
-class Fleet(NamedTuple):
-    """The problem. Nodes 0 to n - 1 are the stops, and node n + r is the depot of route r."""
-
-    space: Space
-    weights: Array  # (S,) int32
-    neighbours: Array  # (S, NEIGHBOURS) stops
-    capacity: Array  # () int32
-    typical: Array  # () float32, the mean weight
-    price: Array  # () float32, of a unit of overload, where a route's own factor is one
-    n: Array  # ()
+from ncc_jax.routing import crossing
+from ncc_jax.routing.rings import (
+    FOREIGN,
+    Fleet,
+    Plan,
+    detour,
+    is_overloaded,
+    link,
+    overload,
+    unlink,
+)
+from ncc_jax.routing.space import Beelines, pick
+from ncc_jax.routing.tuning import Tuning
 
 
 class Share(NamedTuple):
@@ -45,18 +34,6 @@ class Share(NamedTuple):
     routes: Array  # (S,) some of which may be empty
     n: Array  # () stops
     k: Array  # () routes
-
-
-class Plan(NamedTuple):
-    """Routes as rings of nodes."""
-
-    after: Array  # (S,)
-    before: Array  # (S,)
-    route: Array  # (S,) of each node, or FOREIGN
-    loads: Array  # (S,) of each route
-    overloaded: Array  # () routes of the share
-    excess: Array  # () length above that of the best plan, or of the first while there is none
-    cost: Array  # () what the current step has added: length and the price of overloads
 
 
 class Search(NamedTuple):
@@ -74,6 +51,7 @@ class Schedule(NamedTuple):
     rounds: Array  # () after each, the prices change
     steps: Array  # () in a round
     heat: Array  # () the temperature
+    reach: Array  # () the length that a crossing may add
     leniency: Array  # () the share of overloaded routes at which prices hold steady
     rise: Array  # () of the logarithm of an overloaded route's price, in a round
     repairing: Array  # () whether to stay near overloads, and end as soon as there are none
@@ -82,10 +60,10 @@ class Schedule(NamedTuple):
 class _Ruin(NamedTuple):
     """What a step has taken out, and where it may go."""
 
-    stops: Array  # (_STRINGS * _LONGEST,) in the order of their removal
-    places: Array  # (_STRINGS * _LONGEST,) the node that each came after
+    stops: Array  # (strings * longest_string,) in the order of their removal
+    places: Array  # the node that each came after
     taken: Array  # () stops
-    anchors: Array  # (_ANCHORS,) nodes beside which any stop may be put
+    anchors: Array  # beside which any stop may go: each string's depot and gap, and other depots
     strings: Array  # ()
 
 
@@ -101,78 +79,94 @@ def anneal(fleet: Fleet, share: Share, search: Search, schedule: Schedule, seed:
         return Search(plan, search.factors, best, jnp.bool_(True))
 
     def one_round(index: Array, search: Search) -> Search:
+        def prefer_empty(member: Array, depot: Array) -> Array:
+            other = fleet.n + look(share.routes, member)
+            return jnp.where(look(search.plan.after, other) == other, other, depot)
+
+        spare = repeat(share.k, prefer_empty, jnp.int32(FOREIGN))
+
         def step(count: Array, search: Search) -> Search:
-            plan = _step(fleet, share, search, schedule, mix(mix(seed, index), count))
+            plan = _step(fleet, share, search, schedule, spare, mix(mix(seed, index), count))
             shorter = (plan.excess < 0) & (lax.rem(count, pause) == 0)
             record = (plan.overloaded == 0) & (shorter | ~search.found)
             return when(record, keep, search._replace(plan=plan))
 
         def reprice(member: Array, factors: Array) -> Array:
             route = look(share.routes, member)
-            over = look(search.plan.loads, route) > fleet.capacity
+            over = is_overloaded(fleet, search.plan, route)
             factor = read(factors, route) * jnp.exp(schedule.rise * (over - schedule.leniency))
-            return write(factors, route, jnp.clip(factor, *FACTORS))
+            return write(factors, route, jnp.clip(factor, *Tuning.factors[::2]))
 
-        search = repeat(
-            jnp.where(schedule.repairing & search.found, 0, schedule.steps), step, search
+        # The count is made to depend on `spare`, so that the steps write in place.
+        steps = jnp.where(
+            (schedule.repairing & search.found) | (spare < FOREIGN), 0, schedule.steps
         )
+        search = repeat(steps, step, search)
         return search._replace(factors=repeat(share.k, reprice, search.factors))
 
     return repeat(schedule.rounds, one_round, search)
 
 
-def _step(fleet: Fleet, share: Share, search: Search, schedule: Schedule, seed: Array) -> Plan:
+def _step(
+    fleet: Fleet, share: Share, search: Search, schedule: Schedule, spare: Array, seed: Array
+) -> Plan:
     plan, factors = search.plan._replace(cost=jnp.float32(0)), search.factors
     allowed = -schedule.heat * jnp.log(uniform(seed, 0))
 
-    def overloaded(stop: Array) -> Array:
-        return look(plan.loads, look(plan.route, stop)) > fleet.capacity
-
     def prefer_overloaded(index: Array, stop: Array) -> Array:
         other = look(share.stops, below(seed, -1 - index, share.n))
-        return jnp.where(overloaded(other), other, stop)
+        return jnp.where(is_overloaded(fleet, plan, look(plan.route, other)), other, stop)
 
-    tries = jnp.where(schedule.repairing, 30, 6) * (plan.overloaded > 0)
+    tries = jnp.where(schedule.repairing, *Tuning.overload_draws[::-1]) * (plan.overloaded > 0)
     origin = repeat(tries, prefer_overloaded, look(share.stops, below(seed, 1, share.n)))
-    plan, ruin = _take_strings(fleet, share, factors, plan, origin, mix(seed, 2))
-    plan = _put_back(fleet, factors, plan, ruin, allowed, mix(seed, 3))
+    crossed = crossing.draw(fleet, plan, origin, allowed + schedule.reach, mix(seed, 4))
+    plan = crossing.apply(fleet, factors, plan, crossed)
+    plan, ruin = _take_strings(fleet, share, factors, plan, origin, spare, mix(seed, 2))
+    plan = _put_back(fleet, factors, plan, ruin, allowed + fleet.shortcut, mix(seed, 3))
 
     def undo(plan: Plan) -> Plan:
         def take(index: Array, plan: Plan) -> Plan:
             stop = look(ruin.stops, index)
             placed = read(plan.route, stop) != FOREIGN
-            return when(placed, lambda plan: _unlink(fleet, None, plan, stop)[0], plan)
+            return when(placed, lambda plan: unlink(fleet, None, plan, stop)[0], plan)
 
         def restore(index: Array, plan: Plan) -> Plan:
             last = ruin.taken - 1 - index
-            return _link(fleet, None, plan, look(ruin.stops, last), look(ruin.places, last))
+            return link(fleet, None, plan, look(ruin.stops, last), look(ruin.places, last))
 
         plan = repeat(ruin.taken, restore, repeat(ruin.taken, take, plan))
-        return plan._replace(excess=search.plan.excess)
+        return crossing.undo(fleet, plan, crossed)._replace(excess=search.plan.excess)
 
     return when(plan.cost > allowed, undo, plan)
 
 
 def _take_strings(
-    fleet: Fleet, share: Share, factors: Array, plan: Plan, origin: Array, seed: Array
+    fleet: Fleet, share: Share, factors: Array, plan: Plan, origin: Array, spare: Array, seed: Array
 ) -> tuple[Plan, _Ruin]:
-    """Takes a string from each of a few routes that pass near the stop `origin`."""
-    wanted, longest = 2 + below(seed, 1, _STRINGS - 1), 1 + below(seed, 2, _LONGEST)
-    far, anywhere = uniform(seed, 3) < _FAR, look(share.stops, below(seed, 4, share.n))
+    """Takes a string from each of a few routes that pass near the stop `origin`.
+
+    Args:
+        spare: the depot of an empty route, or FOREIGN.
+    """
+    wanted, longest = (
+        2 + below(seed, 1, Tuning.strings - 1),
+        1 + below(seed, 2, Tuning.longest_string),
+    )
+    far, anywhere = uniform(seed, 3) < Tuning.far_share, look(share.stops, below(seed, 4, share.n))
 
     def unfinished(state: tuple[Plan, _Ruin, Array]) -> Array:
-        return (state[1].strings < wanted) & (state[2] < NEIGHBOURS)
+        return (state[1].strings < wanted) & (state[2] < Tuning.neighbours)
 
     def visit(state: tuple[Plan, _Ruin, Array]) -> tuple[Plan, _Ruin, Array]:
         plan, ruin, rank = state
         stop = jnp.where(rank < 0, origin, look(look(fleet.neighbours, origin), rank))
         stop = jnp.where(far & (rank >= 0) & (ruin.strings == wanted - 1), anywhere, stop)
         route, draw = read(plan.route, stop), mix(seed, 6 + rank)
-        seen = (ruin.anchors[: 2 * _STRINGS : 2] == fleet.n + route) & (
-            lax.iota(jnp.int32, _STRINGS) < ruin.strings
+        seen = (ruin.anchors[: 2 * Tuning.strings : 2] == fleet.n + route) & (
+            lax.iota(jnp.int32, Tuning.strings) < ruin.strings
         )
         # A second string from one route lets a long tour change its own course.
-        fresh = ~seen.any() | (uniform(draw, 2) < _AGAIN)
+        fresh = ~seen.any() | (uniform(draw, 2) < Tuning.again_share)
 
         def take(state: tuple[Plan, _Ruin]) -> tuple[Plan, _Ruin]:
             size = 1 + below(draw, 0, longest)
@@ -180,9 +174,11 @@ def _take_strings(
 
         return *when((route != FOREIGN) & fresh, take, (plan, ruin)), rank + 1
 
-    nowhere = jnp.zeros(_STRINGS * _LONGEST, jnp.int32)
-    routes = pick(share.routes, below(mix(seed, 0), lax.iota(jnp.int32, _ANCHORS), share.k))
-    ruin = _Ruin(nowhere, nowhere, jnp.int32(0), fleet.n + routes, jnp.int32(0))
+    nowhere = jnp.zeros(Tuning.strings * Tuning.longest_string, jnp.int32)
+    lanes = lax.iota(jnp.int32, 2 * Tuning.strings + 2)
+    routes = pick(share.routes, below(mix(seed, 0), lanes, share.k))
+    depots = jnp.where((lanes == len(lanes) - 1) & (spare != FOREIGN), spare, fleet.n + routes)
+    ruin = _Ruin(nowhere, nowhere, jnp.int32(0), depots, jnp.int32(0))
     return lax.while_loop(unfinished, visit, (plan, ruin, jnp.int32(-1)))[:2]
 
 
@@ -207,7 +203,7 @@ def _take_string(
 
     def take(state: tuple[Plan, _Ruin, Array]) -> tuple[Plan, _Ruin, Array]:
         plan, ruin, node = state
-        plan, earlier, later = _unlink(fleet, factors, plan, node)
+        plan, earlier, later = unlink(fleet, factors, plan, node)
         stops, places = write(ruin.stops, ruin.taken, node), write(ruin.places, ruin.taken, earlier)
         return plan, ruin._replace(stops=stops, places=places, taken=ruin.taken + 1), later
 
@@ -223,7 +219,7 @@ def _put_back(
 ) -> Plan:
     """Inserts the stops at random, heaviest first, farthest first or nearest first.
 
-    An insertion never saves, so this gives up once the step costs more than is `allowed`.
+    An insertion seldom saves, so this gives up once the step costs more than is `allowed`.
     """
     rule = below(seed, -1, 11)
 
@@ -245,7 +241,7 @@ def _put_back(
         top = repeat(ruin.taken, higher, jnp.int32(0))
         stop = look(ruin.stops, top)
         place = _cheapest_place(fleet, factors, plan, ruin, stop, mix(seed, index))
-        return _link(fleet, factors, plan, stop, place), write(keys, top, -HUGE), index + 1
+        return link(fleet, factors, plan, stop, place), write(keys, top, -HUGE), index + 1
 
     keys = repeat(ruin.taken, rank, jnp.zeros(len(ruin.stops), jnp.float32))
     return lax.while_loop(unfinished, insert, (plan, keys, jnp.int32(0)))[0]
@@ -255,83 +251,32 @@ def _cheapest_place(
     fleet: Fleet, factors: Array, plan: Plan, ruin: _Ruin, stop: Array, seed: Array
 ) -> Array:
     """Returns the node after which `stop` adds least, beside a neighbour or an anchor."""
-    nodes = jnp.concatenate([look(fleet.neighbours, stop)[:_BESIDE], ruin.anchors])
+    nodes = jnp.concatenate([look(fleet.neighbours, stop)[: Tuning.beside], ruin.anchors])
     lanes = lax.iota(jnp.int32, len(nodes))
     route, earlier, later = (pick(table, nodes) for table in (plan.route, plan.before, plan.after))
-    load = pick(plan.loads, route)
-    added = _overload(fleet, load + look(fleet.weights, stop)) - _overload(fleet, load)
-    fee = fleet.price * pick(factors, route) * added
-    space = fleet.space
-    here, there = space.at(stop), space.at(nodes)
-    ahead, behind = (
-        space.between(here, end) - space.between(there, end)
-        for end in (space.at(earlier), space.at(later))
-    )
-    cost = fee + space.between(here, there) + jnp.minimum(ahead, behind)
+    load, time = pick(plan.loads, route), 0 if plan.times is None else pick(plan.times, route)
+    space, price = fleet.space, fleet.price * pick(factors, route)
+
+    def fee(added: Array | int) -> Array:
+        heavier = overload(fleet, load + look(fleet.weights, stop), time + added)
+        return price * (heavier - overload(fleet, load, time))
+
+    if isinstance(space, Beelines):
+        here, there = space.at(stop), space.at(nodes)
+        ahead, behind = (
+            space.between(here, end) - space.between(there, end)
+            for end in (space.at(earlier), space.at(later))
+        )
+        cost = fee(0) + space.between(here, there) + jnp.minimum(ahead, behind)
+    else:
+        sides = detour(fleet, earlier, stop, nodes), detour(fleet, nodes, stop, later)
+        ahead, behind = (side.length + fee(side.time) for side in sides)
+        cost = jnp.minimum(ahead, behind)
     # The last anchor is a depot of the share, and is never overlooked.
-    seen = (route != FOREIGN) & ((uniform(seed, lanes) > _BLINK) | (lanes == len(nodes) - 1))
-    bits = lax.bitcast_convert_type(jnp.where(seen, jnp.maximum(cost, 0), HUGE), jnp.int32)
-    # Floats that are not negative sort as their bits do, and the lowest six name the place.
+    seen = (route != FOREIGN) & ((uniform(seed, lanes) > Tuning.blink) | (lanes == len(nodes) - 1))
+    bits = lax.bitcast_convert_type(jnp.where(seen, cost, jnp.inf), jnp.int32)
+    # Turned so, floats sort as their bits do. The lowest six then name the place.
+    bits ^= (bits >> 31) & 0x7FFFFFFF
     key = ((bits & -64) | lanes << 1 | (ahead < behind)).min()
     node = look(nodes, key >> 1 & 31)
     return jnp.where(key & 1, read(plan.before, node), node)
-
-
-def _overload(fleet: Fleet, load: Array) -> Array:
-    """Returns the weight that is charged for a load.
-
-    Any overload costs a little at once. A large one costs more than in proportion, or else a route
-    with a low price would swallow its neighbours and save their trips to the depot.
-    """
-    over = (load - fleet.capacity).astype(jnp.float32)
-    charged = _SURCHARGE * fleet.typical + over * (1 + over / fleet.typical)
-    return jnp.where(over > 0, charged, 0)
-
-
-def _unlink(
-    fleet: Fleet, factors: Array | None, plan: Plan, stop: Array
-) -> tuple[Plan, Array, Array]:
-    """Takes a stop out. Also returns the nodes that it lay between."""
-    earlier, later, route = read(plan.before, stop), read(plan.after, stop), read(plan.route, stop)
-    plan = plan._replace(
-        after=write(plan.after, earlier, later),
-        before=write(plan.before, later, earlier),
-        # This is FOREIGN, made to depend on the read, which keeps the write in place.
-        route=write(plan.route, stop, jnp.minimum(route, FOREIGN)),
-    )
-    return _account(fleet, factors, plan, route, (earlier, stop, later), -1), earlier, later
-
-
-def _link(fleet: Fleet, factors: Array | None, plan: Plan, stop: Array, earlier: Array) -> Plan:
-    """Puts a stop after the node `earlier`."""
-    later, route = read(plan.after, earlier), read(plan.route, earlier)
-    plan = plan._replace(
-        after=write(write(plan.after, stop, later), earlier, stop),
-        before=write(write(plan.before, later, stop), stop, earlier),
-        route=write(plan.route, stop, route),
-    )
-    return _account(fleet, factors, plan, route, (earlier, stop, later), 1)
-
-
-def _account(
-    fleet: Fleet,
-    factors: Array | None,
-    plan: Plan,
-    route: Array,
-    nodes: tuple[Array, Array, Array],
-    sign: int,
-) -> Plan:
-    """Books the middle one of three nodes into a route or out; without `factors`, only its load."""
-    earlier, stop, later = nodes
-    old = read(plan.loads, route)
-    new = old + sign * look(fleet.weights, stop)
-    plan = plan._replace(
-        loads=write(plan.loads, route, new),
-        overloaded=plan.overloaded + (new > fleet.capacity) - (old > fleet.capacity),
-    )
-    if factors is None:
-        return plan
-    leg = fleet.space.leg
-    detour = sign * (leg(earlier, stop) + leg(stop, later) - leg(earlier, later))
-    fee = fleet.price * look(factors, route) * (_overload(fleet, new) - _overload(fleet, old))
-    return plan._replace(excess=plan.excess + detour, cost=plan.cost + detour + fee)

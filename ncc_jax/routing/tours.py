@@ -1,6 +1,7 @@
 """Route second: a short tour through each cluster, by annealing over 2-opt and Or-opt moves."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,10 +11,10 @@ import numpy as np
 from jax import Array, lax
 
 from ncc_jax.core.kernel import look, mix, native, read, repeat, uniform, when, write
-from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import Route, route_lengths
 from ncc_jax.prepare import pad_rows
-from ncc_jax.routing.space import Space, coordinates, nearest_nodes, slots, to_space
+from ncc_jax.routing.ground import Ground, nearest_nodes, slots
+from ncc_jax.routing.space import Roads, Space
 from ncc_jax.runtime.programs import Call, Program
 from ncc_jax.runtime.workers import CHAINS, side_by_side
 
@@ -54,24 +55,23 @@ class _Path(NamedTuple):
 
 
 def shorten(
-    instance: RoutingInstance,
+    ground: Ground,
     routes: Sequence[Route],
     seed: int = 0,
     effort: float = 1.0,
     workers: int | None = None,
 ) -> list[np.ndarray]:
     """Returns each non-empty route in an order that is no longer. Routes may share stops."""
-    sizes = np.array([len(route) for route in routes])
+    instance, sizes = ground.instance, np.array([len(route) for route in routes])
     depots = np.r_[0, (sizes + 1).cumsum()]
     visits = np.insert(np.concatenate(routes), np.r_[0, sizes.cumsum()], instance.n)
-    nodes = coordinates(instance)[visits]
-    size = slots(len(nodes))
+    size = slots(len(visits))
     moves = effort * sizes * np.minimum(_MOVES * sizes, _MOST_MOVES) / _LEVELS
-    space = to_space(instance, nodes)
+    space = ground.space(size, visits)
     shared: Any = (
-        pad_rows(_neighbours_on_tour(nodes, sizes), size),
+        pad_rows(_neighbours_on_tour(ground, visits, depots), size),
         pad_rows(depots.astype(np.int32), size),
-        pad_rows((_HEAT * _typical_legs(nodes, depots)).astype(np.float32), size),
+        pad_rows((_HEAT * _typical_legs(ground, visits, depots)).astype(np.float32), size),
     )
     owners = np.arange(len(routes)) % CHAINS
     # On a short tour, several quick runs escape more traps than one slow run does.
@@ -96,15 +96,20 @@ def shorten(
     return best
 
 
-def call(instance: RoutingInstance, k: int) -> Call:
+def call(ground: Ground, k: int) -> Call:
     """Returns what `shorten` compiles for `k` routes that hold each stop once."""
-    nodes = coordinates(instance)[np.zeros(instance.n + k + 1, int)]
-    whole: Any = np.zeros((slots(len(nodes)), _NEIGHBOURS), np.int32)
+    whole: Any = np.zeros((slots(ground.n + k + 1), _NEIGHBOURS), np.int32)
     arrays: Any = whole, whole[:, 0], whole[:, 0].astype(np.float32), whole[:, 0], 0
-    return _anneal, (_Tours(to_space(instance, nodes), *arrays), np.uint32(0))
+    return _anneal, (_Tours(ground.space(len(whole), whole[:, 0]), *arrays), np.uint32(0))
 
 
-def _neighbours_on_tour(nodes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def _neighbours_on_tour(ground: Ground, visits: np.ndarray, depots: np.ndarray) -> np.ndarray:
+    if (table := ground.table) is not None:
+        spans = itertools.pairwise([*depots, len(visits)])
+        return np.vstack([a + table.nearest(visits[a:b], _NEIGHBOURS) for a, b in spans]).astype(
+            np.int32
+        )
+    nodes, sizes = ground.points[visits], np.diff(depots) - 1
     tour = np.r_[np.repeat(np.arange(len(sizes)), sizes + 1), len(sizes)]
     apart = 2 * np.ptp(nodes, axis=0).max() + 1
     near = nearest_nodes(np.column_stack([nodes, tour * apart]), _NEIGHBOURS)
@@ -112,9 +117,17 @@ def _neighbours_on_tour(nodes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.take_along_axis(near, np.arange(_NEIGHBOURS) % others, axis=1)
 
 
-def _typical_legs(nodes: np.ndarray, depots: np.ndarray) -> np.ndarray:
-    """Returns for each tour the diagonal of its stops' box over the root of their number."""
-    stops, firsts = np.delete(nodes, depots, axis=0), depots[:-1] - np.arange(len(depots) - 1)
+def _typical_legs(ground: Ground, visits: np.ndarray, depots: np.ndarray) -> np.ndarray:
+    """Returns for each tour the diagonal of its stops' box over the root of their number.
+
+    With a table, it is the mean of the legs between its stops.
+    """
+    if ground.table is not None:
+        inner = (visits[:-1] < ground.n) & (visits[1:] < ground.n)
+        legs = ground.real_legs(visits[:-1], visits[1:]) * inner
+        return np.add.reduceat(legs, depots[:-1]) / (np.diff(depots) - 2).clip(1)
+    stops = np.delete(ground.points[visits], depots, axis=0)
+    firsts = depots[:-1] - np.arange(len(depots) - 1)
     sides = np.maximum.reduceat(stops, firsts) - np.minimum.reduceat(stops, firsts)
     return np.linalg.norm(sides, axis=1) / np.sqrt(np.diff(depots))
 
@@ -185,9 +198,20 @@ def _try_move(
         lax.cond(two_opt, lambda: leg(a0, c0) + leg(a1, c1), or_opt) - leg(a0, a1) - leg(c0, c1)
     )
 
+    allowed = -heat * jnp.log(uniform(seed, 2))
+    if isinstance(tours.space, Roads):  # What is turned round may change its length.
+
+        def turn(place: Array, change: Array) -> Array:
+            x, y = read(path.nodes, place), read(path.nodes, place + 1)
+            kept = ~two_opt & jnp.where(place < b, keep_first, (place == b) | keep_second)
+            return change + jnp.where(kept, 0, leg(y, x) - leg(x, y))
+
+        turns = valid & (change <= allowed) & ~(keep_first & keep_second)
+        change = lax.fori_loop(a + 1, jnp.where(turns, c, a), turn, change)
+
     def apply(path: _Path) -> _Path:
         middle = a + c - b
         path = path.reverse(a + 1, c).reverse(a + 1, jnp.where(keep_second, middle, a))
         return path.reverse(middle + 1, jnp.where(keep_first, c, middle))
 
-    return when(valid & (change <= -heat * jnp.log(uniform(seed, 2))), apply, path)
+    return when(valid & (change <= allowed), apply, path)

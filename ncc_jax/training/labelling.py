@@ -59,6 +59,11 @@ def label_all(
     labeller = validate.choice("labeller", labeller or ("pyvrp" if routed else "gb21"), LABELLERS)
     effort = validate.whole("effort", effort)
     for name, instance in instances.items():
+        if isinstance(instance, RoutingInstance) and instance.extras:
+            raise InputError(
+                f"{name} has {instance.extras[0]}, and the routing network learns only from "
+                "straight lines and loads."
+            )
         if isinstance(instance, RoutingInstance) != (labeller == "pyvrp"):
             raise InputError(
                 f"{labeller} cannot label {name}: pyvrp labels routing instances, and gb21 or "

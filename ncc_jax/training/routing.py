@@ -7,6 +7,7 @@ from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import check_routes
 from ncc_jax.routing import pyvrp_search
+from ncc_jax.routing.ground import Ground
 from ncc_jax.training.labelled_set import Labelled
 
 _ITERATIONS_A_STOP = 8
@@ -18,12 +19,11 @@ def generate(rng: np.random.Generator) -> RoutingInstance:
 
 
 def label(instance: RoutingInstance, seed: int, effort: float = 1.0) -> Labelled:
-    """Labels each stop of an instance with whole weights by its route in PyVRP's solution."""
+    """Labels each stop by its route in PyVRP's solution."""
     pyvrp = pyvrp_search.require_pyvrp()
     done = pyvrp.stop.MaxIterations(round(_ITERATIONS_A_STOP * effort * instance.n))
-    weights, capacity = instance.weights.astype(int), int(instance.capacity)
     alone = list(np.arange(instance.n)[:, None])
-    routes = pyvrp_search.search(instance, weights, capacity, alone, instance.n, done, seed)
+    routes = pyvrp_search.search(Ground(instance), alone, instance.n, done, seed)
     solution = check_routes(instance, routes)
     assert solution is not None
     k = solution.vehicles

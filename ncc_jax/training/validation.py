@@ -12,6 +12,7 @@ from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.routing import tours
+from ncc_jax.routing.ground import Ground
 from ncc_jax.training.batches import Example
 from ncc_jax.training.config import Config
 from ncc_jax.training.labelled_set import Labelled
@@ -55,7 +56,9 @@ def _cost(answer: Labelled, labels: np.ndarray) -> float:
     if answer.depot is not None:
         stops = RoutingInstance(answer.depot, instance.points, capacity=instance.n)
         routes = [np.flatnonzero(labels == cluster) for cluster in np.unique(labels)]
-        return float(route_lengths(stops, tours.shorten(stops, routes, effort=_TOUR_EFFORT)).sum())
+        return float(
+            route_lengths(stops, tours.shorten(Ground(stops), routes, effort=_TOUR_EFFORT)).sum()
+        )
     used, labels = np.unique(np.r_[np.arange(instance.n_fixed), labels], return_inverse=True)
     labels = labels[instance.n_fixed :]
     centers, _ = geometry.best_centers(instance, labels, len(used))

@@ -292,3 +292,40 @@ def test_a_surprise_gets_a_note_whose_flag_ends_it(run, rows, flags, note, remed
     assert note in run(f"solve odd.csv --weight w {flags}").err
     done = run(f"solve odd.csv --weight w {remedy}")
     assert done.status == 0 and note not in done.err
+
+
+def write_town(forbidden=()):
+    """Writes a one-way ring: from the yard over A, B and C, 10 minutes each, and 25 otherwise."""
+    Path("town.csv").write_text(
+        "name,lat,lon,kg,wait\nB,52.1,13.1,2,3\nYard,52,13,0,0\nA,52.1,13,1,2\nC,52,13.1,4,1\n"
+    )
+    ring = ["Yard", "A", "B", "C"]
+    pairs = [
+        f"{a},{b},{10 if ring[ring.index(b) - 1] == a else 25}\n"
+        for a in ring
+        for b in ring
+        if a != b and (a, b) not in forbidden
+    ]
+    Path("legs.csv").write_text("from,to,minutes\n" + "".join(pairs))
+    return "route town.csv --distances legs.csv --depot Yard --weight kg --service-times wait"
+
+
+def test_routes_on_roads_tell_how_far_each_stop_is(run):
+    outputs = "-o a.csv -o a.json -o a.xlsx -o a.sol --plot a.png --map a.html"
+    done = run(f"{write_town([('B', 'A')])} --max-duration 46 --vehicles any {outputs}")
+    assert done.status == 0 and "46 (at most 46)" in done.out
+    titles = "stop", "distance_so_far", "load_so_far", "duration_so_far"
+    assert {row["name"]: [row[title] for title in titles] for row in table("a.csv")} == {
+        "Yard": ["", "", "", ""],
+        "A": ["1", "10", "1", "12"],
+        "B": ["2", "20", "3", "25"],
+        "C": ["3", "30", "7", "36"],
+    }
+    summary = json.loads(Path("a.json").read_text())
+    assert (summary["length"], summary["routes"][0]["duration"]) == (40, 46)
+
+
+def test_a_stop_beyond_the_working_day_is_called_by_its_name(run):
+    done = run(f"{write_town()} --max-duration 40")
+    assert done.status == 3
+    assert '"B"' in done.err and "--max-duration" in done.err

@@ -44,7 +44,15 @@ SEEDS = {
         COLLECTION % ('"crs":{"properties":{"code":32633}},', f"{FEATURE % SQUARE},{POINT}"),
     ],
     "pmedian": ["3 2\n0 0 5 1\n1.5 0 5 2\n2 -1e1 5 3\n"],
-    "vrplib": [VRP],
+    "vrplib": [
+        VRP,
+        "DISTANCE : 30\nSERVICE_TIME : 1\nEDGE_WEIGHT_TYPE : EXPLICIT\nEDGE_WEIGHT_FORMAT : "
+        "LOWER_ROW\nEDGE_WEIGHT_SECTION\n1\n2 3\nDEMAND_SECTION\n1 0\n2 6\n3 7\n",
+        VRP.replace("EUC_2D", "EXPLICIT\nEDGE_WEIGHT_FORMAT : FULL_MATRIX").replace(
+            "DEPOT_",
+            "EDGE_WEIGHT_SECTION\n0 1 2 3 0 inf 5 6 0\nSERVICE_TIME_SECTION\n1 0\n2 1\n3 2\nDEPOT_",
+        ),
+    ],
 }
 
 
@@ -97,6 +105,7 @@ def vrplib_(data, folder):
     (folder / "input.vrp").write_bytes(data)
     with contextlib.suppress(InputError):
         vrplib.read(folder / "input.vrp")
+    _load(folder, data, "input.vrp")
 
 
 _PARSERS = delimited, numbers_, angles, matrices, geojson, pmedian, vrplib_

@@ -13,6 +13,8 @@ _ROUND = {"none": float, "nearest": lambda x: math.floor(x + 0.5), "up": math.ce
 
 
 def leg(instance, a, b):
+    if instance.geometry == "matrix":  # A node's only coordinate is its stop, or -1.
+        return float(instance.distances[int(a[0]) + 1, int(b[0]) + 1]) if a != b else 0
     if instance.geometry == "globe":
         return _ROUND[instance.rounding](float(np.ravel(haversine(a[None], b[None]))[0]))
     return _ROUND[instance.rounding](math.dist(a, b))
@@ -23,10 +25,22 @@ def length(instance, route):
     return sum(leg(instance, a, b) for a, b in itertools.pairwise(path))
 
 
+def duration(instance, route):
+    service = 0 if instance.service_times is None else instance.service_times[list(route)].sum()
+    return length(instance, route) + service
+
+
+def in_time(instance, route):
+    day = math.inf if instance.max_duration is None else instance.max_duration
+    return math.inf > duration(instance, route) <= day * (1 + 1e-9)
+
+
 def assert_serves(instance, solution):
     assert sorted(itertools.chain(*solution.routes)) == list(range(instance.n))
     assert all(solution.routes)
-    assert solution.vehicles <= (instance.vehicles or instance.n)
+    assert solution.vehicles <= (instance.most_vehicles or instance.n)
+    assert all(in_time(instance, route) for route in solution.routes)
+    assert solution.durations == pytest.approx([duration(instance, r) for r in solution.routes])
     loads = [math.fsum(instance.weights[route]) for route in solution.routes]
     assert max(loads) <= instance.capacity * (1 + 1e-9)
     assert solution.loads == pytest.approx(loads)
@@ -41,7 +55,8 @@ def shortest_by_fleet(instance):
     def tour(stops):
         if instance.weights[list(stops)].sum() > instance.capacity:
             return math.inf
-        return min(length(instance, order) for order in itertools.permutations(stops))
+        order = min(itertools.permutations(stops), key=functools.partial(length, instance))
+        return length(instance, order) if in_time(instance, order) else math.inf
 
     @functools.cache
     def best(stops, routes):

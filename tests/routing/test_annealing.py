@@ -1,39 +1,66 @@
-import re
-
 import numpy as np
 import pytest
 
 from ncc_jax.datasets import deliveries
+from ncc_jax.routing import annealing as driver
 from ncc_jax.routing import strings
 from ncc_jax.routing.annealing import Annealing
+from ncc_jax.routing.ground import Ground
+from tests.programs import copies_in_loops
 from tests.routing.oracles import length
+from tests.routing.roads import one_way_town
 
-
-@pytest.fixture
-def instance():
-    return deliveries.generate(np.random.default_rng(3), 150, 10)
+INSTANCES = {
+    "plane": deliveries.generate(np.random.default_rng(3), 150, 10),
+    "roads": one_way_town(0, 150, capacity=55),
+    "day": one_way_town(0, 150, 0.02, capacity=55, max_duration=300),
+}
+each_kind = pytest.mark.parametrize("instance", INSTANCES.values(), ids=INSTANCES)
 
 
 def scrambled(instance, vehicles):
     routes = np.array_split(np.arange(instance.n), vehicles)
-    return Annealing(
-        instance, instance.weights, instance.capacity, routes, np.random.default_rng(0)
-    )
+    return Annealing(Ground(instance), routes, np.random.default_rng(0))
+
+
+def stretch(annealing, steps):
+    """Returns the kernel's arguments for one hot round on all routes."""
+    share, search, seed = annealing._job(np.ones(annealing.vehicles, bool))
+    heats = np.float32([3 * annealing.scale, annealing.scale, 0.1, 0.1])
+    schedule = strings.Schedule(*np.int32([1, steps]), *heats, np.False_)
+    return annealing._fleet, share, search, schedule, seed
 
 
 @pytest.mark.parametrize("vehicles", [3, 17])
-def test_no_stretch_loses_a_stop_or_miscounts_the_overload(instance, vehicles):
-    annealing = scrambled(instance, vehicles)
+def test_no_stretch_loses_a_stop_or_miscounts_the_overload(vehicles):
+    annealing = scrambled(instance := INSTANCES["plane"], vehicles)
     for _ in range(10):
         annealing.run(5, 50, heat=1, leniency=0.2, rise=0.2)
         assert sorted(np.concatenate(annealing.current)) == list(range(instance.n))
         loads = np.array([instance.weights[route].sum() for route in annealing.current])
-        assert annealing.overload == (loads - instance.capacity).clip(0).sum()
+        assert annealing.overload == pytest.approx((loads / instance.capacity - 1).clip(0).sum())
     assert (annealing.best is None) == (vehicles == 3)
 
 
-def test_the_best_plan_fits_and_only_gets_shorter_even_when_it_is_hot(instance):
-    annealing, lengths = scrambled(instance, 17), []
+@each_kind
+def test_the_running_sums_are_those_of_the_rings(instance):
+    annealing = scrambled(instance, 12)  # They cannot fit, so no best plan resets the length.
+    ground, nodes = annealing.ground, np.arange(instance.n + 12)
+    first = annealing._after
+    plan = driver._anneal(*stretch(annealing, 3000)).plan
+    after, before, route = (np.asarray(one)[nodes] for one in plan[:3])
+    assert (after != first).mean() > 0.5
+    assert (before[after] == nodes).all() and (route[after] == route).all()
+    assert (route[instance.n :] == np.arange(12)).all()
+    assert np.array_equal(plan.loads[:12], np.bincount(route[: instance.n], ground.weights, 12))
+    if ground.day is not None:
+        assert np.array_equal(plan.times[:12], np.bincount(route, ground.times(nodes, after)))
+    lengths = [ground.legs(nodes, ring).sum() for ring in (first, after)]
+    assert lengths[0] + plan.excess == pytest.approx(lengths[1], rel=1e-4)
+
+
+def test_the_best_plan_fits_and_only_gets_shorter_even_when_it_is_hot():
+    annealing, lengths = scrambled(instance := INSTANCES["plane"], 17), []
     for heat in (1, 1, 0.1, 0.1, 1000, 1000):
         annealing.run(20, 50, heat, leniency=0.02, rise=0.2)
         assert max(instance.weights[route].sum() for route in annealing.best) <= instance.capacity
@@ -42,11 +69,8 @@ def test_the_best_plan_fits_and_only_gets_shorter_even_when_it_is_hot(instance):
     assert lengths[-1] < min(lengths[0], sum(length(instance, r) for r in annealing.current))
 
 
+@each_kind
 def test_no_step_copies_a_whole_array(instance):
-    annealing = scrambled(instance, 17)
-    share, search, seed = annealing._job(np.ones(17, bool))
-    schedule = strings.Schedule(*np.int32([1, 1]), *np.float32([1, 0, 0]), np.False_)
-    lowered = strings.anneal.lower(annealing._fleet, share, search, schedule, seed)
-    copies = re.findall(rf"\[{len(search.best)}\]\S* copy\((\S+)", lowered.compile().as_text())
-    assert copies
-    assert not [source for source in copies if "tuple" in source or "fusion" in source]
+    arguments = stretch(scrambled(instance, 17), 1)
+    program = strings.anneal.lower(*arguments).compile().as_text()
+    assert not copies_in_loops(program, len(arguments[2].best))

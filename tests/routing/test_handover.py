@@ -4,10 +4,11 @@ import pytest
 from ncc_jax import RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
 from ncc_jax.model.routing_solution import check_routes
-from ncc_jax.model.units import whole_units
 from ncc_jax.routing import handover, pyvrp_search
+from ncc_jax.routing.ground import Ground
 from tests.clocks import Ticking
 from tests.routing.oracles import assert_serves
+from tests.routing.roads import one_way_town
 
 
 @pytest.mark.parametrize("n", [100, 900])
@@ -15,15 +16,13 @@ def test_pyvrp_shortens_the_routes_whole_or_in_groups_without_further_vehicles(n
     instance = deliveries.generate(np.random.default_rng(1), n, 10)
     first, sizes, search = solve_routes(instance, method="sweep"), [], pyvrp_search.search
 
-    def noted(instance, weights, capacity, routes, *rest):
+    def noted(ground, routes, *rest):
         sizes.append(sum(map(len, routes)))
-        return search(instance, weights, capacity, routes, *rest)
+        return search(ground, routes, *rest)
 
     monkeypatch.setattr(pyvrp_search, "search", noted)
     routes = handover.improve(
-        instance,
-        instance.weights.astype(int),
-        int(instance.capacity),
+        Ground(instance),
         list(map(np.array, first.routes)),
         np.random.default_rng(0),
         Ticking(2),
@@ -39,12 +38,18 @@ def test_pyvrp_takes_fractional_weights_and_the_globe():
     rng = np.random.default_rng(0)
     latitude, longitude, weights = rng.random((3, 60))
     instance = RoutingInstance.from_latlon([0.5, 0.5], latitude, longitude, weights, capacity=np.pi)
-    first, units = (
-        solve_routes(instance, method="sweep"),
-        whole_units(weights, *instance.stops.limits(1)),
-    )
+    first = solve_routes(instance, method="sweep")
     routes = list(map(np.array, first.routes))
-    routes = handover.improve(instance, units.weights, int(units.most[0]), routes, rng, Ticking(1))
+    routes = handover.improve(Ground(instance), routes, rng, Ticking(1))
     solution = check_routes(instance, routes)
     assert_serves(instance, solution)
     assert solution.length < 0.95 * first.length  # Nothing but PyVRP has touched the sweep.
+
+
+def test_pyvrp_keeps_the_working_day_and_off_forbidden_legs():
+    instance = one_way_town(1, 60, 0.1, capacity=60, max_duration=220)
+    first = solve_routes(instance, refine=False)
+    routes, rng = list(map(np.array, first.routes)), np.random.default_rng(0)
+    solution = check_routes(instance, handover.improve(Ground(instance), routes, rng, Ticking(1)))
+    assert_serves(instance, solution)
+    assert solution.length < first.length

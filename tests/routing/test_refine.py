@@ -3,6 +3,7 @@ import numpy as np
 from ncc_jax import RoutingInstance
 from ncc_jax.routing import refine
 from ncc_jax.routing.annealing import Annealing
+from ncc_jax.routing.ground import Ground
 from ncc_jax.runtime.clock import Clock
 from tests.routing.oracles import length
 
@@ -14,7 +15,7 @@ def one_stop_too_many_in_town():
     ring = np.column_stack([np.cos(angles), np.sin(angles)]) * rng.uniform(990, 1010, (1501, 1))
     instance = RoutingInstance([0, 0], np.vstack([ring, rng.random((14, 2))]), capacity=15)
     routes = np.split(np.arange(1515), np.arange(16, 1515, 15))
-    return instance, routes, Annealing(instance, instance.weights, 15, routes, rng)
+    return instance, routes, Annealing(Ground(instance), routes, rng)
 
 
 def test_a_stalled_repair_does_not_cost_the_refined_routes():

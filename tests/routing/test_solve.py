@@ -33,7 +33,7 @@ def test_a_further_vehicle_is_used_only_where_it_is_allowed():
     # Two vehicles must each drive both east and west.
     points = [[100, 0], [100, 1], [-100, 0], [-100, 1]]
     instance = RoutingInstance([0, 0], points, [6, 6, 4, 4], capacity=10, rounding="nearest")
-    for vehicles, expected in ((None, (2, 800)), (2, (2, 800)), (50, (3, 601))):
+    for vehicles, expected in ((None, (2, 800)), (2, (2, 800)), (50, (3, 601)), ("any", (3, 601))):
         solution = solve_routes(changed(instance, vehicles=vehicles))
         assert (solution.vehicles, solution.length) == expected
 
@@ -135,13 +135,14 @@ def test_a_stopped_search_and_a_spent_time_limit_still_give_feasible_routes():
     assert_serves(instance, solve_routes(instance, time_limit=1e-6))
 
 
-def test_a_time_limit_without_pyvrp_says_what_to_install(monkeypatch):
+@pytest.mark.parametrize("refine", [True, False])
+def test_a_time_limit_needs_no_pyvrp(monkeypatch, refine):
     for name in ("pyvrp", "pyvrp.stop"):
         monkeypatch.setitem(sys.modules, name, None)
-    instance = generated(0, 20)
-    with pytest.raises(ImportError, match=r"pip install.*pyvrp"):
-        solve_routes(instance, time_limit=1)
-    assert_serves(instance, solve_routes(instance))
+    instance = generated(0, 60)
+    solution = solve_routes(instance, time_limit=1, refine=refine)
+    assert_serves(instance, solution)
+    assert solution.length < solve_routes(instance, method="sweep").length
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,21 @@ def depot(given: Any, points: Points) -> Any:
     """Returns the depot's coordinates. A row that `given` names is then no longer a stop."""
     if not isinstance(given, str | int):
         return _in_measured_system(given, points)
+    assert points.axes is not None
+    row = take_row(given, points)
+    position = np.array([points.values[column][row] for column in points.axes.columns])
+    if np.isnan(position).any():
+        raise InputError(f"The depot, {points.label(row)}, has a blank coordinate.")
+    return position
+
+
+def take_row(given: Any, points: Points) -> int:
+    """Returns the row that `given` names, which is then no longer a stop."""
+    if not isinstance(given, str | int):
+        raise InputError(
+            f"With {arg('distances')}, the depot needs a row in {points.table.path} and in the "
+            f"distances. Give {arg('depot', ...)} that row's name or id, and not coordinates."
+        )
     table, key = points.table, as_key(given)
     others = [column for column in range(len(table.header)) if column not in points.values]
     for column in sorted(others, key=lambda column: column != points.name_column):
@@ -34,16 +49,15 @@ def depot(given: Any, points: Points) -> Any:
             f"Several depots are not supported, and {quote(given)} names {len(rows)} "
             f"{table.unit}s: {', '.join(map(points.label, rows[:3]))}."
         )
-    assert points.axes is not None
-    position = np.array([points.values[column][rows[0]] for column in points.axes.columns])
-    if np.isnan(position).any():
-        raise InputError(f"The depot, {points.label(rows[0])}, has a blank coordinate.")
-    if (weights := points.amount("weight")) is not None and weights[rows[0]].any():
-        table.notes.append(f"The weight of the depot, {points.label(rows[0])}, is not counted.")
-    points.kept = np.delete(points.kept, rows[0])
+    for option, amount in (("weight", "weight"), ("service_times", "service time")):
+        if any(points.values[column][rows[0]] > 0 for column in points.columns_of(option)):
+            table.notes.append(
+                f"The {amount} of the depot, {points.label(rows[0])}, is not counted."
+            )
+    points.kept = points.kept[points.kept != rows[0]]
     if not len(points.kept):
         raise InputError(f"{table.path} has no stops beside the depot.")
-    return position
+    return rows[0]
 
 
 def note_swapped(places: np.ndarray, names: Any, points: Points) -> None:

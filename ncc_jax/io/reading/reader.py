@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.io.reading import clusters, columns, depots, pmedian, sites
+from ncc_jax.io.reading import clusters, columns, depots, matrix, matrix_file, pmedian, sites
 from ncc_jax.io.reading.clusters import Source as Source
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import Points, look_like_degrees, read_points
@@ -23,7 +23,7 @@ from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 
 _VRPLIB = re.compile(r"^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_TYPE|VEHICLE\s+NUMBER\s)", re.I | re.M)
-_ROUTING_OPTIONS = ("capacity", "vehicles", "rounding")
+_ROUTING_OPTIONS = ("capacity", "vehicles", "rounding", "service_times", "max_duration")
 _CLUSTERING_OPTIONS = tuple(inspect.signature(Instance).parameters)[2:]
 
 
@@ -70,7 +70,7 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
         lat, lon: the same for degrees, which are measured on the globe.
         coordinates: any number of columns, for other dimensions than two.
         name: the column by which messages call a row.
-        cost_weights, outlier_cost, previous: a column, or numbers.
+        cost_weights, outlier_cost, previous, service_times: a column, or numbers.
         fixed_centers, sites: a table of sites, or coordinates. With a table, `capacity`,
             `min_load`, `opening_costs` and `required_sites` may name its columns.
         adjacency: a file with pairs of ids, or pairs of rows.
@@ -78,7 +78,8 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
         distances: a file with a matrix or a list of pairs. For a p-median benchmark also
             "euclidean" (the default) or "euclidean_floor".
         distance_column: the column of that file to use, if it has several.
-        depot: two coordinates, (latitude, longitude) on the globe; or the name of a row.
+        depot: two coordinates, (latitude, longitude) on the globe; or the name of a row, which
+            `distances` needs.
         skip_incomplete: leaves out rows with a blank coordinate or weight, and a row of totals.
         sheet, layer: the sheet of a workbook; the layer of a GIS file.
         encoding: that of a text file without a byte-order mark.
@@ -136,7 +137,6 @@ def load(
             points = _points(table, reading, named)
             _drop_incomplete(points, reading)
             return clusters.build(points, options, reading)
-        keys = [key for key in keys if not key.startswith("distance")]
         _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
         return _routing(table, reading, options)
     finally:
@@ -155,19 +155,44 @@ def _refuse_unused(
 
 
 def _routing(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
-    points = _points(table, reading, {})
+    named = {key: to for key in ("service_times",) if isinstance(to := options.get(key), str)}
+    points = _points(table, reading, named)
+    if reading.distances is not None:
+        return _on_roads(points, reading, options)
+    if reading.distance_column is not None:
+        raise InputError(f"{arg('distance_column')} has no meaning without {arg('distances')}.")
     assert points.axes is not None
     depot = depots.depot(reading.depot, points)
     _drop_incomplete(points, reading)
-    weights, positions = points.amount("weight"), points.positions
+    positions, options = points.positions, options | _stop_amounts(points)
     assert positions is not None
     if points.axes.globe:
         latitude, longitude = positions.T
-        instance = RoutingInstance.from_latlon(depot, latitude, longitude, weights, **options)
+        instance = RoutingInstance.from_latlon(depot, latitude, longitude, **options)
     else:
-        instance = RoutingInstance(depot, positions, weights, **options)
+        instance = RoutingInstance(depot, positions, **options)
     depots.note_swapped(instance.depot[None], lambda _: "the depot", points)
     return Source(instance, points)
+
+
+def _on_roads(points: Points, reading: Reading, options: dict[str, Any]) -> Source:
+    assert reading.distances is not None
+    _drop_blank_coordinates(points)
+    depot = depots.take_row(reading.depot, points)
+    _drop_incomplete(points, reading)
+    nodes = dataclasses.replace(points, kept=np.append(depot, points.kept))
+    how = reading.distance_column, reading.encoding, reading.decimal
+    legs = matrix.between_points(matrix_file.read(reading.distances, nodes, [nodes], *how), nodes)
+    if nodes.axes is not None and len(nodes.axes.columns) == 2:
+        options = options | {"positions": nodes.positions, "latlon": nodes.axes.globe}
+    return Source(RoutingInstance.from_distances(legs, **options | _stop_amounts(points)), points)
+
+
+def _stop_amounts(points: Points) -> dict[str, Any]:
+    service = points.amount("service_times")
+    return {"weights": points.amount("weight")} | (
+        {} if service is None else {"service_times": service}
+    )
 
 
 def _points(table: Table, reading: Reading, others: dict[str, str]) -> Points:
@@ -200,12 +225,17 @@ def _points(table: Table, reading: Reading, others: dict[str, str]) -> Points:
     return points
 
 
-def _drop_incomplete(points: Points, reading: Reading) -> None:
-    table, axes, positions = points.table, points.axes, points.positions
-    if reading.distances is not None and positions is not None and np.isnan(positions).any():
-        table.notes.append("Some coordinates are blank, so only the distances are used.")
-        points.axes = axes = None
+def _drop_blank_coordinates(points: Points) -> None:
+    if (positions := points.positions) is not None and np.isnan(positions).any():
+        points.table.notes.append("Some coordinates are blank, so only the distances are used.")
+        points.axes = None
         points.values = {column: points.values[column] for column in points.amounts.values()}
+
+
+def _drop_incomplete(points: Points, reading: Reading) -> None:
+    if reading.distances is not None:
+        _drop_blank_coordinates(points)
+    table, axes = points.table, points.axes
     advice = f" Fill them in, or pass {arg('skip_incomplete', True)} to solve the rest."
     points.drop_incomplete(reading.skip_incomplete, advice)
     if (positions := points.positions) is not None and len(positions) > 2:
@@ -224,12 +254,18 @@ def _from_vrplib(path: FilePath, options: dict[str, Any]) -> Source:
     from ncc_jax.io.reading import vrplib
 
     instance = vrplib.read(path, **options)
-    depot = instance.depot_node
-    nodes = np.insert(instance.points, depot, instance.depot, axis=0)
-    values = {1: nodes[:, 0], 2: nodes[:, 1], 3: np.insert(instance.weights, depot, 0)}
-    numbers = list(range(1, len(nodes) + 1))
+    depot, places = instance.depot_node, instance.positions
+    if instance.distances is None:
+        places = np.vstack([instance.depot, instance.points])
+    fields = {} if places is None else dict(zip("xy", places.T, strict=True))
+    fields["demand"] = np.append(0, instance.weights)
+    values = {1 + i: np.insert(one[1:], depot, one[0]) for i, one in enumerate(fields.values())}
+    numbers = list(range(1, instance.n + 2))
     cells = ([int(v) if v.is_integer() else v for v in each.tolist()] for each in values.values())
     rows: list[Any] = list(zip(numbers, *cells, strict=True))
-    table = Table(str(path), rows, numbers, ["node", "x", "y", "demand"], unit="node")
-    stops = np.delete(np.arange(len(nodes)), depot)
-    return Source(instance, Points(table, Axes((1, 2), False), {"weight": 3}, None, values, stops))
+    table = Table(str(path), rows, numbers, ["node", *fields], unit="node")
+    axes, stops = (
+        None if places is None else Axes((1, 2), False),
+        np.delete(np.arange(len(rows)), depot),
+    )
+    return Source(instance, Points(table, axes, {"weight": len(fields)}, None, values, stops))

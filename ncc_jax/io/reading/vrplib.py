@@ -10,17 +10,30 @@ import numpy as np
 from vrplib.parse import parse_vrplib
 
 from ncc_jax.errors import InputError
+from ncc_jax.io.reading import edge_weights
 from ncc_jax.model import validate
-from ncc_jax.model.routing_instance import MAX_STOPS, RoutingInstance
+from ncc_jax.model.routing_instance import RoutingInstance
 
-_MAX_BYTES = 200 * MAX_STOPS
-_ROUNDING = {"EUC_2D": "nearest", "CEIL_2D": "up", "FLOOR_2D": "down", "EXACT_2D": "none"}
-_SECTIONS = ("NODE_COORD_SECTION", "DEMAND_SECTION")
+_MAX_BYTES = 10 * validate.MAX_MATRIX_POINTS**2
+_ROUNDING = {
+    "EUC_2D": "nearest",
+    "CEIL_2D": "up",
+    "FLOOR_2D": "down",
+    "EXACT_2D": "none",
+    "EXPLICIT": "none",
+}
+_TYPES = ("CVRP", "VRP", "ACVRP", "DCVRP")
+_SECTIONS = {  # the numbers for each node
+    "NODE_COORD_SECTION": 2,
+    "DISPLAY_DATA_SECTION": 2,
+    "DEMAND_SECTION": 1,
+    "SERVICE_TIME_SECTION": 1,
+}
 _UNDERSTOOD = {
     *_SECTIONS,
     *("TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "DEPOT_SECTION", "EOF"),
-    *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE"),
-    *("DISPLAY_DATA_TYPE", "DISPLAY_DATA_SECTION"),
+    *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
+    *("SERVICE_TIME", "DISTANCE", "VEHICLES_MAX_DURATION"),
 }
 _VARIANTS = {  # by a part of the keyword
     "TIME_WINDOW": "time windows",
@@ -30,40 +43,53 @@ _VARIANTS = {  # by a part of the keyword
     "PRIZE": "optional stops with prizes",
     "CAPACITY_SECTION": "a mixed fleet",
     "RELOAD": "several trips a vehicle",
-    "DISTANCE": "a limit on route length",
-    "DURATION": "a limit on route duration",
-    "SERVICE_TIME": "service times",
-    "EDGE_WEIGHT_SECTION": "an explicit distance matrix",
+    "DISTANCE": "a limit on the length alone",
 }
 
 
-def read(
-    path: str | os.PathLike,
-    *,
-    capacity: float | None = None,
-    vehicles: int | None = None,
-    rounding: str | None = None,
-) -> RoutingInstance:
-    """Reads a capacitated routing instance. The options replace what the file says."""
+def read(path: str | os.PathLike, **options: Any) -> RoutingInstance:
+    """Reads a routing instance. `options` of `RoutingInstance` replace what the file says."""
     try:
-        fields = _parse(_text(Path(path)))
-        _refuse_variants(fields)
-        nodes, demands, depot = _nodes(fields)
-        vehicles = fields.get("vehicles") if vehicles is None else vehicles
-        if capacity is None and "capacity" not in fields and vehicles is None:
+        text, numbers = edge_weights.cut_out(_text(Path(path)))
+        fields = _parse(text)
+        _refuse_variants(fields, numbers is not None)
+        depot = _depot(fields)
+        nodes = np.append(depot, np.delete(np.arange(len(fields["demand"])), depot))
+        options = _limits(fields, nodes[1:]) | {k: v for k, v in options.items() if v is not None}
+        if all(options[name] is None for name in ("capacity", "vehicles", "max_duration")):
             raise InputError("CAPACITY is missing.")
-        instance = RoutingInstance(
-            nodes[depot],
-            np.delete(nodes, depot, axis=0),
-            np.delete(demands, depot),
-            capacity=fields.get("capacity") if capacity is None else capacity,
-            vehicles=vehicles,
-            rounding=rounding or _ROUNDING[fields["edge_weight_type"]],
-        )
+        places, demands = fields.get("node_coord", fields.get("display_data")), fields["demand"]
+        places = None if places is None else places[nodes]
+        if numbers is None:
+            assert places is not None
+            instance = RoutingInstance(places[0], places[1:], demands[nodes[1:]], **options)
+        else:
+            legs = edge_weights.to_matrix(numbers, fields.get("edge_weight_format"), len(nodes))
+            legs = legs[np.ix_(nodes, nodes)] if depot else legs
+            instance = RoutingInstance.from_distances(
+                legs, demands[nodes[1:]], positions=places, **options
+            )
     except InputError as error:
         raise InputError(f"{path}: {error.marked}") from None
     vars(instance)["depot_node"] = depot
     return instance
+
+
+def _limits(fields: dict[str, Any], stops: np.ndarray) -> dict[str, Any]:
+    """Returns the file's keyword arguments of `RoutingInstance`. A limit of 0 stands for none."""
+    service = fields.get("service_time", 0)
+    days = [
+        validate.number(key.upper(), fields.get(key, 0))
+        for key in ("distance", "vehicles_max_duration")
+    ]
+    service = service[stops] if np.ndim(service) else validate.number("SERVICE_TIME", service)
+    return {
+        "capacity": fields.get("capacity"),
+        "vehicles": fields.get("vehicles"),
+        "rounding": _ROUNDING[fields["edge_weight_type"]],
+        "service_times": service if np.any(service) else None,
+        "max_duration": min(filter(None, days), default=None),
+    }
 
 
 def _text(path: Path) -> str:
@@ -84,7 +110,9 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError("not supported: time windows (this is a Solomon file).")
     keywords = [m[1] for line in lines if (m := re.match(r"(\w+_SECTION|[A-Z]\w*(?=\s*:))", line))]
     if not _UNDERSTOOD.intersection(keywords):
-        raise InputError("not a VRPLIB instance: it has no NODE_COORD_SECTION.")
+        raise InputError("not a VRPLIB instance: it has no DEMAND_SECTION.")
+    if "EDGE_WEIGHT_SECTION" in keywords:
+        raise InputError("EDGE_WEIGHT_SECTION appears twice, or in the middle of a line.")
     if unknown := [keyword for keyword in keywords if keyword not in _UNDERSTOOD]:
         raise InputError(f"not supported: {', '.join(map(_variant, unknown))}.")
     if repeated := [keyword for keyword in keywords if keywords.count(keyword) > 1]:
@@ -99,9 +127,8 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"not a well-formed VRPLIB instance: {error}") from None
     for section in _SECTIONS:
         name = section.removesuffix("_SECTION").lower()
-        if section not in keywords or name not in fields:
-            raise InputError(f"{section} is missing.")
-        fields[name] = _by_node(section, fields[name], lines)
+        if section in keywords and name in fields:
+            fields[name] = _by_node(section, fields[name], lines)
     return fields
 
 
@@ -114,7 +141,7 @@ def _by_node(section: str, rows: Any, lines: list[str]) -> np.ndarray:
     """Sorts a section's rows by their node numbers, which the parser drops unread."""
     first = 1 + next(i for i, line in enumerate(lines) if line.startswith(section))
     cells = [line.split() for line in lines[first : first + len(rows)]]
-    width = 2 if section == "DEMAND_SECTION" else 3
+    width = 1 + _SECTIONS[section]
     for row in cells:
         if len(row) != width or not row[0].isdecimal():
             raise InputError(
@@ -127,11 +154,11 @@ def _by_node(section: str, rows: Any, lines: list[str]) -> np.ndarray:
     return validate.array(section, rows)[numbers.argsort()]
 
 
-def _refuse_variants(fields: dict[str, Any]) -> None:
+def _refuse_variants(fields: dict[str, Any], has_weights: bool) -> None:
     if len(fields.get("depot", ())) > 1:
         raise InputError(f"not supported: several depots ({len(fields['depot'])} are listed).")
-    if fields.get("type", "CVRP") not in ("CVRP", "VRP"):
-        raise InputError(f"not supported: TYPE {fields['type']}. Only CVRP is.")
+    if fields.get("type", "CVRP") not in _TYPES:
+        raise InputError(f"not supported: TYPE {fields['type']}. These are: {', '.join(_TYPES)}.")
     if "edge_weight_type" not in fields:
         raise InputError("EDGE_WEIGHT_TYPE is missing.")
     if fields["edge_weight_type"] not in _ROUNDING:
@@ -139,24 +166,33 @@ def _refuse_variants(fields: dict[str, Any]) -> None:
             f"not supported: EDGE_WEIGHT_TYPE {fields['edge_weight_type']}. "
             f"These are: {', '.join(_ROUNDING)}."
         )
+    if (explicit := fields["edge_weight_type"] == "EXPLICIT") != has_weights:
+        fault = "is missing" if explicit else "needs EDGE_WEIGHT_TYPE : EXPLICIT"
+        raise InputError(f"EDGE_WEIGHT_SECTION {fault}.")
+    for name in ("demand",) if explicit else ("node_coord", "demand"):
+        if name not in fields:
+            raise InputError(f"{name.upper()}_SECTION is missing.")
 
 
-def _nodes(fields: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, int]:
-    """Returns all nodes' coordinates and demands, and the depot's index among them."""
-    nodes, demands = fields["node_coord"], fields["demand"]
-    dimension = fields.get("dimension", len(nodes))
-    for section, rows in zip(_SECTIONS, (nodes, demands), strict=True):
+def _depot(fields: dict[str, Any]) -> int:
+    """Checks the nodes, and returns the depot's index among them."""
+    demands = fields["demand"]
+    dimension = fields.get("dimension", len(demands))
+    for section in _SECTIONS:
+        rows = fields.get(section.removesuffix("_SECTION").lower())
+        if not isinstance(rows, np.ndarray):
+            continue
         if len(rows) != dimension:
             raise InputError(f"{section} has {len(rows)} nodes, but DIMENSION is {dimension}.")
-    if len(nodes) < 2:
+        if rows.ndim == 2 and len(bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))):
+            raise InputError(f"the coordinates of node {bad[0] + 1} are not finite.")
+    if len(demands) < 2:
         raise InputError("there are no stops beside the depot.")
-    if len(bad := np.flatnonzero(~np.isfinite(nodes).all(axis=1))):
-        raise InputError(f"the coordinates of node {bad[0] + 1} are not finite.")
     if len(bad := np.flatnonzero(~np.isfinite(demands) | (demands < 0))):
         raise InputError(f"the demand of node {bad[0] + 1} is {demands[bad[0]]:g}.")
     depot = next(iter(fields.get("depot", ())), 0)
-    if depot not in range(len(nodes)):
+    if depot not in range(len(demands)):
         raise InputError(f"DEPOT_SECTION names node {depot + 1}, which does not exist.")
     if demands[int(depot)]:
         raise InputError(f"the depot, node {depot + 1}, has a demand of {demands[int(depot)]:g}.")
-    return nodes, demands, int(depot)
+    return int(depot)

@@ -15,7 +15,8 @@ from ncc_jax.io.tables import shapes
 from ncc_jax.io.tables.table import Table, as_key
 from ncc_jax.model import check, geometry
 from ncc_jax.model.instance import OUTLIER, Instance
-from ncc_jax.model.routing_solution import RoutingSolution
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_solution import RoutingSolution, progress
 from ncc_jax.model.solution import Solution
 
 SUMMARY_VERSION = 1
@@ -26,8 +27,10 @@ Result = Solution | RoutingSolution
 def new_titles(source: Source) -> dict[str, str]:
     """Returns the title of each added column: `cluster_2` where the input has a `cluster`."""
     instance, taken, titles = source.instance, set(map(as_key, source.points.table.header)), {}
-    wanted = ["route", "stop"]
-    if isinstance(instance, Instance):
+    if isinstance(instance, RoutingInstance):
+        wanted = ["route", "stop", "distance_so_far", "load_so_far"]
+        wanted += ["duration_so_far"] * (instance.service_times is not None)
+    else:
         wanted = ["cluster", *["site", "distance"] * (instance.sites is not None)]
         wanted += ["moved"] * (instance.previous is not None)
     for title in wanted:
@@ -44,7 +47,9 @@ def new_columns(source: Source, solution: Result) -> dict[str, list[Any]]:
     """
     instance, labels = source.instance, solution.labels
     if isinstance(solution, RoutingSolution):
-        per_point = [labels + 1, solution.order]
+        assert isinstance(instance, RoutingInstance)
+        sums = progress(instance, solution)[: 2 + (instance.service_times is not None)]
+        per_point = [labels + 1, solution.order, *(np.array(_amounts(v, 12), object) for v in sums)]
     else:
         assert isinstance(instance, Instance)
         per_point = [np.array([*cluster_names(source, solution.k), OUTLIER], object)[labels]]
@@ -174,7 +179,12 @@ def measure_names(points: Points) -> list[str]:
 def totals(source: Source, solution: Result) -> dict[str, Any]:
     """Returns the figures for the whole."""
     if isinstance(solution, RoutingSolution):
-        return {"vehicles": solution.vehicles, "length": solution.length}
+        whole = {"vehicles": solution.vehicles, "length": solution.length}
+        return (
+            whole
+            if solution.service is None
+            else whole | {"duration": float(solution.durations.sum())}
+        )
     instance = source.instance
     assert isinstance(instance, Instance)
     spread = geometry.spread(instance, solution)
@@ -192,11 +202,15 @@ def groups(source: Source, solution: Result) -> list[dict[str, Any]]:
     if isinstance(solution, Solution):
         table = centers(source, solution).table
         return [dict(zip(table.header, row, strict=True)) for row in table.rows]
-    facts = zip(solution.routes, _amounts(solution.loads), _amounts(solution.lengths), strict=True)
-    return [
-        {"route": number, "stops": len(route), "load": load, "length": length}
-        for number, (route, load, length) in enumerate(facts, start=1)
-    ]
+    facts = {
+        "route": list(range(1, solution.vehicles + 1)),
+        "stops": list(map(len, solution.routes)),
+        "load": _amounts(solution.loads),
+        "length": _amounts(solution.lengths),
+    }
+    if solution.service is not None:
+        facts["duration"] = _amounts(solution.durations)
+    return [dict(zip(facts, row, strict=True)) for row in zip(*facts.values(), strict=True)]
 
 
 def summary(source: Source, solution: Result) -> dict[str, Any]:
@@ -215,8 +229,9 @@ def summary(source: Source, solution: Result) -> dict[str, Any]:
         "notes": list(map(spell, table.notes)),
     }
     if isinstance(solution, RoutingSolution):
-        labels, order = new_columns(source, solution).values()
+        labels, order, *sums = new_columns(source, solution).values()
         rest = {"routes": groups(source, solution), "labels": labels, "order": order}
+        rest |= dict(zip(list(new_titles(source))[2:], sums, strict=True))
         return common | totals(source, solution) | rest
     rest = {"clusters": groups(source, solution), "labels": _for_rows(source, solution.labels)}
     if solution.sites is not None:

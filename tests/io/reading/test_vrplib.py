@@ -76,7 +76,8 @@ def test_other_spellings_give_the_same_instance(saved, text, encoding):
             "time windows",
         ),
         ("1\n-1", "1\n2\n-1", "several depots"),
-        ("CAPACITY", "DISTANCE : 50\nCAPACITY", "limit on route length"),
+        ("CAPACITY", "DISTANCE : -5\nCAPACITY", "DISTANCE"),
+        ("EUC_2D", "EXPLICIT", "EDGE_WEIGHT_SECTION is missing"),
         ("CAPACITY", "COLOUR : 50\nCAPACITY", "not supported: COLOUR"),
         ("CVRP", "OVRP", "TYPE OVRP"),
         ("EUC_2D", "GEO", "EDGE_WEIGHT_TYPE GEO"),
@@ -101,6 +102,55 @@ def test_refusals_name_the_file_and_the_cause(saved, old, new, message):
         read(saved(FILE.replace(old, new)))
 
 
+def explicit(layout, numbers, depot=1):
+    demands = "".join(f"{node} {node * (node != depot)}\n" for node in range(1, 5))
+    return (
+        f"DIMENSION : 4\nEDGE_WEIGHT_TYPE : EXPLICIT\nEDGE_WEIGHT_FORMAT : {layout}\nCAPACITY : 9\n"
+        f"EDGE_WEIGHT_SECTION\n{numbers}\nDEMAND_SECTION\n{demands}DEPOT_SECTION\n{depot}\n-1\nEOF"
+    )
+
+
+@pytest.mark.parametrize(
+    ("layout", "numbers"),
+    [
+        ("FULL_MATRIX", "9999 12 13 14 12\n9999 23 24 13 23 9999 34 14 24 34 9999"),
+        ("UPPER_ROW", "12 13 14\n23 24\n34"),
+        ("LOWER_ROW", "12\n13 23\n14 24 34"),
+        ("UPPER_COL", "12 13 23 14 24 34"),
+        ("LOWER_COL", "12 13\n14 23\n24 34"),
+        ("UPPER_DIAG_ROW", "0 12 13 14 0 23 24 0 34 0"),
+        ("LOWER_DIAG_ROW", "0 12 0 13 23 0 14 24 34 0"),
+        ("UPPER_DIAG_COL", "0 12 0 13 23 0 14 24 34 0"),
+        ("LOWER_DIAG_COL", "0 12 13 14 0 23 24 0 34 0"),
+    ],
+)
+def test_every_layout_gives_the_same_matrix(saved, layout, numbers):
+    expected = [[0, 12, 13, 14], [12, 0, 23, 24], [13, 23, 0, 34], [14, 24, 34, 0]]
+    assert read(saved(explicit(layout, numbers))).distances.tolist() == expected
+    with pytest.raises(InputError, match=f"numbers, and {layout} needs"):
+        read(saved(explicit(layout, numbers + " 1")))
+
+
+def test_a_full_matrix_leads_from_row_to_column_wherever_the_depot_is(saved):
+    numbers = " ".join(f"{row}{column}" for row in "1234" for column in "1234")
+    instance = read(saved(explicit("FULL_MATRIX", numbers, depot=3)))
+    assert instance.weights.tolist() == [1, 2, 4]
+    assert check_routes(instance, [[0, 1, 2]]).length == 31 + 12 + 24 + 43
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "durations"),
+    [
+        ("CAPACITY", "SERVICE_TIME : 2\nCAPACITY", [8, 10]),
+        ("DEPOT_SECTION", "SERVICE_TIME_SECTION\n1 0\n3 1\n2 4\nDEPOT_SECTION", [10, 9]),
+    ],
+)
+def test_service_times_count_against_the_distance(saved, old, new, durations):
+    path = saved("DISTANCE : 10\n" + FILE.replace(old, new))
+    assert check_routes(read(path), [[0], [1]]).durations.tolist() == durations
+    assert check_routes(read(path, max_duration=9), [[0], [1]]) is None
+
+
 def test_a_missing_file_is_an_input_error(tmp_path):
     with pytest.raises(InputError, match="cannot be read"):
         read(tmp_path / "absent.vrp")
@@ -112,8 +162,10 @@ def test_a_solution_keeps_the_node_numbers_wherever_the_depot_is(saved, tmp_path
     assert vrplib.read_solution(tmp_path / "a.sol") == {"routes": [[2], [0]], "cost": 16}
 
 
-@pytest.mark.parametrize("name", ["X-n101-k25", "X-n1001-k43", "Brussels1"])
+@pytest.mark.parametrize(
+    "name", ["cvrp/X-n101-k25", "cvrp/Brussels1", "roads/Loggi-n401-k23", "roads/ORTEC-n242-k12"]
+)
 def test_published_solutions_have_their_published_length(shared_data, name):
-    best = vrplib.read_solution(shared_data / "cvrp" / f"{name}.sol")
+    best = vrplib.read_solution(shared_data / f"{name}.sol")
     routes = [[node - 1 for node in route] for route in best["routes"]]
-    assert check_routes(read(shared_data / "cvrp" / f"{name}.vrp"), routes).length == best["cost"]
+    assert check_routes(read(shared_data / f"{name}.vrp"), routes).length == best["cost"]
