@@ -18,7 +18,7 @@ from ncc_jax import Instance
 
 def torch_kmeans(instance: Instance) -> np.ndarray:
     """Returns the labels of the paper's own capacitated k-means, for a capacity of 1."""
-    torch, package = _imported("torch"), _imported("torch_kmeans")
+    torch, package = imported("torch"), imported("torch_kmeans")
     model = package.ConstrainedKMeans(
         init_method="ckm++", num_init=8, max_iter=50, raise_infeasible=False, verbose=False
     )
@@ -29,7 +29,7 @@ def torch_kmeans(instance: Instance) -> np.ndarray:
 
 def k_means_constrained(instance: Instance) -> np.ndarray:
     """Returns the best labels of three starts, for unit weights."""
-    model = _imported("k_means_constrained").KMeansConstrained(
+    model = imported("k_means_constrained").KMeansConstrained(
         instance.k, instance.min_load, int(instance.capacity), n_init=3, random_state=0
     )
     return model.fit_predict(instance.points.copy())
@@ -193,7 +193,7 @@ def proved_realignment(instance: Instance) -> float:
 
 def gerrychain(instance: Instance, seconds: float) -> float:
     """Returns the least inertia that GerryChain's short bursts of ReCom find in some seconds."""
-    package, networkx = _imported("gerrychain"), _imported("networkx")
+    package, networkx = imported("gerrychain"), imported("networkx")
     assert instance.adjacency is not None and instance.k is not None
     people, k, costs = instance.weights, instance.k, [np.inf]
     graph = networkx.Graph(instance.adjacency.tolist())
@@ -225,14 +225,15 @@ def gerrychain(instance: Instance, seconds: float) -> float:
                     package.Graph.from_networkx(graph), k, updaters=tally, rng=seed, **balance
                 )
                 step = functools.partial(package.proposals.recom, pop_target=share, **balance)
-                search = _imported("gerrychain.optimization").SingleMetricOptimizer(
+                search = imported("gerrychain.optimization").SingleMetricOptimizer(
                     step, [], start, inertia, maximize=False, rng=seed
                 )
                 collections.deque(search.short_bursts(5, 10**9), 0)
     return min(costs)
 
 
-def _imported(name: str) -> ModuleType:
+def imported(name: str) -> ModuleType:
+    """Returns a peer's module, or says how to install it."""
     try:
         return importlib.import_module(name)
     except ImportError:

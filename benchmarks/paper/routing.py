@@ -1,33 +1,34 @@
-"""Table 3 of the paper, and the comparison with PyVRP alone: the runs, and their tables."""
+"""Table 3 of the paper, and the comparison with PyVRP and HGS: the runs, and their tables."""
 
+import functools
 import multiprocessing
 import sys
 import time
-from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import routing_peers
 import vrplib
 
 from ncc_jax.errors import InputError, NoSolutionError
 from ncc_jax.io.reading.vrplib import read
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, check_routes
-from ncc_jax.routing import pyvrp_search
+from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing.solve import solve_routes
 from ncc_jax.runtime import jobs
 from ncc_jax.runtime.jobs import Record
 from ncc_jax.runtime.workers import CHAINS
+from paper import pomo
 from paper.markdown import number, section
 from paper.memory import peak_memory
 
-Timed = tuple[RoutingSolution | None, float]  # with its seconds
-
 SOURCE = "https://github.com/PyVRP/Instances (the folder CVRP)"
-PYVRP = "PyVRP alone"
+PYVRP, HGS, FREE = "PyVRP alone", "HGS", "any fleet"
+_PEERS = {"pyvrp": routing_peers.pyvrp_alone, "hgs": routing_peers.hgs}
 METHODS: dict[str, dict[str, Any]] = {  # the arguments of `solve_routes`, and `any_fleet`
     "sweep": {"method": "sweep"},
     "sweep+": {"method": "sweep+"},
@@ -35,8 +36,11 @@ METHODS: dict[str, dict[str, Any]] = {  # the arguments of `solve_routes`, and `
     "refine=False": {"refine": False},
     "refine=False, rollouts=16": {"refine": False, "rollouts": 16},
     "default": {},
-    "any fleet": {"any_fleet": True},
+    FREE: {"any_fleet": True},
     PYVRP: {"method": "pyvrp"},
+    HGS: {"method": "hgs"},
+    "POMO greedy": {"method": "pomo"},
+    "POMO sampling": {"method": "pomo", "sampled": True},
 }
 _SETS = {"N1": range(250), "N2": range(250, 500), "N3": range(500, sys.maxsize)}  # by nodes
 _QUOTED = {  # Table 3: length in thousands, vehicles and seconds, for N1, N2 and N3
@@ -112,7 +116,7 @@ def table_by_size(title: str, records: Sequence[Record], quoted: bool) -> str:
     rows += [["**All**", *[""] * 6], *_method_rows(records)]
     caption = (
         "Means over the feasible runs. Lengths are in thousands; gaps are to the best known. Times "
-        f"are warm. PyVRP alone has any number of vehicles, and the best of {CHAINS} seeds that "
+        f"are warm. A peer has any number of vehicles, and the best of {CHAINS} seeds that "
         "run side by side."
     )
     header = ["Method", "Length", "Gap", "Vehicles", "Seconds", "Slowest", "Infeasible"]
@@ -139,25 +143,16 @@ def table_by_instance(title: str, records: Sequence[Record]) -> str:
     return section(title, caption, ["Run", "Stops", "Gap", "Vehicles", "Seconds", "GB"], rows)
 
 
-def pyvrp_alone(instance: RoutingInstance, seconds: float) -> Timed:
-    """Returns the best of PyVRP's default search on as many cores as `solve_routes` uses.
-
-    Building its distance matrix is not counted against `seconds`. Its own set-up is.
-    """
-    pyvrp, stops = pyvrp_search.require_pyvrp(), np.arange(instance.n)
-    weights, capacity = instance.weights.astype(int), int(instance.capacity)
-    data = pyvrp_search.problem_data(instance, stops, weights, capacity, instance.n)
-    began = time.perf_counter()
-
-    def run(seed: int) -> RoutingSolution | None:
-        result = pyvrp.solve(data, lambda _: time.perf_counter() - began > seconds, seed, False)
-        return check_routes(instance, pyvrp_search.visits(result.best, stops))
-
-    with ThreadPoolExecutor(CHAINS) as pool:
-        found = list(filter(None, pool.map(run, range(CHAINS))))
-    return min(
-        found, key=lambda solution: solution.length, default=None
-    ), time.perf_counter() - began
+def table_of_gaps(title: str, records: Sequence[Record]) -> str:
+    """Returns a row for each instance, with a column for each method."""
+    names, methods = (list(dict.fromkeys(one[key] for one in records)) for key in ("name", "row"))
+    by_run = {(one["name"], one["row"]): one["gap"] for one in records}
+    gaps = np.array([[by_run[name, method] for method in methods] for name in names], float)
+    rows = [
+        [name, *(number(gap, 2, "%") for gap in row)]
+        for name, row in zip([*names, "Mean"], [*gaps, gaps.mean(axis=0)], strict=True)
+    ]
+    return section(title, "Gaps are to the best known.", ["Instance", *methods], rows)
 
 
 def _method_rows(records: Sequence[Record]) -> list[list[str]]:
@@ -186,11 +181,15 @@ def _mean(records: Sequence[Record], key: str) -> float:
 def _trial(name: str, row: str, options: Record, path: Path) -> Record:
     options, instance = dict(options), read(path)
     if options.pop("any_fleet", False):
-        instance = read(path, vehicles=instance.n)
-    if options.get("method") == "pyvrp":
-        solution, seconds = pyvrp_alone(instance, options["time_limit"])
+        instance = read(path, vehicles="any")
+    if peer := _PEERS.get(options.get("method", "")):
+        solution, seconds = peer(instance, options["time_limit"])
+    elif options.get("method") == "pomo":
+        del options["method"]
+        weights = pomo.load(Path(options.pop("weights")))
+        solution, seconds = _warm(functools.partial(pomo.solve, instance, weights, **options))
     else:
-        solution, seconds = _warm_solve(instance, options)
+        solution, seconds = warm_solve(instance, options)
     known = vrplib.read_solution(path.with_suffix(".sol"))
     return {
         "stops": instance.n,
@@ -204,11 +203,16 @@ def _trial(name: str, row: str, options: Record, path: Path) -> Record:
     }
 
 
-def _warm_solve(instance: RoutingInstance, options: Record) -> Timed:
-    """Times a solve in which nothing compiles, and repeats it if something did."""
+def warm_solve(instance: RoutingInstance, options: Record) -> routing_peers.Timed:
+    """Times `solve_routes` without its compiling."""
     if options.get("time_limit"):  # A short run compiles nearly all that the long one needs.
         brief: Record = options | {"time_limit": 1e-3}
         solve_routes(instance, **brief)
+    return _warm(functools.partial(solve_routes, instance, **options))
+
+
+def _warm(solve: Callable[[], RoutingSolution]) -> routing_peers.Timed:
+    """Times a solve in which nothing compiles, and repeats it if something did."""
     compiled: list[str] = []
 
     def note(event: str, *_: Any, **__: Any) -> None:
@@ -218,12 +222,12 @@ def _warm_solve(instance: RoutingInstance, options: Record) -> Timed:
     jax.monitoring.register_event_duration_secs_listener(note)
     began = time.perf_counter()
     try:
-        solution = solve_routes(instance, **options)
+        solution = solve()
     except NoSolutionError:
         solution = None
     finally:
         jax.monitoring.unregister_event_duration_listener(note)
-    return _warm_solve(instance, options) if compiled else (solution, time.perf_counter() - began)
+    return _warm(solve) if compiled else (solution, time.perf_counter() - began)
 
 
 def _trial_apart(**task: Any) -> Record:

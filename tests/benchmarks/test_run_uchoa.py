@@ -39,3 +39,12 @@ def test_a_quick_run_prints_the_tables_and_resumes(tmp_path):
 
 def test_missing_instances_come_with_their_source(tmp_path):
     assert "github.com/PyVRP/Instances" in run(UCHOA, status=2, data=tmp_path, out=tmp_path).stderr
+
+
+def test_pomo_gives_the_length_that_its_weights_are_known_for(shared_data, tmp_path):
+    flags = {"parts": "table3", "instances": "X-n101-k25", "out": tmp_path, "pomo_symmetries": 1}
+    table = rows(run(UCHOA, pomo=shared_data / "pomo/amdkd_pomo_cvrp100.npz", **flags).stdout)
+    assert table["POMO greedy"][0] == "29.92"
+    assert table["POMO sampling"][0] != "29.92" and float(table["POMO sampling"][0]) < 33
+    refused = run(UCHOA, status=2, pomo=ROOT / "README.md", **flags)
+    assert "cannot be read as POMO's weights" in refused.stderr
