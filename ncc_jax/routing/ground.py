@@ -17,6 +17,7 @@ from ncc_jax.runtime.programs import on_cpu
 
 _FINE = 1e8  # An extent at which rounding a leg changes nothing.
 _COARSE = 1e5  # Up to this extent, float32 can follow the instance's own rounding.
+_CACHED = 1500  # The table of fewer stops fits a processor's cache in any order.
 _OFFSETS = {"none": 0.5, "nearest": 0.5, "up": 0.9999, "down": 0.0}
 
 
@@ -89,16 +90,26 @@ class Ground:
 
     def space(self, size: int, visits: np.ndarray | None = None) -> Space:
         """Returns the legs among `size` nodes, which may stand for other ones: the `visits`."""
+        nodes = np.minimum(np.arange(size), self.n) if visits is None else visits
         if self.table is not None:
-            rows = None if visits is None else pad_rows(visits.astype(np.int32), size)
-            return Roads(self._shared_table, *on_cpu((np.int32(self.n + 1), rows)))
-        nodes = self.points[np.minimum(np.arange(size), self.n) if visits is None else visits]
-        axes = tuple(pad_rows(axis.astype(np.float32), size) for axis in nodes.T)
+            table, places = self._shared_table
+            moved = visits if places is None else places[nodes]
+            rows = None if moved is None else pad_rows(moved.astype(np.int32), size)
+            return Roads(table, *on_cpu((np.int32(self.n + 1), rows)))
+        axes = tuple(pad_rows(axis.astype(np.float32), size) for axis in self.points[nodes].T)
         return Beelines(*on_cpu((axes, np.float32(_OFFSETS[self.instance.rounding]))))
 
     @functools.cached_property
-    def _shared_table(self) -> Any:
-        return self.table and on_cpu(self.table.flat)
+    def _shared_table(self) -> tuple[Any, np.ndarray | None]:
+        """The kernels' table, and each node's row in it if that is not its own."""
+        assert self.table is not None
+        if self.n < _CACHED:
+            return on_cpu(self.table.flat), None
+        from scipy.spatial import KDTree
+
+        # With near stops side by side, the legs of one step share a few lines of the cache.
+        order = np.append(KDTree(self.points[:-1], leafsize=2).indices, self.n)
+        return on_cpu(self.table.reordered(order)), order.argsort()
 
 
 def slots(count: int) -> int:

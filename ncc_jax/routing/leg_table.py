@@ -87,6 +87,15 @@ class LegTable:
             found.append(np.take_along_axis(near, ranks[:, np.arange(count) % wanted], axis=1))
         return np.vstack(found).astype(np.int32)
 
+    def reordered(self, order: np.ndarray) -> np.ndarray:
+        """Returns `flat` with its rows and columns in another order."""
+        side, spacious = len(order), np.zeros(len(self.flat) + 16, np.float32)
+        # JAX takes an array without a copy if it starts at a multiple of 64 bytes.
+        flat = spacious[-spacious.ctypes.data % 64 // 4 :][: len(self.flat)]
+        for place, row in enumerate(order):
+            flat[place * side : (place + 1) * side] = self.legs[row, order]
+        return flat
+
     def _blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         for start in range(0, len(self._nodes), _ROWS):
             rows = slice(start, start + _ROWS)
