@@ -132,8 +132,10 @@ def labelling_costs(instance, labellings, count):
     """The cost of each row of labels among `count` clusters or sites; inf if it breaks a rule."""
     total, used = np.zeros(len(labellings)), np.zeros((count, len(labellings)), bool)
     for cluster in range(count):
-        subsets, which = np.unique(labellings == cluster, axis=0, return_inverse=True)
-        groups = [np.flatnonzero(subset).tolist() for subset in subsets]
+        packed = np.packbits(labellings == cluster, axis=1)  # Whole rows are slow to sort.
+        keys = packed[:, 0] if instance.n <= 8 else packed
+        _, firsts, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        groups = [np.flatnonzero(labels == cluster).tolist() for labels in labellings[firsts]]
         costs = [any_cluster_cost(instance, rows, cluster, count) if rows else 0 for rows in groups]
         total += np.array(costs)[which.ravel()]
         used[cluster] = (labellings == cluster).any(axis=1)

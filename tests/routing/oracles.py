@@ -48,6 +48,16 @@ def assert_serves(instance, solution):
     assert solution.length == pytest.approx(total, rel=1e-7, abs=0)
 
 
+def best_order(instance, stops):
+    """Returns the order of a few stops that is shortest, by enumeration."""
+    nodes = {-1: instance.depot} | {stop: instance.points[stop] for stop in stops}
+    legs = {(a, b): leg(instance, nodes[a], nodes[b]) for a in nodes for b in nodes}
+    return min(
+        itertools.permutations(stops),
+        key=lambda order: sum(map(legs.get, itertools.pairwise((-1, *order, -1)))),
+    )
+
+
 def shortest_by_fleet(instance):
     """Returns the least length for each number of routes that is feasible, by enumeration."""
 
@@ -55,7 +65,7 @@ def shortest_by_fleet(instance):
     def tour(stops):
         if instance.weights[list(stops)].sum() > instance.capacity:
             return math.inf
-        order = min(itertools.permutations(stops), key=functools.partial(length, instance))
+        order = best_order(instance, stops)
         return length(instance, order) if in_time(instance, order) else math.inf
 
     @functools.cache

@@ -7,7 +7,7 @@ from ncc_jax import NoSolutionError, RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
 from ncc_jax.routing import baselines
 from ncc_jax.runtime.clock import Clock
-from tests.routing.oracles import assert_serves, length, shortest_tour
+from tests.routing.oracles import assert_serves, best_order, length, shortest_tour
 
 
 def all_sweeps(instance):
@@ -36,7 +36,7 @@ def test_sweep_plus_and_petal_are_the_best_that_their_routes_allow(seed):
     instance = deliveries.generate(np.random.default_rng(seed), 14, 3.5)
     plans = [list(map(frozenset, routes)) for routes in all_sweeps(instance)]
     tours = {
-        petal: min(length(instance, order) for order in itertools.permutations(petal))
+        petal: length(instance, best_order(instance, petal))
         for petal in set(itertools.chain(*plans))
     }
 
