@@ -21,6 +21,7 @@ flags.DEFINE_enum("distribution", "mix", sources.DISTRIBUTIONS, "What to generat
 flags.DEFINE_string("input", None, "A folder of your instances, or one large file to sub-sample.")
 flags.DEFINE_integer("count", 1000, "The instances to generate or sub-sample.")
 flags.DEFINE_integer("n", None, "The points in each. By default the distribution's own, or 200.")
+flags.DEFINE_bool("varied", False, "Turns and reweights the sub-samples, and draws their limits.")
 flags.DEFINE_integer("seed", 1, "Picks the instances.")
 flags.DEFINE_enum("labeller", None, labelling.LABELLERS, "By default gb21, or pyvrp for routing.")
 flags.DEFINE_integer("effort", 1, "Multiplies the work on each instance.")
@@ -56,14 +57,20 @@ def _instances() -> tuple[sources.Named, dict[str, Any]]:
     reading: dict[str, Any] = {flag.name: flag.value for flag in _READING if flag.value is not None}
     drawing = {"seed": FLAGS.seed} | ({} if FLAGS.n is None else {"n": FLAGS.n})
     if FLAGS.input is None:
-        _refuse(reading, "describes your files, so it needs --input")
+        _refuse([*reading, "varied"], "describes your files, so it needs --input")
         source = {"distribution": FLAGS.distribution} | drawing
         return sources.generated(count=FLAGS.count, **source), source
     _refuse(["distribution"], "generates instances, so it does not go with --input")
     source = {"input": Path(FLAGS.input).resolve().name} | reading
     if Path(FLAGS.input).is_dir():
-        _refuse(["count", "n", "seed"], "is for sub-sampling one file, but --input is a folder")
+        _refuse(
+            ["count", "n", "seed", "varied"],
+            "is for sub-sampling one file, but --input is a folder",
+        )
         return sources.from_folder(FLAGS.input, **reading), source
+    if FLAGS.varied:
+        source |= drawing | {"varied": True}
+        return sources.varied(FLAGS.input, FLAGS.count, **drawing, **reading), source
     return sources.sub_sampled(FLAGS.input, FLAGS.count, **drawing, **reading), source | drawing
 
 

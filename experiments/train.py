@@ -53,7 +53,7 @@ def main() -> None:
     _join_processes()
     history = train(settings, FLAGS.labels, FLAGS.out, FLAGS.init, _show)
     if jax.process_index() == 0:
-        kept = best(history)
+        kept = best(history, settings.keep)
         print(
             f"{FLAGS.out} holds the network of step {kept['step']}. Its solutions cost "
             f"{kept['cost']:.4f} times the labeller's; before training, {history[0]['cost']:.4f}."

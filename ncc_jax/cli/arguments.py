@@ -325,4 +325,8 @@ def _add_search(add: Any, routing: bool) -> None:
     add("--rollouts", type=int, metavar="N", help="samples of that fraction; 1 is greedy")
     add("--starts", type=int, metavar="N", help="constructions to choose from")
     if not routing:
-        add("--seeding", metavar="NAME", help="ckm++, kmeans++, topk or random")
+        add(
+            "--seeding",
+            metavar="NAME",
+            help="learned, density, ckm++, kmeans++, topk, random or a path",
+        )

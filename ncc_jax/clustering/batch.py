@@ -17,6 +17,7 @@ from jax.sharding import Mesh, PartitionSpec
 from ncc_jax.clustering import construction
 from ncc_jax.clustering.cluster_count import possible_counts
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.seeding import BLOCK, chosen_sharing, paper_rule, seedings
 from ncc_jax.clustering.solve import require_instance, solve_with
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.nearest import Scorer
@@ -26,7 +27,7 @@ from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import to_problem
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import core_settings, cpu_devices, shapes
-from ncc_jax.runtime.workers import side_by_side, usable_cores
+from ncc_jax.runtime.workers import CHAINS, side_by_side, usable_cores
 
 _PER_DEVICE = 8  # Instances in one call. It is fixed, so that a batch's length compiles nothing.
 _LARGEST_BATCHED = 2048  # Beyond this, one instance keeps the cores busy by itself.
@@ -51,6 +52,7 @@ def solve_many(
             counts.append(possible_counts(require_instance(instance))[0])
     devices, workers = cpu_devices(), chosen.workers or usable_cores()
     batched = chosen.method == "ncc" and chosen.constructs and chosen.time_limit is None
+    batched &= (chosen.starts or 0) <= BLOCK * CHAINS
     first = _construct_all(instances, counts, chosen, devices) if batched else {}
 
     # A time limit is for one instance with all the workers. Without one, instances share them.
@@ -92,7 +94,10 @@ def _construct_all(
             problem = to_problem(instance, k)
             coarse, groups = construction.to_construct_on(problem, options)
             plan = tuple(construction.plan(problem, options))
-            by_shape[plan, shapes(coarse)].append((index, coarse, groups))
+            sharing = chosen_sharing(coarse, options)
+            streams = seedings(coarse, sharing, options, len(plan))
+            drawn = [next(stream) if sharing else None for stream in streams]
+            by_shape[plan, shapes((coarse, drawn))].append((index, (coarse, drawn), groups))
     mesh, size = Mesh(np.array(devices), ("instances",)), _PER_DEVICE * len(devices)
     found: dict[int, list[Construction]] = {}
     for (plan, _), alike in by_shape.items():
@@ -106,36 +111,42 @@ def _construct_all(
 def _construct_batch(
     problems: tuple, plan: tuple, options: Options, mesh: Mesh
 ) -> list[list[Construction]]:
-    """Returns each worker's construction for each of some problems of one shape."""
+    """Returns each worker's construction for each of some problems of one shape.
+
+    A problem comes with each worker's first centers, which are None where a rule draws them.
+    """
     # Problems are dealt to the devices in turn. Slots left over repeat one, with no starts.
     dealt = np.arange(mesh.size * _PER_DEVICE).reshape(_PER_DEVICE, -1).T.ravel()
     used = dealt < len(problems)
-    stacked = jax.tree.map(lambda *leaves: np.stack(leaves)[dealt * used], *problems)
-    scorer = construction.chosen_scorer(problems[0], options)
+    stacked, drawn = jax.tree.map(lambda *leaves: np.stack(leaves)[dealt * used], *problems)
+    scorer = construction.chosen_scorer(problems[0][0], options)
 
-    def work_on(job: tuple) -> Construction:
+    def work_on(chain: int) -> Construction:
         with core_settings():
-            return jax.device_get(_sharded(stacked, used, scorer, job, mesh, options.seeding))
+            slots = stacked, used, drawn[chain]
+            return jax.device_get(_sharded(slots, scorer, plan[chain], mesh, paper_rule(options)))
 
-    results = side_by_side(work_on, plan, options.workers)
+    results = side_by_side(work_on, range(len(plan)), options.workers)
     slots = np.argsort(dealt)[: len(problems)]
     return [[Construction(*(field[slot] for field in one)) for one in results] for slot in slots]
 
 
-@functools.partial(jax.jit, static_argnames=("mesh", "seeding"))
+@functools.partial(jax.jit, static_argnames=("mesh", "rule"))
 def _sharded(
-    problems: Any, used: Any, scorer: Scorer, job: tuple, mesh: Mesh, seeding: str | None
+    slots: tuple, scorer: Scorer, job: tuple, mesh: Mesh, rule: str | None
 ) -> Construction:
-    def on_device(problems: Any, used: Any, scorer: Scorer, job: tuple) -> Construction:
+    def on_device(slots: tuple, scorer: Scorer, job: tuple) -> Construction:
         seed, settings = job
 
         def one(slot: tuple) -> Construction:
-            wanted = settings._replace(starts=settings.starts * slot[1])
-            return construction.run.function(slot[0], seed, scorer, wanted, seeding)
+            problem, used, drawn = slot
+            wanted = settings._replace(starts=settings.starts * used)
+            seeding = rule if drawn is None else drawn
+            return construction.run.function(problem, seed, scorer, wanted, seeding)
 
-        return lax.map(one, (problems, used))
+        return lax.map(one, slots)
 
     split, same = PartitionSpec("instances"), PartitionSpec()
-    specs = split, split, same, same
+    specs = split, same, same
     mapped = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
-    return mapped(problems, used, scorer, job)
+    return mapped(slots, scorer, job)

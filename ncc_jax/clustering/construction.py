@@ -1,6 +1,7 @@
 """Runs Algorithm 2 for `solve`: chooses the scorer and the effort, and shares out the starts."""
 
 import itertools
+from collections.abc import Iterator
 
 import jax
 import numpy as np
@@ -10,6 +11,7 @@ from jax.tree_util import Partial
 from ncc_jax.clustering.merging import coarsen
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.searching import is_smooth
+from ncc_jax.clustering.seeding import BLOCK, Seeding, chosen_sharing, seedings
 from ncc_jax.core.loop import Construction, Settings, construct
 from ncc_jax.core.nearest import Scorer
 from ncc_jax.core.prices import priced_scorer
@@ -19,9 +21,8 @@ from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import Call, Program, prepare_all
 from ncc_jax.runtime.workers import CHAINS, side_by_side
 
-Seeding = str | np.ndarray | None  # a rule, or (S, K, d) the first centers of each start
-
 ALPHA = 0.6
+_ALPHAS = ALPHA, 1.0  # of the chains. Turns suit even maps, and harm those with islands.
 RULES = {"none": Partial(no_scorer), "distance": Partial(distance_scorer), "priced": priced_scorer}
 _NETWORK_DIMENSIONS = 3
 _NETWORK_POINTS = 32_768
@@ -52,11 +53,13 @@ def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]
     brief = problem.n > 512 if options.refine else problem.k > 512
     starts = options.starts or (CHAINS if brief else Settings().starts)
     shares = [len(range(worker, starts, CHAINS)) for worker in range(min(CHAINS, starts))]
-    alpha = ALPHA if options.alpha is None else options.alpha
+    alphas = itertools.cycle(_ALPHAS if options.alpha is None else [options.alpha])
     rounds = 10 if brief else Settings().rounds
-    settings = Settings(alpha=alpha, rollouts=options.rollouts, rounds=rounds)
     seeds = np.random.SeedSequence(options.seed).generate_state(len(shares))
-    return [(seed, settings._replace(starts=n)) for seed, n in zip(seeds, shares, strict=True)]
+    return [
+        (seed, Settings(next(alphas), options.rollouts, count, rounds))
+        for seed, count in zip(seeds, shares, strict=True)
+    ]
 
 
 def _construct(
@@ -82,16 +85,23 @@ def constructions(
     clock.report("Constructing", 0)
     coarse, groups = to_construct_on(problem, options)
     with clock.paused():
-        scorer = chosen_scorer(coarse, options)
+        scorer, sharing = chosen_scorer(coarse, options), chosen_sharing(coarse, options)
     work = plan(problem, options)
-    program = construct_call(coarse, scorer, options.seeding)
-    prepare_all([program, *later], clock, options.workers)
+    *streams, sample = seedings(coarse, sharing, options, len(work) + 1)
+    prepare_all([construct_call(coarse, scorer, next(sample)), *later], clock, options.workers)
 
     def work_on(chain: int) -> Construction:
-        (seed, settings), seeding = work[chain], options.seeding
-        if clock.time_limit is None:
-            return run(coarse, seed, scorer, settings, seeding)
-        return _until_deadline(coarse, seed, scorer, settings, seeding, options, clock)
+        (seed, settings), stream = work[chain], streams[chain]
+        if clock.time_limit is not None:
+            return _until_deadline(coarse, seed, scorer, settings, stream, options, clock)
+        size = BLOCK if sharing else settings.starts
+        blocks = (
+            (seed ^ np.uint32(done), settings._replace(starts=min(size, settings.starts - done)))
+            for done in range(0, settings.starts, size)
+        )
+        return min(
+            (run(coarse, own, scorer, some, next(stream)) for own, some in blocks), key=_rank
+        )
 
     return best_first(side_by_side(work_on, range(len(work)), options.workers), groups)
 
@@ -110,7 +120,7 @@ def _until_deadline(
     seed: np.ndarray,
     scorer: Scorer,
     settings: Settings,
-    seeding: Seeding,
+    stream: Iterator[Seeding],
     options: Options,
     clock: Clock,
 ) -> Construction:
@@ -123,7 +133,7 @@ def _until_deadline(
     def timed(rounds: int) -> tuple[Construction, float]:
         began = clock.elapsed
         one = settings._replace(starts=1, rounds=rounds)
-        found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, seeding)
+        found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, next(stream))
         return jax.block_until_ready(found), clock.elapsed - began
 
     best, round_seconds = timed(1)

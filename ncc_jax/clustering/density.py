@@ -1,20 +1,25 @@
 """First centers, drawn so that each area gets about as many as it should have in the end."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from ncc_jax.clustering.completing import distances
 from ncc_jax.clustering.merging import Merged, Tree
 from ncc_jax.clustering.searching import inner_limits
 from ncc_jax.core.problem import Problem
-from ncc_jax.core.search.tuning import Tuning
+
+Sharing = Callable[[Problem, Merged], np.ndarray]  # gives each group its share of a center
 
 
-def first_centers(problem: Problem, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Returns `count` draws of (k, d) centers."""
-    groups = Tuning.groups_to_seed * int(problem.k)
-    merged = Tree(problem, groups, rng).merge(groups)
-    shares = center_shares(problem, merged)
-    return [draw_centers(problem, merged, shares, rng) for _ in range(count)]
+def drawing(
+    problem: Problem, sharing: Sharing, groups: int, rng: np.random.Generator
+) -> Callable[[np.random.Generator], np.ndarray]:
+    """Shares the centers out among so many `groups` for each. Returns what draws (k, d) of them."""
+    count = groups * int(problem.k)
+    merged = Tree(problem, count, rng).merge(count)
+    return functools.partial(draw_centers, problem, merged, sharing(problem, merged))
 
 
 def center_shares(problem: Problem, merged: Merged) -> np.ndarray:

@@ -73,7 +73,7 @@ def first_clusterings(
     if places:
         return placing.place_centers(problem, [one.centers for one in found or ()], options, clock)
     if found is None:
-        return placing.seed_clusterings(problem, options)
+        return placing.seed_clusterings(problem, options, clock)
     return [complete(problem, one.labels, one.centers) for one in found]
 
 

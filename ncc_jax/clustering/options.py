@@ -9,6 +9,7 @@ from ncc_jax.model import validate
 from ncc_jax.runtime.workers import CHAINS, usable_cores
 
 METHODS = ("ncc", "random", "rnd-nn", "topk-nn", "capkmeans", "pack", "gb21")
+SHARINGS = ("learned", "density")  # Seedings that share the centers out among areas
 _MOST_WORKERS = 1024
 _MOST_REPEATS = 1_000_000
 
@@ -25,7 +26,7 @@ class Options:
     alpha: float | None = None
     rollouts: int = 1
     starts: int | None = None
-    seeding: str | None = None
+    seeding: str | os.PathLike[str] | None = None
     workers: int | None = None
 
     @property
@@ -46,7 +47,13 @@ class Options:
     @property
     def constructs(self) -> bool:
         """Whether Algorithm 2 is asked for: alone, or by one of its own arguments."""
-        return not self.refine or bool(self.own_arguments)
+        asked = set(self.own_arguments) - ({"seeding"} if self.seeds_by_shares else set())
+        return not self.refine or bool(asked)
+
+    @property
+    def seeds_by_shares(self) -> bool:
+        """Whether `seeding` names a network or the formula, which the placing can use as well."""
+        return self.seeding is not None and self.seeding not in SEEDINGS
 
     def __post_init__(self) -> None:
         validate.choice("method", self.method, METHODS)
@@ -72,5 +79,11 @@ class Options:
         if self.workers is not None:
             values["workers"] = validate.whole("workers", self.workers)
             validate.at_most("workers", values["workers"], _MOST_WORKERS)
-        if self.seeding is not None:
-            validate.choice("seeding", self.seeding, SEEDINGS)
+        is_path = isinstance(self.seeding, str) and os.path.exists(self.seeding)
+        if not (self.seeding is None or is_path or isinstance(self.seeding, os.PathLike)):
+            validate.choice("seeding", self.seeding, (*SEEDINGS, *SHARINGS))
+        if self.method != "ncc" and self.seeds_by_shares:
+            raise InputError(
+                f"{arg('method', self.method)} cannot be combined with "
+                f"{arg('seeding', str(self.seeding))}. Use 'ncc', or one of {', '.join(SEEDINGS)}."
+            )

@@ -11,6 +11,7 @@ from ncc_jax.clustering.level import MOST_CLUSTERS, Level, most_groups
 from ncc_jax.clustering.merging import Tree, singles
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.searching import ruggedness, step_cost
+from ncc_jax.clustering.seeding import chosen_sharing
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.placement import Placed, Placement
 from ncc_jax.core.search.trials import Clustering
@@ -24,12 +25,12 @@ def can_place(problem: Problem) -> bool:
     return bool(problem.k <= MOST_CLUSTERS)
 
 
-def seed_clusterings(problem: Problem, options: Options) -> list[Clustering]:
+def seed_clusterings(problem: Problem, options: Options, clock: Clock) -> list[Clustering]:
     """Returns a start for each chain, in which each point has the nearest of some drawn centers."""
-    draws = density.first_centers(problem, options.chains, np.random.default_rng(options.seed))
-    return [
-        complete(problem, np.full(problem.n, UNASSIGNED, np.int32), centers) for centers in draws
-    ]
+    sharing, rng = _sharing(problem, options, clock), np.random.default_rng(options.seed)
+    groups = Tuning.groups_to_seed if sharing is density.center_shares else Tuning.groups_to_learn
+    draw, nothing = density.drawing(problem, sharing, groups, rng), np.full(problem.n, UNASSIGNED)
+    return [complete(problem, nothing.astype(np.int32), draw(rng)) for _ in range(options.chains)]
 
 
 def place_centers(
@@ -41,6 +42,7 @@ def place_centers(
         given: (K, d) centers to start from. Without any, they are drawn.
     """
     clock.report("Placing centers", 0)
+    sharing = _sharing(problem, options, clock)
     n, k, finest = int(problem.n), int(problem.k), most_groups(problem)
     *seeds, shared = np.random.SeedSequence(options.seed).spawn(options.chains + 1)
     wanted = [stage.groups * k for stage in Tuning.levels]
@@ -58,7 +60,7 @@ def place_centers(
         if given:
             start = level.start(given[index % len(given)])
         else:
-            shares = density.center_shares(problem, level.merged)
+            shares = sharing(problem, level.merged)
             start = level.start(density.draw_centers(problem, level.merged, shares, rng))
         for stage in Tuning.levels:
             spared = seconds * (1 - stage.time_share) if clock.limited else 0
@@ -75,6 +77,13 @@ def place_centers(
 
     found = side_by_side(chain, range(options.chains), options.workers)
     return [clustering for _, clustering in sorted(found, key=lambda one: one[0])]
+
+
+def _sharing(problem: Problem, options: Options, clock: Clock) -> density.Sharing:
+    """Returns the formula unless a network is asked for: after the trials, that gains nothing."""
+    with clock.paused():
+        named = chosen_sharing(problem, options) if options.seeds_by_shares else None
+    return named or density.center_shares
 
 
 def _effort(problem: Problem) -> float:

@@ -29,7 +29,7 @@ def solve(
     alpha: float | None = None,
     rollouts: int = 1,
     starts: int | None = None,
-    seeding: str | None = None,
+    seeding: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     progress: bool = False,
     stop: threading.Event | None = None,
@@ -43,14 +43,19 @@ def solve(
         scorer: of Algorithm 2: None for the shipped network, the path of a checkpoint, or a rule
             without a network: "priced", "distance" or "none". A refined solve starts from
             Algorithm 2 if a checkpoint, one of the last two rules, `alpha`, `rollouts`, `starts`
-            or `seeding` is given. Otherwise it places its centers by a flow, which is quicker.
+            or one of the paper's seedings is given. Otherwise it places its centers by a flow,
+            which is quicker.
         seed: without `time_limit`, the same seed gives the same answer.
         time_limit: seconds to search for; compiling comes on top. By default the search goes
             on for as long as it gains, within a bound that follows the instance's size.
-        alpha: the last share of the points, which choose their centers themselves.
+        alpha: the last share of the points, which choose their centers themselves. By default
+            0.6 in half of the starts, and 1 in the others.
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 8, or 2 for a large instance.
-        seeding: "ckm++" (the default), "kmeans++", "topk" or "random".
+        seeding: "learned" for the shipped seeding network, the path of another, "density" for
+            the formula that they correct, or the paper's "ckm++", "kmeans++", "topk" or "random".
+            On a map, Algorithm 2 with a network takes "learned" by default, and the placing
+            takes "density".
         workers: the most threads to use. By default one for each core that the process's affinity
             and container allow. Without `time_limit`, the answer does not depend on it.
         progress: whether long runs show a bar, on a terminal or in a notebook.
@@ -88,6 +93,11 @@ def refuse_unsupported(instance: Instance, options: Options) -> None:
     if used and options.method != "ncc":
         raise InputError(
             f"{arg('method', options.method)} cannot be combined with {used[0]}. Use 'ncc'."
+        )
+    if instance.distances is not None and options.seeds_by_shares and options.seeding != "density":
+        raise InputError(
+            f"{arg('seeding', str(options.seeding))} is a network that needs coordinates, so it "
+            "cannot be combined with a distance matrix. Use 'density'."
         )
     used = [one for one in used if one != arg("max_distance")]
     if used and options.own_arguments:

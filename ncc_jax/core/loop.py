@@ -16,6 +16,7 @@ from ncc_jax.core.seeding import seed_centers
 from ncc_jax.core.settings import usual_numbers
 
 CANDIDATES = 8  # The centers that each point sees during the turns.
+_HEAVY = 0.1  # of a mean load, and twice the mean weight
 
 
 class Settings(NamedTuple):
@@ -108,6 +109,8 @@ def one_round(
     last = jnp.floor(settings.alpha * problem.n).astype(jnp.int32)
     partial = assign_in_turns(problem, candidates, priority, turn_order(problem, seed), last)
     urgency = log_probability.max(axis=1)  # equation 14
+    if problem.depot is None:
+        urgency += _head_start(problem)
 
     def rollout(index: Array, best: Construction) -> Construction:
         # Sorting with Gumbel noise samples from the softmax without replacement.
@@ -138,6 +141,17 @@ def _heuristic(problem: Problem, candidates: Candidates) -> Array:
     if problem.depot is None:
         return priority
     return priority + jnp.sqrt(problem.squared(problem.depot, problem.points.positions.T))[:, None]
+
+
+def _head_start(problem: Problem) -> Array:
+    """Returns (N,) what lets heavy points choose first, the heaviest foremost.
+
+    Late in the order, such a point finds no room near it, and ends up across the map.
+    """
+    weights = problem.points.weights.astype(jnp.float32)
+    shares = weights / (weights.sum() + 1)
+    heavy = (shares * problem.k > _HEAVY) & (shares * problem.n > 2)
+    return jnp.where(heavy, 100 * shares * problem.k, 0)
 
 
 def _nothing(problem: Problem, centers: Array) -> Construction:

@@ -45,7 +45,11 @@ class GraphLayer(nn.Module):
     def __call__(self, graph: jraph.GraphsTuple) -> jraph.GraphsTuple:
         nodes: Array = graph.nodes
         size, width = nodes.shape
-        messages = graph.edges * nodes[graph.senders]
-        heard = jraph.segment_sum(messages, graph.receivers, size, indices_are_sorted=True)
+        if size <= width:  # One product of matrices is then far quicker than a row for each edge.
+            pairs = jnp.zeros((size, size)).at[graph.receivers, graph.senders]
+            heard = pairs.add(jnp.ravel(graph.edges)) @ nodes
+        else:
+            messages = graph.edges * nodes[graph.senders]
+            heard = jraph.segment_sum(messages, graph.receivers, size, indices_are_sorted=True)
         update = nn.gelu(nn.Dense(width)(jnp.concatenate([nodes, heard], axis=1)))
         return graph._replace(nodes=nn.LayerNorm()(nodes + update))

@@ -29,14 +29,17 @@ class Config:
     validation_starts: int = 4
     validation_alpha: float = 0.6
     seed: int = 0
+    keep: str = "cost"
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self)[1:]:
+        for field in dataclasses.fields(self)[1:-1]:
             value, whole = getattr(self, field.name), field.type is int
             if type(value) not in ((int,) if whole else (int, float)) or not math.isfinite(value):
                 raise InputError(f"{field.name} must be a {'whole ' * whole}number: {value!r}.")
             if value < 0 or (value == 0 and field.name != "seed"):
                 raise InputError(f"{field.name} must be above zero: {value!r}.")
+        if self.keep not in ("cost", "validation_loss"):
+            raise InputError(f"keep must be 'cost' or 'validation_loss': {self.keep!r}.")
         if self.validation_share >= 1:
             raise InputError(f"validation_share must be below 1: {self.validation_share}.")
         if self.validation_alpha > 1:

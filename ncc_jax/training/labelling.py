@@ -25,7 +25,7 @@ from ncc_jax.runtime.clock import Clock
 from ncc_jax.training import labelled_set, routing
 from ncc_jax.training.labelled_set import Labelled
 
-LABELLERS = ("gb21", "refined", "pyvrp")
+LABELLERS = ("gb21", "refined", "placed", "pyvrp")
 
 
 class Tally(NamedTuple):
@@ -66,8 +66,8 @@ def label_all(
             )
         if isinstance(instance, RoutingInstance) != (labeller == "pyvrp"):
             raise InputError(
-                f"{labeller} cannot label {name}: pyvrp labels routing instances, and gb21 or "
-                "refined all others."
+                f"{labeller} cannot label {name}: pyvrp labels routing instances, and the "
+                "other labellers all others."
             )
     folder = jobs.make_folder(folder)
     _claim(folder, source | {"labeller": labeller, "effort": effort})
@@ -135,10 +135,20 @@ def by_refinement(instance: Instance, seed: int, effort: int = 1) -> Labelled:
     )
 
 
+def by_placing(instance: Instance, seed: int, effort: int = 1) -> Labelled:
+    """Labels with the best of some default solves without a network, and keeps no steps."""
+    instance, k = _with_k(instance, seed)
+    solve = partial(ncc_jax.solve, instance, scorer="priced")
+    best = min((solve(seed=seed + turn) for turn in range(effort)), key=lambda one: one.cost)
+    no_steps = np.empty((0, k, instance.points.shape[1])), np.empty((0, instance.n), int)
+    return Labelled(instance, best.labels, *no_steps, "placed")
+
+
 def _label(labeller: str, effort: int, task: tuple[str, Any]) -> Labelled | str:
     """Returns a named instance's labels, or why it has none."""
     name, instance = task
-    solvers: dict[str, Any] = {"gb21": by_gb21, "refined": by_refinement, "pyvrp": routing.label}
+    solvers: dict[str, Any] = {"gb21": by_gb21, "refined": by_refinement, "placed": by_placing}
+    solvers["pyvrp"] = routing.label
     try:
         return solvers[labeller](instance, zlib.crc32(name.encode()) >> 2, effort)
     except (InfeasibleError, NoSolutionError) as error:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.datasets import deliveries, generators
+from ncc_jax.datasets import deliveries, generators, maps
 from ncc_jax.datasets.subsampling import region_sample
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading.reader import read
@@ -15,7 +15,7 @@ from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.training import routing
 
-DISTRIBUTIONS = ("mix", "gmm", "routing")
+DISTRIBUTIONS = ("mix", "gmm", "maps", "routing")
 Named = dict[str, Instance | RoutingInstance]
 
 
@@ -25,6 +25,8 @@ def generated(distribution: str, count: int, seed: int, n: int | None = None) ->
     n = None if n is None else validate.whole("n", n, 20)
     if distribution == "mix":
         return _drawn(lambda rng: generators.mixed(rng, n), count, seed)
+    if distribution == "maps":
+        return _drawn(lambda rng: maps.generate(rng, n), count, seed)
     if distribution == "gmm":
         return _drawn(lambda rng: generators.mixture(rng, n or 200), count, seed)
     return _drawn(
@@ -46,6 +48,15 @@ def sub_sampled(path: str | Path, count: int, seed: int, n: int = 200, **options
     if not isinstance(whole, Instance):
         raise InputError(f"{path} is a routing instance. Those are labelled whole, from a folder.")
     return _drawn(lambda rng: region_sample(rng, whole, n), count, seed)
+
+
+def varied(path: str | Path, count: int, seed: int, n: int | None = None, **options: Any) -> Named:
+    """Is `sub_sampled` with sizes, turns, weights and limits of its own drawing."""
+    n = None if n is None else validate.whole("n", n, 20)
+    whole = read(path, **{"k": 1} | options)
+    if not isinstance(whole, Instance):
+        raise InputError(f"{path} is a routing instance. Those are labelled whole, from a folder.")
+    return _drawn(lambda rng: maps.sample(rng, whole, n), count, seed)
 
 
 def _drawn(draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> Named:

@@ -37,7 +37,7 @@ def train(
     init: str | Path | None = None,
     report: Callable[[Row], None] | None = None,
 ) -> list[Row]:
-    """Trains until `config.steps`, and keeps in `out` the network with the least validation cost.
+    """Trains until `config.steps`, and keeps in `out` the network that validates best.
 
     Args:
         sets: folders of labelled instances, all with a depot or all without.
@@ -55,6 +55,8 @@ def train(
     folder = jobs.make_folder(out)
     settings = dataclasses.asdict(dataclasses.replace(config, network=architecture))
     del settings["steps"]  # Nothing else depends on it, so a finished run can be made longer.
+    if config.keep == Config.keep:  # A run.json without this setting means the default.
+        settings["keep"] = None
     names = runs.claim(folder, settings | {"init": init and str(init)}, list(files), leads)
     labelled = [_load(files[name], routing) for name in names]
 
@@ -83,7 +85,7 @@ def train(
         }
         history.append(row)
         if leads:
-            if best(history) is row:
+            if best(history, config.keep) is row:
                 checkpoint.write(folder / checkpoint.IN_RUN, architecture, parameters)
             runs.write_history(folder, history)
         runs.save(checkpoints, step, state)  # Last, so that a resumed run redoes any of the above.
@@ -110,9 +112,9 @@ def train(
     return history
 
 
-def best(history: list[Row]) -> Row:
-    """Returns the row whose network a run keeps: the first of those with the least cost."""
-    return min(history, key=lambda row: row["cost"])
+def best(history: list[Row], keep: str = Config.keep) -> Row:
+    """Returns the row whose network a run keeps: the first of those with the least `keep`."""
+    return min(history, key=lambda row: row[keep])
 
 
 def _labelled_files(sets: Sequence[str | Path]) -> dict[str, Path]:

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance, scorer
+from ncc_jax.clustering.construction import RULES
 from ncc_jax.core.loop import Settings, construct
 from ncc_jax.core.rules import distance_scorer
 from ncc_jax.core.seeding import seed_centers
@@ -58,3 +59,13 @@ def test_ckm_draws_by_weight_times_squared_distance():
     second = jax.vmap(lambda key: seed_centers(problem, key)[1])(keys)
     shares = (np.asarray(second) == np.asarray(problem.points.positions)[:4, 0]).mean(axis=0)
     assert shares == pytest.approx(np.array([0, 8, 16, 9]) / 33, abs=0.025)
+
+
+def test_a_heavy_point_chooses_before_the_light_ones_fill_its_clusters():
+    # The heavy point lies between two centers, so it is the least certain of all.
+    points = np.r_[[5.0], np.zeros(8), np.full(8, 10.0)][:, None]
+    instance = Instance(points, [4] + [1] * 16, k=2, capacity=10, fixed_centers=[[0], [10]])
+    found = jax.jit(construct)(
+        to_problem(instance, 2), jax.random.key(0), RULES["distance"], Settings(alpha=1.0)
+    )
+    assert found.unplaced == 0

@@ -8,7 +8,7 @@ from ncc_jax.core.nearest import nearest
 from ncc_jax.core.prices import priced
 from ncc_jax.prepare import pad_rows, to_problem
 from ncc_jax.scorer.architecture import Architecture
-from ncc_jax.scorer.graph import point_graph
+from ncc_jax.scorer.graph import GraphLayer, point_graph
 from ncc_jax.scorer.network import as_scorer, initial_parameters, predict
 
 RNG = np.random.default_rng(0)
@@ -127,3 +127,13 @@ def test_routing_network_heeds_the_depot():
     assert np.abs(west - south).max() > 0.2
     with pytest.raises(InputError, match="needs a depot"):
         probabilities(network, instance)
+
+
+def test_a_wide_layer_hears_what_it_would_hear_edge_by_edge():
+    problem = to_problem(Instance(POINTS, WEIGHTS, k=K), K)
+    graph = jax.jit(point_graph)(problem, Architecture())
+    nodes = np.random.default_rng(1).normal(size=(257, 256)).astype(np.float32)
+    wide, longer = graph._replace(nodes=nodes[:256]), graph._replace(nodes=nodes)
+    parameters, apply = GraphLayer().init(jax.random.key(0), wide), jax.jit(GraphLayer().apply)
+    by_product, by_edges = (apply(parameters, one).nodes[:256] for one in (wide, longer))
+    np.testing.assert_allclose(by_product, by_edges, atol=1e-4)

@@ -16,9 +16,10 @@ def test_shipped_networks_have_their_configs_shape(name):
     assert config.read(CONFIGS / f"{name}.toml").network == architecture
 
 
-def test_paper_config_has_the_papers_size():
+@pytest.mark.parametrize("name", ["paper", "paper_cpu"])
+def test_paper_config_has_the_papers_size(name):
     paper = Architecture(256, 256, graph_layers=4, neighbours=25, heads=4, scale_free=False)
-    assert config.read(CONFIGS / "paper.toml").network == paper
+    assert config.read(CONFIGS / f"{name}.toml").network == paper
 
 
 def test_fine_tuning_config_leaves_the_shape_to_the_checkpoint():
@@ -34,6 +35,7 @@ def test_fine_tuning_config_leaves_the_shape_to_the_checkpoint():
         ("learning_rate = 0", "learning_rate must be above zero"),
         ("learning_rate = nan", "learning_rate must be a number"),
         ("validation_share = 1", "below 1"),
+        ("keep = 'last'", "keep must be 'cost' or"),
         ("version = 2", "version 2"),
         ("network = 3", r"headed \[network\]"),
         ("[network]\nwidth = 9", "not a multiple of heads"),

@@ -35,3 +35,10 @@ def test_a_large_file_is_cut_into_instances_of_its_rows(tmp_path):
     assert len(drawn) == 3
     for instance in drawn.values():
         assert len({tuple(row) for row in np.c_[instance.points, instance.weights]} & rows) == 40
+
+
+def test_varied_samples_of_a_file_get_limits_of_their_own(tmp_path):
+    write_table(tmp_path / "city.csv", 300)
+    drawn = sources.varied(tmp_path / "city.csv", 5, seed=0, n=200, weight="demand").values()
+    assert {one.n for one in drawn} == {200}
+    assert len({one.k for one in drawn}) > 1

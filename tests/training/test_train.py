@@ -16,7 +16,7 @@ import pytest
 from ncc_jax import InputError, solve
 from ncc_jax.datasets import generators
 from ncc_jax.training import config
-from ncc_jax.training.train import train
+from ncc_jax.training.train import best, train
 
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
 TINY = EXPERIMENTS / "configs" / "tiny.toml"
@@ -112,6 +112,11 @@ def test_fine_tuning_starts_from_the_network_with_the_least_cost(start, labels, 
     finish(start("train.py", config=TINY, labels=labels, out=tmp_path, init=run))
     kept, first = min(history(run), key=lambda row: row["cost"]), history(tmp_path)[0]
     assert (first["cost"], first["validation_loss"]) == (kept["cost"], kept["validation_loss"])
+
+
+def test_a_run_can_keep_the_least_loss_instead():
+    rows = [{"cost": 1, "validation_loss": 2}, {"cost": 2, "validation_loss": 1}]
+    assert [best(rows), best(rows, "validation_loss")] == rows
 
 
 def test_run_is_not_resumed_with_other_settings(labels, run):
