@@ -58,7 +58,7 @@ def main() -> None:
         for name, scorer in scorers.items()
     }
     caption = (
-        f"{len(days)} held-out days of a generated carrier (`training.roads`), `refine=False`, "
+        f"{len(days)} held-out days of a generated carrier (`datasets.roads`), `refine=False`, "
         f"after {settings.steps} steps on {len(past)} other days labelled by {FLAGS.labeller}. "
         "The change is the mean over the days, with its standard error."
     )

@@ -38,7 +38,12 @@ flags.DEFINE_string("milan", f"{DATA}/milan/stations.csv", "Milan's stations, as
 flags.DEFINE_string("shanghai", None, "Shanghai's stations, as a CSV, or its workbook.")
 flags.DEFINE_string("best_known", f"{DATA}/gmm/table1.npz", "Table 1's best_inertia, if at hand.")
 flags.DEFINE_string("scorer", None, "A checkpoint to use in the place of the shipped network.")
-flags.DEFINE_list("histories", None, "Runs' history.json for Figure 2, if not the shipped ones.")
+flags.DEFINE_string(
+    "paper_scorer", None, "The paper's network, for further rows in Tables 1 and 2."
+)
+flags.DEFINE_list(
+    "histories", None, "Runs' history.json for Figure 2, if not those of our own runs."
+)
 flags.DEFINE_integer("workers", None, "Local processes. By default as many as keep times fair.")
 flags.DEFINE_string("scheduler", None, "The address of a Dask scheduler to run on instead.")
 FLAGS = flags.FLAGS
@@ -60,7 +65,9 @@ def _make(part: str, cities: dict[str, Instance], out: Path) -> Iterator[str]:
     """Yields the Markdown of each table or figure in a part."""
     runner = Runner(out / "runs", FLAGS.workers, FLAGS.scheduler)
     limits = (FLAGS.time_limit, FLAGS.full_time_limit, FLAGS.repeated)
-    protocol = tables.Protocol(FLAGS.instances, FLAGS.seeds, *limits, scorer=FLAGS.scorer)
+    protocol = tables.Protocol(
+        FLAGS.instances, FLAGS.seeds, *limits, FLAGS.scorer, FLAGS.paper_scorer
+    )
     picture = out / f"{part}.png"
     if part == "table1":
         yield tables.table1(runner, protocol, _path("best_known"))
@@ -70,7 +77,7 @@ def _make(part: str, cities: dict[str, Instance], out: Path) -> Iterator[str]:
         )
     elif part == "figure2":
         given = [Path(history) for history in FLAGS.histories or ()]
-        figure = figures.validation_curves(given or figures.SHIPPED_HISTORIES)
+        figure = figures.validation_curves(given or figures.HISTORIES)
         yield _saved(figure, picture, "Validation accuracy")
     else:
         for name, city in tables.CITIES.items():

@@ -17,7 +17,8 @@ from ncc_jax.scorer.checkpoint import SHIPPED
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SHIPPED_HISTORIES = sorted(SHIPPED.glob("*.history.json"))
+HISTORIES = [SHIPPED / f"{name}.history.json" for name in ("clustering", "routing")]
+HISTORIES.append(Path(__file__).with_name("paper.history.json"))
 SHOWN = ("GB21", "PACK", "CapKMeans", "NCC greedy", "NCC sampling", "NCC refined (the default)")
 
 

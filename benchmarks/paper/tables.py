@@ -41,6 +41,7 @@ class Protocol:
     full_time_limit: float = 900.0  # The same on a whole city.
     repeated: int = 100  # The instances on which those two get more than one seed.
     scorer: str | None = None
+    paper_scorer: str | None = None  # The paper's own network, which gets rows of its own.
 
 
 def city_instance(name: str, stations: str | Path) -> Instance:
@@ -48,6 +49,12 @@ def city_instance(name: str, stations: str | Path) -> Instance:
     workbook = name == "Shanghai" and Path(stations).suffix.lower() == ".xlsx"
     read = telecom.shanghai if workbook else telecom.read_stations
     return subsampling.telecom_instance(read(stations), CITIES[name].k)
+
+
+def sub_samples(name: str, whole: Instance, count: int) -> list[Instance]:
+    """Returns the first instances of a city's half of Table 2."""
+    rng, factors = np.random.default_rng(_SUB_SAMPLE_SEED), CITIES[name].factors
+    return [subsampling.box_sample(rng, whole, factors) for _ in range(count)]
 
 
 def table1(runner: Runner, protocol: Protocol, best_known: Path | None = None) -> str:
@@ -61,8 +68,7 @@ def table1(runner: Runner, protocol: Protocol, best_known: Path | None = None) -
 
 def table2(runner: Runner, protocol: Protocol, name: str, whole: Instance) -> str:
     """Returns one city's half of Table 2."""
-    rng, factors = np.random.default_rng(_SUB_SAMPLE_SEED), CITIES[name].factors
-    instances = [subsampling.box_sample(rng, whole, factors) for _ in range(protocol.instances)]
+    instances = sub_samples(name, whole, protocol.instances)
     return _small_table(f"Table 2: sub-samples of {name}", name, instances, runner, protocol)
 
 
@@ -113,7 +119,7 @@ def _small_table(
     reference, rows = known or best_found(runs), []
     for method, some in runs.items():
         summary, quotes = summarise(some, reference), ["-"] * 3
-        if paper := quoted.SMALL[name].get(method):
+        if paper := quoted.SMALL[name].get(method.partition(",")[0]):
             quotes = [number(paper.inertia, 2), number(paper.seconds, 2)]
             quotes.append(number(paper.infeasible, 1, "%"))
         rows.append([method, *_cells(summary), number(summary.spectral, 3), *quotes])
@@ -137,12 +143,13 @@ def _entries(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> dict[
         options = {"method": name.lower(), "time_limit": limit}
         entries[name] = Entry(options, protocol.seeds, protocol.repeated)
     plain = {"scorer": protocol.scorer, "refine": False}
-    ours: dict[str, dict[str, Any]] = {
-        "NCC greedy": plain | {"alpha": sampling.greedy_alpha},
-        "NCC sampling": plain | {"alpha": sampling.alpha, "rollouts": sampling.rollouts},
-        "NCC greedy, default alpha": plain,
-        "NCC refined (the default)": {"scorer": protocol.scorer},
-    }
+    greedy = plain | {"seeding": "ckm++", "alpha": sampling.greedy_alpha}
+    sampled = greedy | {"alpha": sampling.alpha, "rollouts": sampling.rollouts}
+    ours: dict[str, dict[str, Any]] = {"NCC greedy": greedy, "NCC sampling": sampled}
+    if protocol.paper_scorer and not full:
+        own = {"scorer": protocol.paper_scorer}
+        ours |= {f"{name}, the paper's network": options | own for name, options in ours.items()}
+    ours |= {"NCC unrefined": plain, "NCC refined (the default)": {"scorer": protocol.scorer}}
     return entries | {name: Entry(options, protocol.seeds) for name, options in ours.items()}
 
 
@@ -153,7 +160,8 @@ def _settings(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> str:
     return (
         f"Seeds: {protocol.seeds}. GB21 and PACK get {limit:g} s on one core{seeds}. Greedy has "
         f"alpha {sampling.greedy_alpha:g}; sampling has alpha {sampling.alpha:g} and "
-        f"{sampling.rollouts} rollouts. Quoted columns are from the paper."
+        f"{sampling.rollouts} rollouts. Both seed by ckm++, and unrefined has our defaults. "
+        "Quoted columns are from the paper."
     )
 
 

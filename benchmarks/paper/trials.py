@@ -22,6 +22,7 @@ from ncc_jax.model.solution import Solution
 from ncc_jax.runtime import jobs
 from ncc_jax.runtime.jobs import Record
 from ncc_jax.runtime.workers import CHAINS, usable_cores
+from ncc_jax.scorer import seeder
 
 _COMPILED = "/jax/core/compile/backend_compile_duration"
 
@@ -44,6 +45,7 @@ class Summary(NamedTuple):
     spectral: float
     gap: float  # In percent of each instance's reference cost.
     seconds: float  # Infeasible runs included.
+    error: float  # The standard error of the gap, over the instances.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,14 +123,16 @@ def summarise(runs: Sequence[Record], reference: Mapping[int, float]) -> Summary
     """Sums up one entry's runs, with gaps to each instance's `reference` cost."""
     feasible = [run for run in runs if run["cost"] is not None]
     costs = _by_instance(feasible, "cost")
+    gaps = [100 * (np.mean(some) / reference[index] - 1) for index, some in costs.items()]
     return Summary(
         runs=len(runs),
         infeasible=len(runs) - len(feasible),
         cost=_mean(costs.values()),
         deviation=_mean(np.std(some, ddof=1) for some in costs.values() if len(some) > 1),
         spectral=_mean(_by_instance(feasible, "spectral").values()),
-        gap=_mean(100 * (np.mean(some) / reference[index] - 1) for index, some in costs.items()),
+        gap=_mean(gaps),
         seconds=_mean(_by_instance(runs, "seconds").values()),
+        error=float(np.std(gaps, ddof=1) / len(gaps) ** 0.5) if len(gaps) > 1 else np.nan,
     )
 
 
@@ -152,7 +156,8 @@ def _tasks(entry: Entry, instances: Sequence[str]) -> Iterator[tuple[int, Record
     """
     task: Record = {"options": entry.options}
     if "method" not in entry.options and entry.options.get("scorer") not in RULES:
-        task["network"] = _digest(*jax.tree.leaves(scorer.load(entry.options.get("scorer"))))
+        networks = scorer.load(entry.options.get("scorer")), seeder.shipped()
+        task["network"] = _digest(*jax.tree.leaves(networks))
     for index, instance in enumerate(instances):
         for seed in range(entry.seeds if entry.repeated is None or index < entry.repeated else 1):
             yield index, task | {"instance": instance, "seed": seed}

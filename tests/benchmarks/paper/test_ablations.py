@@ -18,8 +18,8 @@ def test_the_columns_go_from_the_papers_size_to_beyond_the_training_sizes():
     assert [[one.n for one in some] for some in sets] == [
         [200] * 20,
         [200] * 20,
-        [2000] * 2,
-        [8000],
+        [2000] * 10,
+        [8000] * 10,
     ]
 
 
@@ -36,4 +36,4 @@ def test_a_cell_is_the_gap_to_the_best_in_its_column(monkeypatch, tmp_path):
         ]
     )
     for name, gaps in zip(changes, 100 * (costs / costs.min(axis=0) - 1), strict=True):
-        assert f"| {name} | {gaps.mean():.2f}%, " in table
+        assert f"| {name} | {gaps.mean():.2f}% ± {np.ptp(gaps) / 2:.2f}, " in table

@@ -33,7 +33,7 @@ def test_each_method_gets_its_hulls_or_a_note():
     assert second.get_title() == "PACK\nno solution in 2.0 s"
 
 
-def test_the_shipped_networks_are_more_accurate_than_always_no():
-    (axes,) = figures.validation_curves(figures.SHIPPED_HISTORIES).axes
+def test_the_trained_networks_are_more_accurate_than_always_no():
+    (axes,) = figures.validation_curves(figures.HISTORIES).axes
     ends = [line.get_ydata()[-1] for line in axes.lines]
     assert all(ours > no for ours, no in zip(ends[::2], ends[1::2], strict=True))

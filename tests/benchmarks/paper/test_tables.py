@@ -38,3 +38,11 @@ def test_unreadable_best_known_values_are_refused(tmp_path):
     (tmp_path / "best.npz").write_bytes(b"PK\x03\x04")
     with pytest.raises(InputError, match="best_inertia"):
         tables.table1(Canned(), Protocol(), tmp_path / "best.npz")
+
+
+def test_the_papers_network_gets_rows_like_those_of_the_shipped_one():
+    runner = Canned()
+    tables.table1(runner, Protocol(paper_scorer="runs/paper"))
+    for name in ("NCC greedy", "NCC sampling"):
+        shipped, own = (runner.entries[name + end].options for end in ("", ", the paper's network"))
+        assert own == shipped | {"scorer": "runs/paper", "seeding": "ckm++"}

@@ -27,7 +27,7 @@ def test_an_infeasible_run_is_counted_and_each_instance_weighs_the_same():
     costs = [(0, 2.0), (0, 4.0), (0, None), (1, 10.0), (2, None)]
     runs = [{"index": i, "cost": cost, "spectral": cost, "seconds": i} for i, cost in costs]
     summary = trials.summarise(runs, trials.best_found({"one": runs}))
-    assert summary == pytest.approx((5, 2, 6.5, math.sqrt(2), 6.5, 25, 1))
+    assert summary == pytest.approx((5, 2, 6.5, math.sqrt(2), 6.5, 25, 1, 25))
     assert math.isnan(trials.summarise(runs[-1:], {}).cost)
 
 
