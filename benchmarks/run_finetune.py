@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from absl import flags, logging
 from paper import markdown
+from paper.trials import standard_error
 
 import ncc_jax
 from ncc_jax.datasets import roads
@@ -34,7 +35,7 @@ def _days(seed: int, count: int) -> dict[str, ncc_jax.Instance]:
 
 def _row(name: str, costs: np.ndarray, shipped: np.ndarray) -> list[str]:
     changes = 100 * (costs / shipped - 1)
-    error = changes.std(ddof=1) / len(changes) ** 0.5
+    error = standard_error(changes)
     change = f"{changes.mean():+.2f}% ± {error:.2f}" if changes.any() else "-"
     return [name, markdown.number(costs.mean(), 3), change, str((costs < shipped).sum())]
 

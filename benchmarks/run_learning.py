@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from absl import flags
 from paper.markdown import number, section
+from paper.trials import standard_error
 
 import ncc_jax
 from ncc_jax import InputError, Instance, Solution, plot, solve
@@ -41,20 +42,24 @@ MAPS = [
 ]
 CONTROL = '`"priced"`'
 PRICED = {"scorer": "priced"}
+SHARED = {"seeding": "density", "alpha": 1}  # The best for "priced" on the real places.
+LEARNED = {"seeding": "learned"}
 UNREFINED: dict[str, dict[str, Any]] = {
-    CONTROL: PRICED,
-    "Both networks (the default)": {},
-    "The seeding network alone": PRICED | {"seeding": "learned"},
-    "The scorer alone": {"seeding": "density"},
-    f"{CONTROL} from ckm++": PRICED | {"seeding": "ckm++"},
-    f"{CONTROL} from the reference's centers": PRICED | {"known": True},
+    CONTROL: SHARED | PRICED,
+    "Both networks": SHARED | LEARNED,
+    "The seeding network alone": SHARED | PRICED | LEARNED,
+    "The scorer alone": SHARED,
+    f"{CONTROL} from ckm++": SHARED | PRICED | {"seeding": "ckm++"},
+    f"{CONTROL} from the reference's centers": SHARED | PRICED | {"known": True},
+    f"{CONTROL} from ckm++, with `alpha=0.6`": PRICED,
+    "The scorer from ckm++, with `alpha=0.6` (the default)": {},
 }
 
 flags.DEFINE_string("data", str(DATA), "The folder with the maps.")
 flags.DEFINE_integer("seeds", 5, "The runs of each row on each map.", lower_bound=1)
 flags.DEFINE_float("time_limit", 0.5, "Of the rows at equal time.", lower_bound=1e-3)
 flags.DEFINE_float("long", 10, "Seconds for the run that gives a reference.", lower_bound=1e-3)
-flags.DEFINE_string("plots", None, "A folder for the default's worst unrefined run on each map.")
+flags.DEFINE_string("plots", None, "A folder for the networks' worst unrefined run on each map.")
 FLAGS = flags.FLAGS
 
 
@@ -70,7 +75,7 @@ def _maps() -> Iterator[tuple[str, Instance]]:
 
 def _tables() -> dict[str, dict[str, dict[str, Any]]]:
     """Returns the options of each row of each table. The first row is the control."""
-    limit, learned = FLAGS.time_limit, {"seeding": "learned"}
+    limit = FLAGS.time_limit
     timed = {"time_limit": limit}
     return {
         "Without refinement": {name: row | {"refine": False} for name, row in UNREFINED.items()},
@@ -79,7 +84,7 @@ def _tables() -> dict[str, dict[str, dict[str, Any]]]:
         },
         f"Refined, in {limit:g} s": {
             f"{CONTROL} (the default)": PRICED | timed,
-            "The seeding network": learned | timed,
+            "The seeding network": LEARNED | timed,
             f"{CONTROL} in {1.5 * limit:g} s": PRICED | {"time_limit": 1.5 * limit},
         },
     }
@@ -122,8 +127,7 @@ def _gap(logs: np.ndarray) -> float:
 
 def cells(logs: np.ndarray, control: np.ndarray, weighted: np.ndarray) -> list[str]:
     """Sums up one row's (maps, seeds) logarithms."""
-    by_seed = 100 * np.expm1(logs.mean(axis=0))
-    error = by_seed.std(ddof=1) / len(by_seed) ** 0.5 if len(by_seed) > 1 else np.nan
+    error = standard_error(100 * np.expm1(logs.mean(axis=0)))
     return [
         f"{number(_gap(logs), 2, '%')} ± {number(error, 2)}",
         number(_gap(logs) / _gap(control) if control.any() else np.nan, 2),

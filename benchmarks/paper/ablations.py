@@ -14,16 +14,13 @@ from paper.trials import Entry, Runner, Summary, best_found, summarise
 
 _HELD_OUT_SEED = 2023
 CHANGES: dict[str, dict[str, Any]] = {
-    "Algorithm 2 with the networks": {},
-    **{
-        f"scorer: {rule}": {"scorer": rule, "seeding": "learned"}
-        for rule in ("none", "distance", "priced")
-    },
+    "Algorithm 2 with the network": {},
+    **{f"scorer: {rule}": {"scorer": rule} for rule in ("none", "distance", "priced")},
     **{
         f"seeding: {rule}": {"seeding": rule}
-        for rule in ("density", "ckm++", "kmeans++", "topk", "random")
+        for rule in ("learned", "density", "kmeans++", "topk", "random")
     },
-    **{f"alpha: {alpha:g}": {"alpha": alpha} for alpha in (0.0, 0.25, 0.6, 1.0)},
+    **{f"alpha: {alpha:g}": {"alpha": alpha} for alpha in (0.0, 0.25, 0.5, 1.0)},
     **{f"rollouts: {count}": {"rollouts": count} for count in (8, 32)},
     "refined": {"refine": True},
     "refined, seeding: learned": {"refine": True, "seeding": "learned"},

@@ -26,6 +26,7 @@ class City(NamedTuple):
 
 
 CITIES = {"Milan": City(25, (2.0, 5.0), 3), "Shanghai": City(40, (1.5, 4.0), 4)}
+_OWN = ", the paper's network"
 _SUB_SAMPLE_SEED = 1234
 _HEADER = ["Method", "Runs", "Inertia", "Deviation", "Gap", "Time (s)", "Infeasible"]
 _RUNS = "The deviation is over seeds. Means leave out the infeasible runs. Times are warm."
@@ -119,7 +120,7 @@ def _small_table(
     reference, rows = known or best_found(runs), []
     for method, some in runs.items():
         summary, quotes = summarise(some, reference), ["-"] * 3
-        if paper := quoted.SMALL[name].get(method.partition(",")[0]):
+        if paper := quoted.SMALL[name].get(method.removesuffix(_OWN)):
             quotes = [number(paper.inertia, 2), number(paper.seconds, 2)]
             quotes.append(number(paper.infeasible, 1, "%"))
         rows.append([method, *_cells(summary), number(summary.spectral, 3), *quotes])
@@ -143,13 +144,14 @@ def _entries(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> dict[
         options = {"method": name.lower(), "time_limit": limit}
         entries[name] = Entry(options, protocol.seeds, protocol.repeated)
     plain = {"scorer": protocol.scorer, "refine": False}
-    greedy = plain | {"seeding": "ckm++", "alpha": sampling.greedy_alpha}
+    greedy = plain | {"alpha": sampling.greedy_alpha}
     sampled = greedy | {"alpha": sampling.alpha, "rollouts": sampling.rollouts}
     ours: dict[str, dict[str, Any]] = {"NCC greedy": greedy, "NCC sampling": sampled}
     if protocol.paper_scorer and not full:
         own = {"scorer": protocol.paper_scorer}
-        ours |= {f"{name}, the paper's network": options | own for name, options in ours.items()}
-    ours |= {"NCC unrefined": plain, "NCC refined (the default)": {"scorer": protocol.scorer}}
+        ours |= {name + _OWN: options | own for name, options in ours.items()}
+    ours["NCC greedy, default alpha"] = plain
+    ours["NCC refined (the default)"] = {"scorer": protocol.scorer}
     return entries | {name: Entry(options, protocol.seeds) for name, options in ours.items()}
 
 
@@ -160,8 +162,7 @@ def _settings(protocol: Protocol, sampling: quoted.Sampling, full: bool) -> str:
     return (
         f"Seeds: {protocol.seeds}. GB21 and PACK get {limit:g} s on one core{seeds}. Greedy has "
         f"alpha {sampling.greedy_alpha:g}; sampling has alpha {sampling.alpha:g} and "
-        f"{sampling.rollouts} rollouts. Both seed by ckm++, and unrefined has our defaults. "
-        "Quoted columns are from the paper."
+        f"{sampling.rollouts} rollouts. Quoted columns are from the paper."
     )
 
 

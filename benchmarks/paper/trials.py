@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from scipy import stats
 
 from ncc_jax import scorer
 from ncc_jax.baselines import ON_CP_SAT
@@ -119,6 +120,11 @@ def best_found(runs: Mapping[str, list[Record]]) -> dict[int, float]:
     return best
 
 
+def standard_error(values: Sequence[float] | np.ndarray) -> float:
+    """Returns that of the mean, which a single value does not have."""
+    return float(stats.sem(values)) if len(values) > 1 else np.nan
+
+
 def summarise(runs: Sequence[Record], reference: Mapping[int, float]) -> Summary:
     """Sums up one entry's runs, with gaps to each instance's `reference` cost."""
     feasible = [run for run in runs if run["cost"] is not None]
@@ -132,7 +138,7 @@ def summarise(runs: Sequence[Record], reference: Mapping[int, float]) -> Summary
         spectral=_mean(_by_instance(feasible, "spectral").values()),
         gap=_mean(gaps),
         seconds=_mean(_by_instance(runs, "seconds").values()),
-        error=float(np.std(gaps, ddof=1) / len(gaps) ** 0.5) if len(gaps) > 1 else np.nan,
+        error=standard_error(gaps),
     )
 
 
@@ -156,8 +162,9 @@ def _tasks(entry: Entry, instances: Sequence[str]) -> Iterator[tuple[int, Record
     """
     task: Record = {"options": entry.options}
     if "method" not in entry.options and entry.options.get("scorer") not in RULES:
-        networks = scorer.load(entry.options.get("scorer")), seeder.shipped()
-        task["network"] = _digest(*jax.tree.leaves(networks))
+        task["network"] = _digest(*jax.tree.leaves(scorer.load(entry.options.get("scorer"))))
+    if entry.options.get("seeding") == "learned":
+        task["seeder"] = _digest(*jax.tree.leaves(seeder.shipped()))
     for index, instance in enumerate(instances):
         for seed in range(entry.seeds if entry.repeated is None or index < entry.repeated else 1):
             yield index, task | {"instance": instance, "seed": seed}

@@ -17,7 +17,6 @@ from jax.sharding import Mesh, PartitionSpec
 from ncc_jax.clustering import construction
 from ncc_jax.clustering.cluster_count import possible_counts
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.seeding import BLOCK, chosen_sharing, paper_rule, seedings
 from ncc_jax.clustering.solve import require_instance, solve_with
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.nearest import Scorer
@@ -27,7 +26,7 @@ from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import to_problem
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import core_settings, cpu_devices, shapes
-from ncc_jax.runtime.workers import CHAINS, side_by_side, usable_cores
+from ncc_jax.runtime.workers import side_by_side, usable_cores
 
 _PER_DEVICE = 8  # Instances in one call. It is fixed, so that a batch's length compiles nothing.
 _LARGEST_BATCHED = 2048  # Beyond this, one instance keeps the cores busy by itself.
@@ -52,7 +51,7 @@ def solve_many(
             counts.append(possible_counts(require_instance(instance))[0])
     devices, workers = cpu_devices(), chosen.workers or usable_cores()
     batched = chosen.method == "ncc" and chosen.constructs and chosen.time_limit is None
-    batched &= (chosen.starts or 0) <= BLOCK * CHAINS
+    batched &= not chosen.seeds_by_shares  # Those centers are drawn outside the compiled program.
     first = _construct_all(instances, counts, chosen, devices) if batched else {}
 
     # A time limit is for one instance with all the workers. Without one, instances share them.
@@ -94,10 +93,7 @@ def _construct_all(
             problem = to_problem(instance, k)
             coarse, groups = construction.to_construct_on(problem, options)
             plan = tuple(construction.plan(problem, options))
-            sharing = chosen_sharing(coarse, options)
-            streams = seedings(coarse, sharing, options, len(plan))
-            drawn = [next(stream) if sharing else None for stream in streams]
-            by_shape[plan, shapes((coarse, drawn))].append((index, (coarse, drawn), groups))
+            by_shape[plan, shapes(coarse)].append((index, coarse, groups))
     mesh, size = Mesh(np.array(devices), ("instances",)), _PER_DEVICE * len(devices)
     found: dict[int, list[Construction]] = {}
     for (plan, _), alike in by_shape.items():
@@ -111,42 +107,36 @@ def _construct_all(
 def _construct_batch(
     problems: tuple, plan: tuple, options: Options, mesh: Mesh
 ) -> list[list[Construction]]:
-    """Returns each worker's construction for each of some problems of one shape.
-
-    A problem comes with each worker's first centers, which are None where a rule draws them.
-    """
+    """Returns each worker's construction for each of some problems of one shape."""
     # Problems are dealt to the devices in turn. Slots left over repeat one, with no starts.
     dealt = np.arange(mesh.size * _PER_DEVICE).reshape(_PER_DEVICE, -1).T.ravel()
     used = dealt < len(problems)
-    stacked, drawn = jax.tree.map(lambda *leaves: np.stack(leaves)[dealt * used], *problems)
-    scorer = construction.chosen_scorer(problems[0][0], options)
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves)[dealt * used], *problems)
+    scorer = construction.chosen_scorer(problems[0], options)
 
-    def work_on(chain: int) -> Construction:
+    def work_on(job: tuple) -> Construction:
         with core_settings():
-            slots = stacked, used, drawn[chain]
-            return jax.device_get(_sharded(slots, scorer, plan[chain], mesh, paper_rule(options)))
+            return jax.device_get(_sharded(stacked, used, scorer, job, mesh, options.seeding))
 
-    results = side_by_side(work_on, range(len(plan)), options.workers)
+    results = side_by_side(work_on, plan, options.workers)
     slots = np.argsort(dealt)[: len(problems)]
     return [[Construction(*(field[slot] for field in one)) for one in results] for slot in slots]
 
 
-@functools.partial(jax.jit, static_argnames=("mesh", "rule"))
+@functools.partial(jax.jit, static_argnames=("mesh", "seeding"))
 def _sharded(
-    slots: tuple, scorer: Scorer, job: tuple, mesh: Mesh, rule: str | None
+    problems: Any, used: Any, scorer: Scorer, job: tuple, mesh: Mesh, seeding: str | None
 ) -> Construction:
-    def on_device(slots: tuple, scorer: Scorer, job: tuple) -> Construction:
+    def on_device(problems: Any, used: Any, scorer: Scorer, job: tuple) -> Construction:
         seed, settings = job
 
         def one(slot: tuple) -> Construction:
-            problem, used, drawn = slot
-            wanted = settings._replace(starts=settings.starts * used)
-            seeding = rule if drawn is None else drawn
-            return construction.run.function(problem, seed, scorer, wanted, seeding)
+            wanted = settings._replace(starts=settings.starts * slot[1])
+            return construction.run.function(slot[0], seed, scorer, wanted, seeding)
 
-        return lax.map(one, slots)
+        return lax.map(one, (problems, used))
 
     split, same = PartitionSpec("instances"), PartitionSpec()
-    specs = split, same, same
+    specs = split, split, same, same
     mapped = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
-    return mapped(slots, scorer, job)
+    return mapped(problems, used, scorer, job)

@@ -1,7 +1,7 @@
 """Runs Algorithm 2 for `solve`: chooses the scorer and the effort, and shares out the starts."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import jax
 import numpy as np
@@ -22,7 +22,6 @@ from ncc_jax.runtime.programs import Call, Program, prepare_all
 from ncc_jax.runtime.workers import CHAINS, side_by_side
 
 ALPHA = 0.6
-_ALPHAS = ALPHA, 1.0  # of the chains. Turns suit even maps, and harm those with islands.
 RULES = {"none": Partial(no_scorer), "distance": Partial(distance_scorer), "priced": priced_scorer}
 _NETWORK_DIMENSIONS = 3
 _NETWORK_POINTS = 32_768
@@ -53,13 +52,11 @@ def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]
     brief = problem.n > 512 if options.refine else problem.k > 512
     starts = options.starts or (CHAINS if brief else Settings().starts)
     shares = [len(range(worker, starts, CHAINS)) for worker in range(min(CHAINS, starts))]
-    alphas = itertools.cycle(_ALPHAS if options.alpha is None else [options.alpha])
+    alpha = ALPHA if options.alpha is None else options.alpha
     rounds = 10 if brief else Settings().rounds
+    settings = Settings(alpha=alpha, rollouts=options.rollouts, rounds=rounds)
     seeds = np.random.SeedSequence(options.seed).generate_state(len(shares))
-    return [
-        (seed, Settings(next(alphas), options.rollouts, count, rounds))
-        for seed, count in zip(seeds, shares, strict=True)
-    ]
+    return [(seed, settings._replace(starts=n)) for seed, n in zip(seeds, shares, strict=True)]
 
 
 def _construct(
@@ -85,22 +82,22 @@ def constructions(
     clock.report("Constructing", 0)
     coarse, groups = to_construct_on(problem, options)
     with clock.paused():
-        scorer, sharing = chosen_scorer(coarse, options), chosen_sharing(coarse, options)
+        scorer, sharing = chosen_scorer(coarse, options), chosen_sharing(options)
     work = plan(problem, options)
-    *streams, sample = seedings(coarse, sharing, options, len(work) + 1)
-    prepare_all([construct_call(coarse, scorer, next(sample)), *later], clock, options.workers)
+    draws = seedings(coarse, sharing, options, len(work))
+    prepare_all([construct_call(coarse, scorer, draws[0](0)), *later], clock, options.workers)
 
     def work_on(chain: int) -> Construction:
-        (seed, settings), stream = work[chain], streams[chain]
+        (seed, settings), draw = work[chain], draws[chain]
         if clock.time_limit is not None:
-            return _until_deadline(coarse, seed, scorer, settings, stream, options, clock)
+            return _until_deadline(coarse, seed, scorer, settings, draw, options, clock)
         size = BLOCK if sharing else settings.starts
         blocks = (
             (seed ^ np.uint32(done), settings._replace(starts=min(size, settings.starts - done)))
             for done in range(0, settings.starts, size)
         )
         return min(
-            (run(coarse, own, scorer, some, next(stream)) for own, some in blocks), key=_rank
+            (run(coarse, own, scorer, some, draw(some.starts)) for own, some in blocks), key=_rank
         )
 
     return best_first(side_by_side(work_on, range(len(work)), options.workers), groups)
@@ -120,7 +117,7 @@ def _until_deadline(
     seed: np.ndarray,
     scorer: Scorer,
     settings: Settings,
-    stream: Iterator[Seeding],
+    draw: Callable[[int], Seeding],
     options: Options,
     clock: Clock,
 ) -> Construction:
@@ -133,7 +130,7 @@ def _until_deadline(
     def timed(rounds: int) -> tuple[Construction, float]:
         began = clock.elapsed
         one = settings._replace(starts=1, rounds=rounds)
-        found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, next(stream))
+        found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, draw(1))
         return jax.block_until_ready(found), clock.elapsed - began
 
     best, round_seconds = timed(1)

@@ -82,8 +82,7 @@ def place_centers(
 def _sharing(problem: Problem, options: Options, clock: Clock) -> density.Sharing:
     """Returns the formula unless a network is asked for: after the trials, that gains nothing."""
     with clock.paused():
-        named = chosen_sharing(problem, options) if options.seeds_by_shares else None
-    return named or density.center_shares
+        return chosen_sharing(options) or density.center_shares
 
 
 def _effort(problem: Problem) -> float:

@@ -1,8 +1,7 @@
 """Chooses how the first centers are drawn: by the network, by the formula, or by a paper's rule."""
 
 import functools
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +10,8 @@ from ncc_jax.clustering import density
 from ncc_jax.clustering.density import Sharing
 from ncc_jax.clustering.merging import Merged
 from ncc_jax.clustering.options import Options
-from ncc_jax.core.objective import Globe
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.tuning import Tuning
-from ncc_jax.core.seeding import SEEDINGS
-from ncc_jax.prepare import pad_rows
 
 if TYPE_CHECKING:
     from ncc_jax.scorer.group_graph import GroupGraph
@@ -26,32 +22,16 @@ Seeding = str | np.ndarray | None  # a rule, or (S, K, d) the first centers of e
 BLOCK = 4  # Starts are drawn so many at a time, so that their number compiles nothing.
 
 
-def chosen_sharing(problem: Problem, options: Options) -> Sharing | None:
-    """Returns what shares the centers out among areas, or None for one of the paper's rules."""
-    name = options.seeding or _default(problem, options)
-    if name in SEEDINGS:
+def chosen_sharing(options: Options) -> Sharing | None:
+    """Returns what `options` name to share the centers out among areas, if anything."""
+    if options.seeding is None or not options.seeds_by_shares:
         return None
-    if name == "density":
+    if options.seeding == "density":
         return density.center_shares
     from ncc_jax.scorer import seeder  # Flax and SciPy's trees take a while to import.
 
-    network = seeder.shipped() if name == "learned" else seeder.read(name)
+    network = seeder.shipped() if options.seeding == "learned" else seeder.read(options.seeding)
     return functools.partial(learned_shares, network)
-
-
-def _default(problem: Problem, options: Options) -> str:
-    """Returns the seeding of Algorithm 2."""
-    on_map = isinstance(problem.objective.metric, Globe) or problem.shape[2] == 2
-    on_map &= bool(problem.n >= Tuning.fewest_shared_points * problem.k)
-    if not on_map or problem.n_fixed or options.scorer in ("distance", "none"):
-        return "ckm++"
-    learns = options.scorer != "priced" and problem.k <= Tuning.most_learned_clusters
-    return "learned" if learns else "density"
-
-
-def paper_rule(options: Options) -> str | None:
-    """Returns the paper's seeding that `options` name, if any."""
-    return str(options.seeding) if options.seeding in SEEDINGS else None
 
 
 def learned_shares(network: "Parameters", problem: Problem, merged: Merged) -> np.ndarray:
@@ -83,15 +63,18 @@ def to_graph(problem: Problem, merged: Merged) -> "GroupGraph":
 
 def seedings(
     problem: Problem, sharing: Sharing | None, options: Options, count: int
-) -> list[Iterator[Seeding]]:
-    """Returns for each of `count` workers the seeding of one `BLOCK` of starts after another."""
+) -> list[Callable[[int], Seeding]]:
+    """Returns for each of `count` workers what seeds its next so many starts, up to `BLOCK`."""
     if sharing is None:
-        return [itertools.repeat(paper_rule(options))] * count
+        rule = None if options.seeding is None else str(options.seeding)
+        return [lambda _: rule] * count
     rng = np.random.default_rng(options.seed)
     draw = density.drawing(problem, sharing, Tuning.groups_to_learn, rng)
 
-    def blocks(rng: np.random.Generator) -> Iterator[np.ndarray]:
-        while True:
-            yield np.stack([pad_rows(draw(rng), problem.shape[1]) for _ in range(BLOCK)])
+    def block(rng: np.random.Generator, starts: int) -> np.ndarray:
+        centers = np.stack([np.zeros_like(problem.limits.fixed_centers)] * BLOCK)
+        for start in range(starts):
+            centers[start, : problem.k] = draw(rng)
+        return centers
 
-    return [blocks(own) for own in rng.spawn(count)]
+    return [functools.partial(block, own) for own in rng.spawn(count)]

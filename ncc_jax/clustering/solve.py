@@ -48,14 +48,12 @@ def solve(
         seed: without `time_limit`, the same seed gives the same answer.
         time_limit: seconds to search for; compiling comes on top. By default the search goes
             on for as long as it gains, within a bound that follows the instance's size.
-        alpha: the last share of the points, which choose their centers themselves. By default
-            0.6 in half of the starts, and 1 in the others.
+        alpha: the last share of the points, which choose their centers themselves.
         rollouts: tries at that last share: 1 is greedy, and the others are sampled.
         starts: independent constructions. By default 8, or 2 for a large instance.
-        seeding: "learned" for the shipped seeding network, the path of another, "density" for
-            the formula that they correct, or the paper's "ckm++", "kmeans++", "topk" or "random".
-            On a map, Algorithm 2 with a network takes "learned" by default, and the placing
-            takes "density".
+        seeding: the paper's "ckm++", "kmeans++", "topk" or "random"; "density", a formula for
+            each area's share of the centers; or a network that corrects it: "learned", or a path.
+            By default Algorithm 2 takes "ckm++", and the placing takes "density".
         workers: the most threads to use. By default one for each core that the process's affinity
             and container allow. Without `time_limit`, the answer does not depend on it.
         progress: whether long runs show a bar, on a terminal or in a notebook.

@@ -123,6 +123,12 @@ def _weights(rng: Generator, intensity: np.ndarray, k: int) -> np.ndarray:
         weights = intensity * rng.lognormal(0, rng.uniform(0.4, 1.4), n)
     else:
         weights = intensity * (0.2 + rng.pareto(rng.uniform(1.5, 3), n))
-    for _ in range(3):  # Cutting the heaviest lowers the share, and with it the cut.
-        weights = np.minimum(weights, 0.5 * weights.sum() / k)
+    weights = cut_heaviest(weights, 0.5, k)
     return np.ceil(30 * weights / weights.mean())
+
+
+def cut_heaviest(weights: np.ndarray, most: float, k: int) -> np.ndarray:
+    """Returns the weights with none above about `most` times the share of one of `k` clusters."""
+    for _ in range(3):  # Cutting the heaviest lowers the share, and with it the cut.
+        weights = np.minimum(weights, most * weights.sum() / k)
+    return weights

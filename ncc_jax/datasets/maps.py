@@ -41,8 +41,7 @@ def _posed(rng: Generator, points: np.ndarray, weights: np.ndarray) -> Instance:
     """Draws the number of clusters, the limits and the objective for some weighted points."""
     n = len(points)
     k = round(np.clip(5 * 13 ** rng.random(), 2, max(n // 8, 2)))
-    for _ in range(3):  # Cutting the heaviest lowers the share, and with it the cut.
-        weights = np.minimum(weights, 0.6 * weights.sum() / k)
+    weights = generators.cut_heaviest(weights, 0.6, k)
     weights = np.ones(n) if rng.random() < 0.45 else np.ceil(100 * weights / weights.mean())
     share, slack = weights.sum() / k, 0.02 * 20 ** rng.random()
     return Instance(

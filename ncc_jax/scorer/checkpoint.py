@@ -1,8 +1,7 @@
-"""A trained network as one file: a NumPy archive of plain arrays, so that loading runs no code."""
+"""Writes, checks and loads a trained scorer."""
 
 import dataclasses
 import functools
-import json
 import os
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from flax import traverse_util
 from jax.tree_util import Partial
 
 from ncc_jax.errors import InputError
-from ncc_jax.runtime.atomic import replacing
+from ncc_jax.scorer import archive
 from ncc_jax.scorer.architecture import Architecture
 from ncc_jax.scorer.network import Parameters, as_scorer, initial_parameters
 
@@ -59,49 +58,30 @@ def write(path: Path, architecture: Architecture, parameters: Parameters) -> Non
     """Writes a network, whole or not at all."""
     header = {"version": VERSION, "architecture": dataclasses.asdict(architecture)}
     arrays: dict[str, Any] = traverse_util.flatten_dict(jax.device_get(parameters), sep="/")
-    with replacing(path) as draft, draft.open("wb") as file:
-        np.savez(file, header=json.dumps(header), **arrays)
+    archive.write(path, header, arrays)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Architecture, Parameters]:
     """Returns the checked contents of a checkpoint file, or of the one in a run's folder."""
-    file = Path(path)
-    if file.is_dir():
-        file /= IN_RUN
-    if not file.is_file():
-        raise InputError(
-            f"There is no scorer at {file}. Give the folder that experiments/train.py wrote, or "
-            f"the {IN_RUN} in it."
-        )
+    file = archive.locate(Path(path), "scorer", IN_RUN, "train.py")
     architecture, arrays = _unpack(file)
     expected = _layout(architecture)
     for name in sorted(expected.keys() | arrays.keys()):
         if name not in arrays:
-            raise _damaged(file, f"it lacks {name}")
+            raise archive.damaged(file, "scorer", f"it lacks {name}")
         array = arrays[name]
         if (np.shape(array), getattr(array, "dtype", None)) != expected.get(name):
-            raise _damaged(file, f"{name} does not fit the network that it describes")
+            raise archive.damaged(
+                file, "scorer", f"{name} does not fit the network that it describes"
+            )
         if not np.isfinite(array).all():
-            raise _damaged(file, f"{name} holds values that are not finite")
+            raise archive.damaged(file, "scorer", f"{name} holds values that are not finite")
     return architecture, traverse_util.unflatten_dict(arrays, "/")
 
 
 def _unpack(file: Path) -> tuple[Architecture, dict[str, np.ndarray]]:
-    try:
-        with file.open("rb") as stream:
-            arrays = dict(np.lib.npyio.NpzFile(stream, allow_pickle=False))
-        header = json.loads(str(arrays.pop("header")))
-        if header["version"] <= VERSION:
-            return Architecture(**header["architecture"]), arrays
-    except KeyError as error:
-        raise _damaged(file, f"it lacks {error}") from None
-    except PermissionError:
-        raise InputError(f"Cannot read the scorer {file}: permission denied.") from None
-    except Exception as error:  # Damaged bytes surface as errors of zipfile, zlib, NumPy or json.
-        raise _damaged(file, str(error).rstrip(".")) from None
-    raise InputError(
-        f"The scorer {file} has format version {header['version']}, and this ncc_jax reads up to "
-        f"{VERSION}. Upgrade ncc_jax."
+    return archive.read(
+        file, "scorer", VERSION, lambda head, arrays: (Architecture(**head["architecture"]), arrays)
     )
 
 
@@ -111,9 +91,3 @@ def _layout(architecture: Architecture) -> dict[str, tuple[tuple[int, ...], np.d
     shapes = jax.eval_shape(initial_parameters, architecture, jax.random.key(0))
     flat = traverse_util.flatten_dict(shapes, sep="/")
     return {name: (leaf.shape, leaf.dtype) for name, leaf in flat.items()}
-
-
-def _damaged(file: Path, reason: str) -> InputError:
-    return InputError(
-        f"{file} is damaged, or is not a scorer: {reason}. Copy it again from its training run."
-    )

@@ -5,21 +5,20 @@ once, on a few hundred groups, which NumPy does in less time than JAX needs to l
 """
 
 import functools
-import json
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ncc_jax.errors import InputError
-from ncc_jax.runtime.atomic import replacing
+from ncc_jax.scorer import archive
 from ncc_jax.scorer.group_graph import RINGS, GroupGraph
 
 VERSION = 1
 IN_RUN = "seeder.npz"
 SHIPPED = Path(__file__).parent / "weights" / "seeding.npz"
 FEATURES = 61
+_KIND = "seeding network"
 _SLAB = 16  # rows
 
 Parameters = dict[str, Any]
@@ -80,8 +79,7 @@ def predict(parameters: Parameters, graph: GroupGraph) -> np.ndarray:
 
 def write(path: Path, parameters: Parameters) -> None:
     """Writes a network as plain arrays, whole or not at all."""
-    with replacing(path) as draft, draft.open("wb") as file:
-        np.savez(file, header=json.dumps({"version": VERSION, "kind": "seeder"}), **parameters)
+    archive.write(path, {"version": VERSION, "kind": "seeder"}, parameters)
 
 
 @functools.cache
@@ -92,23 +90,11 @@ def shipped() -> Parameters:
 
 def read(path: str | os.PathLike[str]) -> Parameters:
     """Returns the checked contents of a file, or of the one in a run's folder."""
-    file = Path(path) / IN_RUN if Path(path).is_dir() else Path(path)
-    try:
-        with file.open("rb") as stream:
-            arrays = dict(np.lib.npyio.NpzFile(stream, allow_pickle=False))
-        if (version := json.loads(str(arrays.pop("header")))["version"]) <= VERSION:
-            return _checked(arrays)
-    except Exception as error:  # Damaged bytes surface as errors of zipfile, zlib, NumPy or json.
-        raise InputError(
-            f"{file} cannot be read as a seeding network: {error}. Give the folder that "
-            f"experiments/train_seeding.py wrote, or the {IN_RUN} in it."
-        ) from None
-    raise InputError(
-        f"{file} has format version {version}, and this ncc_jax reads up to {VERSION}. Upgrade it."
-    )
+    file = archive.locate(Path(path), _KIND, IN_RUN, "train_seeding.py")
+    return archive.read(file, _KIND, VERSION, lambda _, arrays: _checked(arrays))
 
 
-def _checked(arrays: dict[str, np.ndarray]) -> Parameters:
+def _checked(arrays: archive.Arrays) -> Parameters:
     if "update" not in arrays:
         raise ValueError("it holds other arrays")
     layers, _, width = arrays["update"].shape

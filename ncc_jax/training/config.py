@@ -32,7 +32,9 @@ class Config:
     keep: str = "cost"
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self)[1:-1]:
+        for field in dataclasses.fields(self):
+            if field.type not in (int, float):
+                continue
             value, whole = getattr(self, field.name), field.type is int
             if type(value) not in ((int,) if whole else (int, float)) or not math.isfinite(value):
                 raise InputError(f"{field.name} must be a {'whole ' * whole}number: {value!r}.")

@@ -1,6 +1,7 @@
 """The stored form of labelled instances: a folder with one NumPy archive for each."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,15 @@ def paths(folder: str | Path) -> list[Path]:
             f"{folder} is not a folder. Make a labelled set with experiments/label.py."
         )
     return sorted(Path(folder).glob("[!.]*.npz"))
+
+
+def named_paths(sets: Sequence[str | Path]) -> dict[str, Path]:
+    """Returns the files of several sets, by names that stay the same when the sets move."""
+    return {
+        f"{number}/{path.name}": path
+        for number, folder in enumerate(sets)
+        for path in paths(folder)
+    }
 
 
 def save(path: str | Path, labelled: Labelled) -> None:

@@ -1,7 +1,7 @@
 """A training run's folder: its settings, its history, its best network and its Orbax checkpoint."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,17 @@ VERSION = 1
 Row = dict[str, float]
 
 
-def claim(folder: Path, settings: dict[str, Any], files: Sequence[str], write: bool) -> list[str]:
+def claim(
+    folder: Path,
+    settings: dict[str, Any],
+    files: Sequence[str],
+    write: bool,
+    implied: Mapping[str, Any] | None = None,
+) -> list[str]:
     """Notes how a run is begun, and refuses to resume it in another way.
+
+    Args:
+        implied: the values of settings that a folder from an earlier release does not name.
 
     Returns:
         The labelled files that it was begun with, since a set may have grown in the meantime.
@@ -26,6 +35,7 @@ def claim(folder: Path, settings: dict[str, Any], files: Sequence[str], write: b
             _write(path, {"settings": settings, "files": list(files)})
         return list(files)
     before, used = _read(path, "settings", "files")
+    before = {**(implied or {}), **before}
     for name, value in settings.items():
         if before.get(name) != value:
             raise InputError(
@@ -69,6 +79,30 @@ def restore(checkpoints: ocp.CheckpointManager, step: int, like: Any) -> Any:
             f"The checkpoint {checkpoints.directory / str(step)} is damaged. Delete it to start "
             "this run again, or start from the run's best network with --init and a new --out."
         ) from error
+
+
+def resume(
+    checkpoints: ocp.CheckpointManager,
+    folder: Path,
+    first: Any,
+    history: list[Row],
+    begin: Callable[[], None],
+) -> tuple[int, Any]:
+    """Returns the last saved step and its state, and adds its rows to `history`.
+
+    A new run calls `begin` instead, and goes on from step 0 and the `first` state.
+    """
+    if (done := checkpoints.latest_step()) is None:
+        begin()
+        return 0, first
+    state = restore(checkpoints, done, first)
+    history += read_history(folder, done)
+    return done, state
+
+
+def least(history: list[Row], column: str) -> Row:
+    """Returns the first of the rows with the least value in a column."""
+    return min(history, key=lambda row: row[column])
 
 
 def _write(path: Path, contents: dict[str, Any]) -> None:

@@ -29,7 +29,6 @@ from ncc_jax.training.labelled_set import Labelled
 from ncc_jax.training.runs import Row
 
 _MAPS = 32  # in a batch, at most
-_FOCUS = 1.0  # How strongly a center's share goes to the points next to it.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +72,7 @@ def to_example(labelled: Labelled, rng: np.random.Generator) -> Example:
     offsets = problem.points.positions[: instance.n] - centroids(problem, labels)[labels]
     squared = np.square(offsets, dtype=float).sum(axis=1)
     typical = np.bincount(labels, squared) / np.bincount(labels)
-    parts = np.exp(-_FOCUS * squared / (typical[labels] + 1e-30))
+    parts = np.exp(-squared / (typical[labels] + 1e-30))
     wanted = np.bincount(merged.groups, parts / np.bincount(labels, parts)[labels] / k)
     graph = to_graph(problem, merged)
     return Example(graph, wanted.astype(np.float32), np.zeros(len(wanted), np.int32))
@@ -104,10 +103,8 @@ def train(
     files = _files("labels", sets) | _files("validation", held_out)
     examples: dict[str, list[Example]] = {"labels": [], "validation": []}
     for name in runs.claim(folder, dataclasses.asdict(schedule), list(files), True):
-        labelled, rng = (
-            labelled_set.load(files[name]),
-            np.random.default_rng(zlib.crc32(name.encode())),
-        )
+        labelled = labelled_set.load(files[name])
+        rng = np.random.default_rng(zlib.crc32(name.encode()))
         examples[name.split("/")[0]] += [
             to_example(labelled, rng) for _ in range(schedule.groupings)
         ]
@@ -131,7 +128,7 @@ def train(
         history.append(
             {"step": step, "loss": float(np.mean(losses or loss)), "validation_loss": loss}
         )
-        if min(history, key=lambda row: row["validation_loss"]) is history[-1]:
+        if runs.least(history, "validation_loss") is history[-1]:
             seeder.write(folder / seeder.IN_RUN, jax.device_get(state[0]))
         runs.write_history(folder, history)
         runs.save(checkpoints, step, state)
@@ -139,11 +136,7 @@ def train(
             report(history[-1])
 
     with runs.open_checkpoints(folder) as checkpoints:
-        if (done := checkpoints.latest_step()) is None:
-            record(done := 0, [])
-        else:
-            state = runs.restore(checkpoints, done, state)
-            history += runs.read_history(folder, done)
+        done, state = runs.resume(checkpoints, folder, state, history, lambda: record(0, []))
         losses, pool = [], examples["labels"]
         for step in range(done + 1, schedule.steps + 1):
             drawn = np.random.default_rng([schedule.seed, step]).integers(len(pool), size=_MAPS)
@@ -180,11 +173,7 @@ def _batch(examples: Sequence[Example], size: int) -> tuple[Example, int]:
 
 
 def _files(role: str, sets: Sequence[str | Path]) -> dict[str, Path]:
-    files = {
-        f"{role}/{number}/{path.name}": path
-        for number, folder in enumerate(sets)
-        for path in labelled_set.paths(folder)
-    }
+    files = {f"{role}/{name}": path for name, path in labelled_set.named_paths(sets).items()}
     if not files:
         raise InputError(
             f"There are no instances in --{role}. Make them with experiments/label.py."

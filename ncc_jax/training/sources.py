@@ -44,19 +44,22 @@ def from_folder(folder: str | Path, **options: Any) -> Named:
 
 def sub_sampled(path: str | Path, count: int, seed: int, n: int = 200, **options: Any) -> Named:
     """Cuts `count` instances of `n` points from one large file. `options` go to `read`."""
-    n, whole = validate.whole("n", n, 20), read(path, **options)
-    if not isinstance(whole, Instance):
-        raise InputError(f"{path} is a routing instance. Those are labelled whole, from a folder.")
+    n, whole = validate.whole("n", n, 20), _whole(path, options)
     return _drawn(lambda rng: region_sample(rng, whole, n), count, seed)
 
 
 def varied(path: str | Path, count: int, seed: int, n: int | None = None, **options: Any) -> Named:
     """Is `sub_sampled` with sizes, turns, weights and limits of its own drawing."""
     n = None if n is None else validate.whole("n", n, 20)
-    whole = read(path, **{"k": 1} | options)
+    whole = _whole(path, {"k": 1} | options)
+    return _drawn(lambda rng: maps.sample(rng, whole, n), count, seed)
+
+
+def _whole(path: str | Path, options: dict[str, Any]) -> Instance:
+    whole = read(path, **options)
     if not isinstance(whole, Instance):
         raise InputError(f"{path} is a routing instance. Those are labelled whole, from a folder.")
-    return _drawn(lambda rng: maps.sample(rng, whole, n), count, seed)
+    return whole
 
 
 def _drawn(draw: Callable[[np.random.Generator], Any], count: int, seed: int) -> Named:

@@ -55,9 +55,8 @@ def train(
     folder = jobs.make_folder(out)
     settings = dataclasses.asdict(dataclasses.replace(config, network=architecture))
     del settings["steps"]  # Nothing else depends on it, so a finished run can be made longer.
-    if config.keep == Config.keep:  # A run.json without this setting means the default.
-        settings["keep"] = None
-    names = runs.claim(folder, settings | {"init": init and str(init)}, list(files), leads)
+    settings["init"] = init and str(init)
+    names = runs.claim(folder, settings, list(files), leads, implied={"keep": Config.keep})
     labelled = [_load(files[name], routing) for name in names]
 
     # The same instances are held out at any seed, so that runs can be compared.
@@ -93,12 +92,7 @@ def train(
             report(row)
 
     with runs.open_checkpoints(folder) as checkpoints:
-        done = checkpoints.latest_step()
-        if done is None:
-            record(done := 0, state, [])
-        else:
-            state = runs.restore(checkpoints, done, state)
-            history += runs.read_history(folder, done)
+        done, state = runs.resume(checkpoints, folder, state, history, lambda: record(0, state, []))
         steps, losses = range(done + 1, config.steps + 1), []
         quiet = None if leads else True  # None is quiet unless there is a terminal.
         for step in tqdm(steps, "Training", config.steps, False, initial=done, disable=quiet):
@@ -114,16 +108,11 @@ def train(
 
 def best(history: list[Row], keep: str = Config.keep) -> Row:
     """Returns the row whose network a run keeps: the first of those with the least `keep`."""
-    return min(history, key=lambda row: row[keep])
+    return runs.least(history, keep)
 
 
 def _labelled_files(sets: Sequence[str | Path]) -> dict[str, Path]:
-    """Returns the files by names that stay the same when the sets move."""
-    files = {
-        f"{number}/{path.name}": path
-        for number, folder in enumerate(sets)
-        for path in labelled_set.paths(folder)
-    }
+    files = labelled_set.named_paths(sets)
     if len(files) < 2:
         raise InputError(
             f"Training needs 2 labelled instances or more, one of them to validate on, and found "

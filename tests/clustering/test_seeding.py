@@ -6,36 +6,33 @@ import pytest
 from ncc_jax import InputError, Instance, solve, solve_many
 from ncc_jax.clustering import density
 from ncc_jax.clustering.merging import Tree
-from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.seeding import chosen_sharing, learned_shares
+from ncc_jax.clustering.seeding import learned_shares
 from ncc_jax.datasets import landscapes
 from ncc_jax.prepare import to_problem
 from ncc_jax.scorer import seeder
 
 UNREFINED = {"refine": False, "scorer": "priced"}
+SHARED = UNREFINED | {"seeding": "density"}
 
 
 def towns(seed, n=240, k=12, **options):
     return Instance(landscapes.towns(np.random.default_rng([404, seed]), n), k=k, **options)
 
 
-def seeding_of(instance, **options):
-    sharing = chosen_sharing(to_problem(instance, instance.k), Options(refine=False, **options))
-    return {None: "rule", density.center_shares: "density"}.get(sharing, "learned")
+def test_the_construction_keeps_its_documented_defaults():
+    default, named = (
+        solve(towns(0), **UNREFINED, **options).labels.tolist()
+        for options in ({}, {"seeding": "ckm++", "alpha": 0.6})
+    )
+    assert default == named
 
 
-def test_the_control_gets_the_formula_wherever_the_network_gets_shares():
-    flat, rng = towns(0), np.random.default_rng(0)
-    for instance, network, control in [
-        (flat, "learned", "density"),
-        (Instance.from_latlon(*flat.points.T, k=12), "learned", "density"),
-        (towns(0, 2000, 200), "density", "density"),
-        (towns(0, k=80), "rule", "rule"),
-        (towns(0, fixed_centers=[[0, 0]]), "rule", "rule"),
-        (Instance(rng.random((240, 5)), k=12), "rule", "rule"),
-    ]:
-        assert (seeding_of(instance), seeding_of(instance, scorer="priced")) == (network, control)
-    assert seeding_of(flat, seeding="ckm++") == seeding_of(flat, scorer="distance") == "rule"
+@pytest.mark.parametrize("seeding", ["learned", "density"])
+def test_shares_seed_the_globe_and_keep_fixed_centers(seeding):
+    globe = Instance.from_latlon(*towns(0).points.T, k=12, fixed_centers=[[0.5, 0.5]])
+    solution = solve(globe, seeding=seeding, **UNREFINED)
+    assert solution.centers[0] == pytest.approx([0.5, 0.5])
+    assert solution.cost < 1.25 * solve(globe, **UNREFINED).cost
 
 
 def test_the_network_knows_better_than_the_formula_where_a_solve_puts_its_centers():
@@ -74,7 +71,7 @@ def test_a_refined_solve_starts_from_the_network_only_if_asked(n, k):
 
 def test_further_starts_keep_the_first_ones_and_find_better():
     few, many = (
-        np.array([solve(towns(seed), starts=starts, **UNREFINED).cost for seed in range(6)])
+        np.array([solve(towns(seed), starts=starts, **SHARED).cost for seed in range(6)])
         for starts in (8, 21)
     )
     assert (many <= few * (1 + 1e-5)).all()
@@ -83,8 +80,8 @@ def test_further_starts_keep_the_first_ones_and_find_better():
 
 def test_a_batch_draws_the_centers_that_single_solves_draw():
     instances = [towns(3), towns(4, 200, 9)]
-    for instance, solution in zip(instances, solve_many(instances, **UNREFINED), strict=True):
-        np.testing.assert_array_equal(solution.labels, solve(instance, **UNREFINED).labels)
+    for instance, solution in zip(instances, solve_many(instances, **SHARED), strict=True):
+        np.testing.assert_array_equal(solution.labels, solve(instance, **SHARED).labels)
 
 
 def test_what_cannot_use_the_network_is_refused_by_name(tmp_path):

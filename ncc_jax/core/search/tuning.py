@@ -30,8 +30,6 @@ class Tuning:
     groups_to_construct = 16  # for each cluster, at least, where Algorithm 2 works on groups
     groups_to_seed = 4  # for each cluster, so that no group deserves more than one center
     groups_to_learn = 9  # The seeding network is trained on about so many, as in the first level.
-    fewest_shared_points = 8  # in a cluster. With fewer, areas matter little, and ckm++ will do.
-    most_learned_clusters = 128  # It has seen no more than half as many.
     load_urgency = 0.5  # Scattered groups are halved before heavy ones, which a flow may split.
     heavy_burden = 3.0  # times its group's weight for a cost weight make a point heavy
 

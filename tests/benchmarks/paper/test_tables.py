@@ -45,4 +45,4 @@ def test_the_papers_network_gets_rows_like_those_of_the_shipped_one():
     tables.table1(runner, Protocol(paper_scorer="runs/paper"))
     for name in ("NCC greedy", "NCC sampling"):
         shipped, own = (runner.entries[name + end].options for end in ("", ", the paper's network"))
-        assert own == shipped | {"scorer": "runs/paper", "seeding": "ckm++"}
+        assert own == shipped | {"scorer": "runs/paper"}
