@@ -21,9 +21,14 @@ _EMPTY = np.empty(0, np.int64)
 _LAST_RESORT = 2.0  # seconds to find any routes, however short the time limit
 
 
+def with_room(k: int) -> int:
+    """Returns `k` plus as many further vehicles as can help a search."""
+    return k + Tuning.spares + k // 10
+
+
 def fleet_size(instance: RoutingInstance, k: int) -> int:
     """Returns `k` plus the further vehicles that are allowed, up to as many as can help."""
-    return max(k, min(instance.most_vehicles or 0, instance.n, k + Tuning.spares + k // 10))
+    return max(k, min(instance.most_vehicles or 0, instance.n, with_room(k)))
 
 
 def with_spares(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndarray]:

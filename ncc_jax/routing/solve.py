@@ -18,7 +18,6 @@ from ncc_jax.routing.construction import first_routes
 from ncc_jax.routing.ground import Ground
 from ncc_jax.routing.refine import refine
 from ncc_jax.routing.savings import savings_routes
-from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import core_settings, prepare_all
 
@@ -105,7 +104,7 @@ def _by_ncc(ground: Ground, fewest: int, options: Options, clock: Clock) -> Rout
         solution = fleet.grow_to_fit(search := Annealing(ground, routes, rng, workers), clock)
     else:
         routes = savings_routes(ground)
-        k = len(routes) + len(routes) // 10 + Tuning.spares
+        k = fleet.with_room(len(routes))
         prepare_all([annealing.call(ground, k), tours.call(ground, k)], clock, workers)
         solution = fleet.shrink_to_fit(
             search := Annealing(ground, routes, rng, workers), fewest, clock
