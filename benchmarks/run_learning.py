@@ -3,6 +3,7 @@
 Run nothing else meanwhile. Solves are warm, and the rows take turns on each map and seed.
 """
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,13 @@ from ncc_jax.clustering.merging import centroids
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.seeding import BLOCK
 from ncc_jax.clustering.solve import solve_with
+from ncc_jax.errors import Note
 from ncc_jax.prepare import pad_rows, to_problem
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.jobs import make_folder
 from ncc_jax.runtime.launching import launch
+
+Tables = dict[str, dict[str, dict[str, Any]]]
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 _COUNTIES = "places/us_county_votes_2016.csv", "lon", "lat"
@@ -73,7 +77,7 @@ def _maps() -> Iterator[tuple[str, Instance]]:
             yield f"{name}, n = {instance.n:,}, k = {k}", instance
 
 
-def _tables() -> dict[str, dict[str, dict[str, Any]]]:
+def _tables() -> Tables:
     """Returns the options of each row of each table. The first row is the control."""
     limit = FLAGS.time_limit
     timed = {"time_limit": limit}
@@ -135,7 +139,30 @@ def cells(logs: np.ndarray, control: np.ndarray, weighted: np.ndarray) -> list[s
     ]
 
 
+def report(maps: dict[str, Instance], tables: Tables, measured: np.ndarray) -> Iterator[str]:
+    """Yields the Markdown of each table, from the (maps, 2, rows, seeds) figures."""
+    logs, seconds = np.transpose(measured, (1, 2, 0, 3))  # each (rows, maps, seeds)
+    weighted = np.array([np.ptp(instance.weights) > 0 for instance in maps.values()])
+    header = ["Method", "Gap", "Over the first row's", "Equal weights", "Weighted", "Seconds"]
+    caption, firsts = f"Maps: {len(maps)}. Seeds: {logs.shape[2]}.", [0]
+    for title, table in tables.items():
+        lines = [
+            [name, *cells(logs[row], logs[firsts[-1]], weighted), number(seconds[row].mean(), 2)]
+            for row, name in enumerate(table, firsts[-1])
+        ]
+        yield section(title, caption, header, lines)
+        firsts.append(firsts[-1] + len(table))
+    shown = logs[[0, 1, firsts[-2], firsts[-2] + 1]]
+    header = ["Map", f"Unrefined: {CONTROL}", "Networks", f"Refined: {CONTROL}", "Network"]
+    lines = [
+        [name, *(number(_gap(row), 2, "%") for row in shown[:, index])]
+        for index, name in enumerate(maps)
+    ]
+    yield section("Map by map", "The first two rows of the first and last table.", header, lines)
+
+
 def main() -> None:
+    warnings.simplefilter("ignore", Note)  # They tell how each file was read.
     maps, tables = dict(_maps()), _tables()
     if not maps:
         raise InputError(f"{FLAGS.data} holds none of the maps. docs/benchmarks.md describes them.")
@@ -145,24 +172,7 @@ def main() -> None:
         measured.append(figures)
         if FLAGS.plots:
             plot(instance, worst, make_folder(FLAGS.plots) / f"map{index}.png")
-    logs, seconds = np.transpose(measured, (1, 2, 0, 3))  # each (rows, maps, seeds)
-    weighted = np.array([np.ptp(instance.weights) > 0 for instance in maps.values()])
-    header = ["Method", "Gap", "Over the first row's", "Equal weights", "Weighted", "Seconds"]
-    caption, firsts = f"Maps: {len(maps)}. Seeds: {FLAGS.seeds}.", [0]
-    for title, table in tables.items():
-        lines = [
-            [name, *cells(logs[row], logs[firsts[-1]], weighted), number(seconds[row].mean(), 2)]
-            for row, name in enumerate(table, firsts[-1])
-        ]
-        print(section(title, caption, header, lines))
-        firsts.append(firsts[-1] + len(table))
-    shown = logs[[0, 1, firsts[2], firsts[2] + 1]]
-    header = ["Map", f"Unrefined: {CONTROL}", "Networks", f"Refined: {CONTROL}", "Network"]
-    lines = [
-        [name, *(number(_gap(row), 2, "%") for row in shown[:, index])]
-        for index, name in enumerate(maps)
-    ]
-    print(section("Map by map", "The first two rows of the first and last table.", header, lines))
+    print(*report(maps, tables, np.array(measured)), sep="\n")
 
 
 if __name__ == "__main__":

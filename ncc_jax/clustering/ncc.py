@@ -68,6 +68,8 @@ def first_clusterings(
     constructs = options.constructs or not placing.can_place(problem)
     if found is None and constructs and not problem.outside:  # Algorithm 2 assigns all points.
         unbounded = problem.replace(objective=dataclasses.replace(problem.objective, reach=None))
+        if not options.constructs:  # It stands in for the placing, and so seeds as that does.
+            options = dataclasses.replace(options, seeding=options.seeding or "density")
         found = constructions(unbounded, options, clock, later)
     prepare_all(later, clock, options.workers)
     if places:

@@ -53,7 +53,7 @@ def solve(
         starts: independent constructions. By default 8, or 2 for a large instance.
         seeding: the paper's "ckm++", "kmeans++", "topk" or "random"; "density", a formula for
             each area's share of the centers; or a network that corrects it: "learned", or a path.
-            By default Algorithm 2 takes "ckm++", and the placing takes "density".
+            By default "ckm++" where Algorithm 2 is asked for, and otherwise "density".
         workers: the most threads to use. By default one for each core that the process's affinity
             and container allow. Without `time_limit`, the answer does not depend on it.
         progress: whether long runs show a bar, on a terminal or in a notebook.
