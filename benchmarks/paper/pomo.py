@@ -49,16 +49,10 @@ def solve(
         symmetries: of the square, up to 8. Each gets all starts.
         sampled: whether each step is drawn from the policy, and not its likeliest.
     """
-    places, size = np.vstack([instance.depot, instance.points]), instance.n + 1
+    places = np.vstack([instance.depot, instance.points])
     x, y = ((places - places.min(axis=0)) / (np.ptp(places, axis=0).max() or 1)).T
-    padding = (0, -size % _PADDING)
-    used = np.pad(np.ones(size, bool), padding)
-    demands, capacity = (
-        np.pad(instance.weights, (1, padding[1])).astype(np.int32),
-        instance.capacity,
-    )
-    # Further starts repeat the last, so that their number is as padded as the nodes'.
-    firsts = np.minimum(1 + np.arange(min(starts or len(used), len(used))), instance.n)
+    demands, used, firsts = _padded(instance, starts)
+    padding, capacity = (0, len(used) - len(places)), instance.capacity
     views = [
         view
         for a, b in ((x, y), (y, x))
@@ -78,6 +72,23 @@ def solve(
     return min(found, key=lambda solution: solution.length)
 
 
+def warm_up(instance: RoutingInstance, weights: Weights, starts: int | None, sampled: bool) -> None:
+    """Compiles what `solve` needs, by a run in which no stop waits."""
+    demands, used, firsts = _padded(instance, starts)
+    nodes = np.zeros((len(used), 3), np.float32)
+    paths = _rollouts(weights, nodes, demands, 1, np.zeros_like(used), firsts, 0, sampled=sampled)
+    paths.block_until_ready()
+
+
+def _padded(instance: RoutingInstance, starts: int | None) -> tuple[np.ndarray, ...]:
+    """Returns each node's demand, which nodes are no padding, and each rollout's first stop."""
+    spare = -(instance.n + 1) % _PADDING
+    used = np.pad(np.ones(instance.n + 1, bool), (0, spare))
+    # Further starts repeat the last, so that their number is as padded as the nodes'.
+    firsts = np.minimum(1 + np.arange(min(starts or len(used), len(used))), instance.n)
+    return np.pad(instance.weights, (1, spare)).astype(np.int32), used, firsts
+
+
 def _linear(weights: Weights, name: str, values: Array) -> Array:
     return values @ weights[f"{name}.weight"].T + weights.get(f"{name}.bias", 0)
 
@@ -87,6 +98,12 @@ def _attend(queries: Array, keys: Array, values: Array, visible: Array) -> Array
     q, k, v = (one.reshape(len(one), _HEADS, -1).swapaxes(0, 1) for one in (queries, keys, values))
     scores = jnp.where(visible, q @ k.swapaxes(1, 2) / q.shape[-1] ** 0.5, -jnp.inf)
     return (jax.nn.softmax(scores) @ v).swapaxes(0, 1).reshape(queries.shape)
+
+
+def _draw(key: Array, logits: Array) -> Array:
+    """Draws from each row with one random number. `categorical` takes one for each column."""
+    keys, odds = jax.random.split(key, len(logits)), jax.nn.softmax(logits)
+    return jax.vmap(lambda one, row: jax.random.choice(one, len(row), p=row))(keys, odds)
 
 
 def _encode(weights: Weights, nodes: Array, used: Array) -> Array:
@@ -137,7 +154,7 @@ def _rollouts(
         affinity = _linear(weights, "decoder.multi_head_combine", heard) @ embedded.T
         logits = jnp.where(allowed, _CLIP * jnp.tanh(affinity / embedded.shape[1] ** 0.5), -jnp.inf)
         key = jax.random.fold_in(jax.random.key(seed), step)
-        chosen = jax.random.categorical(key, logits) if sampled else logits.argmax(axis=1)
+        chosen = _draw(key, logits) if sampled else logits.argmax(axis=1)
         room = jnp.where(chosen == 0, capacity, room - demands[chosen])
         return step + 1, paths.at[step + 1].set(chosen), waiting & (ids != chosen[:, None]), room
 

@@ -187,6 +187,7 @@ def _trial(name: str, row: str, options: Record, path: Path) -> Record:
     elif options.get("method") == "pomo":
         del options["method"]
         weights = pomo.load(Path(options.pop("weights")))
+        pomo.warm_up(instance, weights, options.get("starts"), options.get("sampled", False))
         solution, seconds = _warm(functools.partial(pomo.solve, instance, weights, **options))
     else:
         solution, seconds = warm_solve(instance, options)
