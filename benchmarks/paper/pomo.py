@@ -100,10 +100,15 @@ def _attend(queries: Array, keys: Array, values: Array, visible: Array) -> Array
     return (jax.nn.softmax(scores) @ v).swapaxes(0, 1).reshape(queries.shape)
 
 
-def _draw(key: Array, logits: Array) -> Array:
-    """Draws from each row with one random number. `categorical` takes one for each column."""
-    keys, odds = jax.random.split(key, len(logits)), jax.nn.softmax(logits)
-    return jax.vmap(lambda one, row: jax.random.choice(one, len(row), p=row))(keys, odds)
+def draw(shares: Array, logits: Array) -> Array:
+    """Returns, for each row, the column at which its odds have summed to a share of their total.
+
+    This takes one random number for a row, where `categorical` takes one for each column. Rounding
+    lets a running sum rise at a column without odds, which `choice` would then draw now and then.
+    """
+    odds = jax.nn.softmax(logits)
+    sums = jnp.where(odds > 0, odds.cumsum(axis=1), -1)
+    return (sums >= (shares * sums.max(axis=1))[:, None]).argmax(axis=1)
 
 
 def _encode(weights: Weights, nodes: Array, used: Array) -> Array:
@@ -153,8 +158,8 @@ def _rollouts(
         heard = _attend(_linear(weights, "decoder.Wq_last", context), keys, values, allowed)
         affinity = _linear(weights, "decoder.multi_head_combine", heard) @ embedded.T
         logits = jnp.where(allowed, _CLIP * jnp.tanh(affinity / embedded.shape[1] ** 0.5), -jnp.inf)
-        key = jax.random.fold_in(jax.random.key(seed), step)
-        chosen = _draw(key, logits) if sampled else logits.argmax(axis=1)
+        shares = jax.random.uniform(jax.random.fold_in(jax.random.key(seed), step), here.shape)
+        chosen = draw(shares, logits) if sampled else logits.argmax(axis=1)
         room = jnp.where(chosen == 0, capacity, room - demands[chosen])
         return step + 1, paths.at[step + 1].set(chosen), waiting & (ids != chosen[:, None]), room
 
