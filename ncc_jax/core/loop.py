@@ -108,7 +108,9 @@ def one_round(
     priority = log_probability + jnp.log(_heuristic(problem, candidates))
     last = jnp.floor(settings.alpha * problem.n).astype(jnp.int32)
     partial = assign_in_turns(problem, candidates, priority, turn_order(problem, seed), last)
-    urgency = log_probability.max(axis=1) + _head_start(problem)  # The first term is equation 14.
+    urgency = log_probability.max(axis=1)  # equation 14
+    if problem.depot is None:  # Routes come out shorter if their own repair makes the room.
+        urgency += _head_start(problem)
 
     def rollout(index: Array, best: Construction) -> Construction:
         # Sorting with Gumbel noise samples from the softmax without replacement.

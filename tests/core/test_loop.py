@@ -61,11 +61,12 @@ def test_ckm_draws_by_weight_times_squared_distance():
     assert shares == pytest.approx(np.array([0, 8, 16, 9]) / 33, abs=0.025)
 
 
-def test_a_heavy_point_chooses_before_the_light_ones_fill_its_clusters():
+@pytest.mark.parametrize(("depot", "unplaced"), [(None, 0), (np.array([5.0]), 1)])
+def test_a_heavy_point_chooses_first_unless_a_route_repair_follows(depot, unplaced):
     # The heavy point lies between two centers, so it is the least certain of all.
     points = np.r_[[5.0], np.zeros(8), np.full(8, 10.0)][:, None]
     instance = Instance(points, [4] + [1] * 16, k=2, capacity=10, fixed_centers=[[0], [10]])
     found = jax.jit(construct)(
-        to_problem(instance, 2), jax.random.key(0), RULES["distance"], Settings(alpha=1.0)
+        to_problem(instance, 2, depot), jax.random.key(0), RULES["distance"], Settings(alpha=1.0)
     )
-    assert found.unplaced == 0
+    assert found.unplaced == unplaced
