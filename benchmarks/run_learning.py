@@ -15,11 +15,11 @@ from paper.trials import standard_error
 
 import ncc_jax
 from ncc_jax import InputError, Instance, Solution, plot, solve
-from ncc_jax.clustering import construction
-from ncc_jax.clustering.merging import centroids
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.seeding import BLOCK
+from ncc_jax.clustering.search.merging import centroids
 from ncc_jax.clustering.solve import solve_with
+from ncc_jax.clustering.starts import construction
+from ncc_jax.clustering.starts.seeding import BLOCK
 from ncc_jax.errors import Note
 from ncc_jax.prepare import pad_rows, to_problem
 from ncc_jax.runtime.clock import Clock

@@ -16,10 +16,21 @@ _PLACES = {
         "clustering": "solve batch options",
     },
     "baselines": {"runtime": "clock"},
+    "clustering": {
+        "clustering": "ncc>pipeline",
+        "clustering.feasibility": "bounds>proofs cluster_count packing exact>cp_sat",
+        "clustering.search": "searching>searcher refine>trials polishing>ejection_chains repair "
+        "level placing>level merging neighbours completing",
+        "clustering.starts": "construction placing>placement seeding density first_sites>sites",
+        "clustering.territories": "first_territories>starts",
+    },
     "core": {"core": "metric>nearest", "core.search": "kicks balance exchange region cutting"},
+    "core.search": {"core.search": "chains>ejection_chains"},
     "driver": {
-        "clustering": "cluster_count coarsen>merging construction ncc packing refine repair "
-        "searching",
+        "clustering": "ncc>pipeline",
+        "clustering.feasibility": "cluster_count packing",
+        "clustering.search": "coarsen>merging refine>trials repair searching>searcher",
+        "clustering.starts": "construction",
         "runtime": "workers compiling>programs",
     },
     "io": {

@@ -14,8 +14,8 @@ from scipy import stats
 
 from ncc_jax import scorer
 from ncc_jax.baselines import ON_CP_SAT
-from ncc_jax.clustering.construction import RULES
 from ncc_jax.clustering.solve import solve
+from ncc_jax.clustering.starts.construction import RULES
 from ncc_jax.errors import InfeasibleError, NoSolutionError
 from ncc_jax.model import geometry
 from ncc_jax.model.instance import Instance

@@ -14,10 +14,10 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
-from ncc_jax.clustering import construction
-from ncc_jax.clustering.cluster_count import possible_counts
+from ncc_jax.clustering.feasibility.cluster_count import possible_counts
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.solve import require_instance, solve_with
+from ncc_jax.clustering.starts import construction
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.nearest import Scorer
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError

@@ -6,8 +6,8 @@ import os
 import threading
 from typing import Any
 
-from ncc_jax.clustering import ncc
-from ncc_jax.clustering.cluster_count import possible_counts, with_first_count
+from ncc_jax.clustering import pipeline
+from ncc_jax.clustering.feasibility.cluster_count import possible_counts, with_first_count
 from ncc_jax.clustering.options import Options
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
@@ -112,8 +112,10 @@ def _search(
         instance = changed(instance, k=_count_for_all(instance, options, clock))
     counts = possible_counts(instance)
 
-    def by_ncc(k: int) -> ncc.Feasible | None:
-        return ncc.first_solution(instance, k, options, clock, first if k == counts[0] else None)
+    def by_ncc(k: int) -> pipeline.Feasible | None:
+        return pipeline.first_solution(
+            instance, k, options, clock, first if k == counts[0] else None
+        )
 
     def by_baseline(k: int) -> Solution | None:
         from ncc_jax import baselines
@@ -133,8 +135,8 @@ def _search(
         return with_first_count(instance, counts, by_baseline, clock)
     if not instance.has_territories:
         feasible = with_first_count(instance, counts, by_ncc, clock)
-        return ncc.refine_feasible(instance, feasible, options, clock)
-    from ncc_jax.clustering.territories import TerritorySearch
+        return pipeline.refine_feasible(instance, feasible, options, clock)
+    from ncc_jax.clustering.territories.borders import TerritorySearch
 
     def by_borders(k: int) -> TerritorySearch | None:
         return TerritorySearch(instance, k, options, clock).find_first()

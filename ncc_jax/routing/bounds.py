@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ncc_jax.clustering.cluster_count import possible_counts
+from ncc_jax.clustering.feasibility.cluster_count import possible_counts
 from ncc_jax.errors import InfeasibleError, arg, point
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance

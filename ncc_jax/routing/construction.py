@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ncc_jax.clustering import construction
-from ncc_jax.clustering.completing import complete
-from ncc_jax.clustering.merging import coarsen
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.search.completing import complete
+from ncc_jax.clustering.search.merging import coarsen
+from ncc_jax.clustering.starts import construction
 from ncc_jax.core.loop import Construction, Settings
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_solution import route_lengths

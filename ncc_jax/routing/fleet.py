@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ncc_jax.clustering import packing
+from ncc_jax.clustering.feasibility import packing
 from ncc_jax.errors import InfeasibleError, NoSolutionError, arg, point
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance

@@ -13,7 +13,7 @@ import ncc_jax
 from ncc_jax import baselines
 from ncc_jax.baselines.gb21 import Gb21Settings, gb21
 from ncc_jax.baselines.starts import first_centers
-from ncc_jax.clustering.cluster_count import possible_counts
+from ncc_jax.clustering.feasibility.cluster_count import possible_counts
 from ncc_jax.datasets.subsampling import variant
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
 from ncc_jax.model import geometry, validate

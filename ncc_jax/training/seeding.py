@@ -14,8 +14,8 @@ import numpy as np
 import optax
 from jax import Array
 
-from ncc_jax.clustering.merging import Tree, centroids
-from ncc_jax.clustering.seeding import to_graph
+from ncc_jax.clustering.search.merging import Tree, centroids
+from ncc_jax.clustering.starts.seeding import to_graph
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.core.settings import usual_numbers
 from ncc_jax.errors import InputError

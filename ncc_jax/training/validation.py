@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ncc_jax.clustering.construction import run
+from ncc_jax.clustering.starts.construction import run
 from ncc_jax.core.loop import Settings
 from ncc_jax.core.nearest import Scorer
 from ncc_jax.core.problem import UNASSIGNED

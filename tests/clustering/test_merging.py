@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance
-from ncc_jax.clustering.merging import Tree
+from ncc_jax.clustering.search.merging import Tree
 from ncc_jax.datasets import landscapes
 from ncc_jax.prepare import to_problem
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import InfeasibleError, Instance
-from ncc_jax.clustering import packing
+from ncc_jax.clustering.feasibility import packing
 from tests.oracles import brute_force
 
 

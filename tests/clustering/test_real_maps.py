@@ -7,7 +7,8 @@ import pytest
 from peers import best_matching
 
 from ncc_jax import Instance, solve
-from ncc_jax.clustering import ncc, packing
+from ncc_jax.clustering import pipeline
+from ncc_jax.clustering.feasibility import packing
 from ncc_jax.datasets import landscapes
 from tests.oracles import assert_solves
 
@@ -79,8 +80,8 @@ def test_a_stalled_repair_keeps_the_placing(monkeypatch):
         starts.append(pack(*arguments))
         return starts[-1]
 
-    monkeypatch.setattr(ncc, "repair", lambda *_: None)
-    monkeypatch.setattr(ncc, "refine", lambda *_: [])
+    monkeypatch.setattr(pipeline, "repair", lambda *_: None)
+    monkeypatch.setattr(pipeline, "refine", lambda *_: [])
     monkeypatch.setattr(packing, "pack", noted)
     stalled = solve(instance)
     assert_solves(instance, stalled)

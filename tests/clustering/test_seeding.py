@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ncc_jax import InputError, Instance, solve, solve_many
-from ncc_jax.clustering import density
-from ncc_jax.clustering.merging import Tree
-from ncc_jax.clustering.seeding import learned_shares
+from ncc_jax.clustering.search.merging import Tree
+from ncc_jax.clustering.starts import density
+from ncc_jax.clustering.starts.seeding import learned_shares
 from ncc_jax.datasets import landscapes
 from ncc_jax.prepare import to_problem
 from ncc_jax.scorer import seeder
@@ -70,7 +70,7 @@ def test_a_refined_solve_starts_from_the_network_only_if_asked(n, k):
 
 
 def test_too_many_clusters_to_place_are_seeded_as_the_placing_seeds(monkeypatch):
-    monkeypatch.setattr("ncc_jax.clustering.placing.MOST_CLUSTERS", 8)
+    monkeypatch.setattr("ncc_jax.clustering.search.level.MOST_CLUSTERS", 8)
     default, formula, rule = (
         solve(towns(2), scorer="priced", seeding=seeding).labels.tolist()
         for seeding in (None, "density", "ckm++")

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance
-from ncc_jax.clustering.level import place_call
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.polishing import polish_call
-from ncc_jax.clustering.searching import budget, search_call
-from ncc_jax.clustering.territories import TerritorySearch
+from ncc_jax.clustering.search.ejection_chains import polish_call
+from ncc_jax.clustering.search.level import place_call
+from ncc_jax.clustering.search.searcher import budget, search_call
+from ncc_jax.clustering.territories.borders import TerritorySearch
 from ncc_jax.core import kernel
 from ncc_jax.core.nearest import nearest
 from ncc_jax.core.search.trials import Clustering, search

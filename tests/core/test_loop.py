@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance, scorer
-from ncc_jax.clustering.construction import RULES
+from ncc_jax.clustering.starts.construction import RULES
 from ncc_jax.core.loop import Settings, construct
 from ncc_jax.core.rules import distance_scorer
 from ncc_jax.core.seeding import seed_centers

@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, sparse
 
 from ncc_jax import Instance
-from ncc_jax.clustering.level import Level
-from ncc_jax.clustering.merging import singles
+from ncc_jax.clustering.search.level import Level
+from ncc_jax.clustering.search.merging import singles
 from ncc_jax.core.problem import take
 from ncc_jax.prepare import to_problem
 from tests.core.search.states import pair_costs

@@ -5,24 +5,19 @@ import math
 
 import numpy as np
 
-from ncc_jax.clustering import density
-from ncc_jax.clustering.completing import complete
-from ncc_jax.clustering.level import MOST_CLUSTERS, Level, most_groups
-from ncc_jax.clustering.merging import Tree, singles
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.searching import ruggedness, step_cost
-from ncc_jax.clustering.seeding import chosen_sharing
+from ncc_jax.clustering.search.completing import complete
+from ncc_jax.clustering.search.level import Level, most_groups
+from ncc_jax.clustering.search.merging import Tree, singles
+from ncc_jax.clustering.search.searcher import ruggedness, step_cost
+from ncc_jax.clustering.starts import density
+from ncc_jax.clustering.starts.seeding import chosen_sharing
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.placement import Placed, Placement
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import side_by_side
-
-
-def can_place(problem: Problem) -> bool:
-    """Says whether `place_centers` takes the problem."""
-    return bool(problem.k <= MOST_CLUSTERS)
 
 
 def seed_clusterings(problem: Problem, options: Options, clock: Clock) -> list[Clustering]:

@@ -4,9 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from ncc_jax.clustering import bounds, ncc, placing
-from ncc_jax.clustering.completing import complete
+from ncc_jax.clustering import pipeline
+from ncc_jax.clustering.feasibility import proofs
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.search.completing import complete
+from ncc_jax.clustering.search.level import can_place
+from ncc_jax.clustering.starts import placement
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import check, geometry, graph
@@ -38,25 +41,29 @@ class Starts:
         self.problem: Problem = to_problem(self._relaxed, k)
         if instance.adjacency is not None:
             self._graph = graph.as_sparse(instance.adjacency, instance.n)
-            self._parts = bounds.counts_in_parts(instance)
+            self._parts = proofs.counts_in_parts(instance)
 
     @property
     def places(self) -> bool:
         """Whether `solved` uses the placing alone."""
         large = self._instance.n >= Tuning.placed_start_size * self._k
-        return large and placing.can_place(self.problem) and not self._relaxed.extras
+        return large and can_place(self.problem) and not self._relaxed.extras
 
     def solved(self, rng: np.random.Generator) -> list[np.ndarray]:
         """Returns some starts from good solutions of the relaxed instance."""
         seed, clock = int(rng.integers(2**31)), Clock(stop=self._clock.stop)
         options = Options(seed=seed, workers=self._options.workers)
         if self.places:
-            found = [one.labels for one in placing.place_centers(self.problem, [], options, clock)]
+            found = [
+                one.labels for one in placement.place_centers(self.problem, [], options, clock)
+            ]
         elif self._relaxed.extras and (
-            first := ncc.first_solution(self._relaxed, self._k, options, clock)
+            first := pipeline.first_solution(self._relaxed, self._k, options, clock)
         ):
             options = dataclasses.replace(options, refine=not self._clock.expired)
-            found = [check.site_labels(ncc.refine_feasible(self._relaxed, first, options, clock))]
+            found = [
+                check.site_labels(pipeline.refine_feasible(self._relaxed, first, options, clock))
+            ]
         else:
             return [self.drawn(rng) for _ in range(options.chains)]
         return [self._connect(self.renumber(labels), rng) for labels in found]

@@ -4,11 +4,11 @@ import heapq
 
 import numpy as np
 
-from ncc_jax.clustering import placing
-from ncc_jax.clustering.completing import complete, distances, point_costs
-from ncc_jax.clustering.level import MOST_CLUSTERS, place_call
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.searching import is_small, open_sites, search_call
+from ncc_jax.clustering.search.completing import complete, distances, point_costs
+from ncc_jax.clustering.search.level import MOST_CLUSTERS, place_call
+from ncc_jax.clustering.search.searcher import is_small, open_sites, search_call
+from ncc_jax.clustering.starts import placement
 from ncc_jax.core.problem import UNASSIGNED, Problem, take
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
@@ -39,7 +39,9 @@ def first_clusterings(
         # The placing knows no opening costs, and has no say where few sites stay closed.
         if chosen is None or (3 * count < problem.k and not _differ(problem.limits.opening_costs)):
             with clock.sparing(0.2):
-                chosen = _snap(problem, placing.place_centers(free, [], options, clock)[0].centers)
+                chosen = _snap(
+                    problem, placement.place_centers(free, [], options, clock)[0].centers
+                )
     assert chosen is not None
     return [_serve(problem, chosen, places, options, clock)]
 
@@ -126,7 +128,7 @@ def _serve(
     ids, view = np.union1d(chosen, np.arange(problem.outside)), open_sites(problem, chosen)
     if by_flow and view.limits.spare(view.points.weights.sum()) >= 0:
         with clock.sparing(0.8):
-            found = placing.place_centers(_for_placing(view), [], options, clock)[0]
+            found = placement.place_centers(_for_placing(view), [], options, clock)[0]
     else:
         found = complete(view, np.full(problem.n, UNASSIGNED, np.int32), view.limits.fixed_centers)
     prices = np.zeros(problem.k, np.float32)

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.clustering import exact, first_sites, packing, placing, polishing
-from ncc_jax.clustering.completing import complete, distances
-from ncc_jax.clustering.construction import constructions
-from ncc_jax.clustering.level import place_call
+from ncc_jax.clustering.feasibility import cp_sat, packing
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.refine import refine
-from ncc_jax.clustering.repair import repair
-from ncc_jax.clustering.searching import is_small, search_call
+from ncc_jax.clustering.search import ejection_chains
+from ncc_jax.clustering.search.completing import complete, distances
+from ncc_jax.clustering.search.level import can_place, place_call
+from ncc_jax.clustering.search.repair import repair
+from ncc_jax.clustering.search.searcher import is_small, search_call
+from ncc_jax.clustering.search.trials import refine
+from ncc_jax.clustering.starts import placement, sites
+from ncc_jax.clustering.starts.construction import constructions
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.trials import Clustering
@@ -43,7 +45,7 @@ def first_solution(
     """Returns a solution with `k` clusters, or among `k` sites, if one is found."""
     problem = to_problem(instance, k)
     if problem.has_sites:
-        starts = first_sites.first_clusterings(problem, instance.k, options, clock)
+        starts = sites.first_clusterings(problem, instance.k, options, clock)
     else:
         starts = first_clusterings(problem, options, clock, found)
     return make_feasible(instance, problem, starts, options, clock)
@@ -57,15 +59,15 @@ def first_clusterings(
     Args:
         found: Algorithm 2's constructions, if the caller has them already.
     """
-    places = options.refine and placing.can_place(problem) and not is_small(problem)
-    places |= bool(problem.outside and placing.can_place(problem) and problem.n >= Tuning.tiny)
+    places = options.refine and can_place(problem) and not is_small(problem)
+    places |= bool(problem.outside and can_place(problem) and problem.n >= Tuning.tiny)
     later = [search_call(problem)] * options.refine + ([place_call(problem)] if places else [])
     later += (
-        [polishing.polish_call(problem)]
-        if options.refine and polishing.wants_polish(problem)
+        [ejection_chains.polish_call(problem)]
+        if options.refine and ejection_chains.wants_polish(problem)
         else []
     )
-    constructs = options.constructs or not placing.can_place(problem)
+    constructs = options.constructs or not can_place(problem)
     if found is None and constructs and not problem.outside:  # Algorithm 2 assigns all points.
         unbounded = problem.replace(objective=dataclasses.replace(problem.objective, reach=None))
         if not options.constructs:  # It stands in for the placing, and so seeds as that does.
@@ -73,9 +75,11 @@ def first_clusterings(
         found = constructions(unbounded, options, clock, later)
     prepare_all(later, clock, options.workers)
     if places:
-        return placing.place_centers(problem, [one.centers for one in found or ()], options, clock)
+        return placement.place_centers(
+            problem, [one.centers for one in found or ()], options, clock
+        )
     if found is None:
-        return placing.seed_clusterings(problem, options, clock)
+        return placement.seed_clusterings(problem, options, clock)
     return [complete(problem, one.labels, one.centers) for one in found]
 
 
@@ -109,7 +113,7 @@ def make_feasible(
         return distances(problem, problem.points.positions[row, None], clustering.centers)[0]
 
     if instance.extras:
-        labels = exact.any_solution(instance, k, max(clock.left, 1))
+        labels = cp_sat.any_solution(instance, k, max(clock.left, 1))
     else:
         labels = packing.pack(instance, k, max(clock.left, 1), clustering.labels, nearness)
     if labels is None:
@@ -132,11 +136,13 @@ def refine_feasible(
         not instance.extras and k in (1, instance.n * (not instance.n_fixed))
     ):
         return start.solution
-    problem, polishes = start.problem, polishing.wants_polish(start.problem)
+    problem, polishes = start.problem, ejection_chains.wants_polish(start.problem)
     with clock.sparing(Tuning.polishing_share if polishes else 0):
         leaders = refine(problem, start.starts, options, clock)
     if polishes:
-        leaders.insert(0, polishing.polish(problem, [*leaders, start.starts[0]][0], options, clock))
+        leaders.insert(
+            0, ejection_chains.polish(problem, [*leaders, start.starts[0]][0], options, clock)
+        )
     for clustering in leaders:
         solution = _checked(instance, problem, clustering)
         if solution is None and _has_reach(problem):  # A point lies a hair beyond the radius.

@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from ncc_jax.clustering.merging import coarsen
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.searching import is_smooth
-from ncc_jax.clustering.seeding import BLOCK, Seeding, chosen_sharing, seedings
+from ncc_jax.clustering.search.merging import coarsen
+from ncc_jax.clustering.search.searcher import is_smooth
+from ncc_jax.clustering.starts.seeding import BLOCK, Seeding, chosen_sharing, seedings
 from ncc_jax.core.loop import Construction, Settings, construct
 from ncc_jax.core.nearest import Scorer
 from ncc_jax.core.prices import priced_scorer

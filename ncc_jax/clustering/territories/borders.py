@@ -11,12 +11,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ncc_jax.clustering import exact
-from ncc_jax.clustering.completing import point_costs
-from ncc_jax.clustering.first_territories import Starts
-from ncc_jax.clustering.level import place_call
-from ncc_jax.clustering.neighbours import nearest_others
+from ncc_jax.clustering.feasibility import cp_sat
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.search.completing import point_costs
+from ncc_jax.clustering.search.level import place_call
+from ncc_jax.clustering.search.neighbours import nearest_others
+from ncc_jax.clustering.territories.starts import Starts
 from ncc_jax.core.kernel import HUGE
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
@@ -94,7 +94,7 @@ class TerritorySearch:
                 break
             self._run_round()
         if self._best is None and not clock.stopped:
-            self._offer(exact.any_solution(instance, self._k, max(clock.left, 1)))
+            self._offer(cp_sat.any_solution(instance, self._k, max(clock.left, 1)))
         while self._best is None and clock.limited and not clock.expired and instance.k is not None:
             self._run_round()
         return None if self._best is None else self

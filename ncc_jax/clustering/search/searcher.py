@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncc_jax.clustering.completing import distances
+from ncc_jax.clustering.search.completing import distances
 from ncc_jax.core.problem import UNASSIGNED, Limits, Problem, take
 from ncc_jax.core.search.trials import Budget, Clustering, Outcome, search
 from ncc_jax.core.search.tuning import Tuning

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ncc_jax.clustering.completing import complete, distances
-from ncc_jax.clustering.merging import Merged
-from ncc_jax.clustering.searching import inner_limits
+from ncc_jax.clustering.search.completing import complete, distances
+from ncc_jax.clustering.search.merging import Merged
+from ncc_jax.clustering.search.searcher import inner_limits
 from ncc_jax.core.problem import Problem, take
 from ncc_jax.core.search.flow import Shares
 from ncc_jax.core.search.placement import Groups, Placed, Placement, Stint, place
@@ -104,6 +104,11 @@ class Level:
         centers, prices = pad_rows((centers, prices), self._width)
         room = pad_rows(shares, 2 * self._size + 8 * self._width)
         return Placement(centers, prices, room, np.int32(self.n), pad_rows(pinned, self._size))
+
+
+def can_place(problem: Problem) -> bool:
+    """Says whether the placing takes the problem."""
+    return bool(problem.k <= MOST_CLUSTERS)
 
 
 def most_groups(problem: Problem) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.searching import Searcher, budget, search_call, step_cost
+from ncc_jax.clustering.search.searcher import Searcher, budget, search_call, step_cost
 from ncc_jax.core.objective import VIOLATED
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.trials import Clustering, Outcome

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ncc_jax.clustering import density
-from ncc_jax.clustering.density import Sharing
-from ncc_jax.clustering.merging import Merged
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.search.merging import Merged
+from ncc_jax.clustering.starts import density
+from ncc_jax.clustering.starts.density import Sharing
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.tuning import Tuning
 

@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 
-from ncc_jax.clustering.merging import centroids
-from ncc_jax.clustering.neighbours import nearest_others
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.searching import for_search, step_cost
+from ncc_jax.clustering.search.merging import centroids
+from ncc_jax.clustering.search.neighbours import nearest_others
+from ncc_jax.clustering.search.searcher import for_search, step_cost
 from ncc_jax.core.problem import Problem
-from ncc_jax.core.search.chains import anneal_chains
+from ncc_jax.core.search.ejection_chains import anneal_chains
 from ncc_jax.core.search.members import Neighbours
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning

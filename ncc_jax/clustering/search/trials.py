@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.placing import can_place
-from ncc_jax.clustering.searching import (
+from ncc_jax.clustering.search.level import can_place
+from ncc_jax.clustering.search.searcher import (
     Searcher,
     budget,
     is_small,

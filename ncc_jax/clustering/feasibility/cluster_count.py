@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ncc_jax.clustering import bounds, exact, packing
+from ncc_jax.clustering.feasibility import cp_sat, packing, proofs
 from ncc_jax.errors import InfeasibleError, NoSolutionError, arg
 from ncc_jax.model import validate
 from ncc_jax.model.instance import TOLERANCE, Instance, changed
@@ -20,14 +20,14 @@ def possible_counts(instance: Instance) -> range:
 
     For sites it is their number, open or not.
     """
-    connected = bounds.connected_counts(instance)
+    connected = proofs.connected_counts(instance)
     if instance.sites is not None:
-        bounds.refuse_sites(instance)
+        proofs.refuse_sites(instance)
         return range(len(instance.sites), len(instance.sites) + 1)
     ranges = [connected, *map(_by_weight, _each_measure(instance))]
     if instance.fixed_centers is not None and instance.k == instance.n_fixed and instance.extras:
-        bounds.refuse_unreached(instance, instance.fixed_centers, "fixed center")
-    apart = bounds.fewest_within_reach(instance) if instance.outlier_cost is None else 1
+        proofs.refuse_unreached(instance, instance.fixed_centers, "fixed center")
+    apart = proofs.fewest_within_reach(instance) if instance.outlier_cost is None else 1
     fewest, most = max(apart, *(one.start for one in ranges)), min(one.stop for one in ranges) - 1
     if instance.k is not None and instance.k < apart:
         raise InfeasibleError(
@@ -38,9 +38,9 @@ def possible_counts(instance: Instance) -> range:
     if most < fewest:
         raise InfeasibleError(
             f"Some limits need at least {fewest} clusters, and others allow at most {most}. "
-            f"{exact.advice(instance)}"
+            f"{cp_sat.advice(instance)}"
         )
-    bounds.refuse_moves(instance, fewest)
+    proofs.refuse_moves(instance, fewest)
     if not fills_clusters(instance):
         validate.at_most("clusters needed", fewest, validate.MAX_CLUSTERS)
         return range(fewest, min(most, validate.MAX_CLUSTERS) + 1)
@@ -137,5 +137,5 @@ def _not_found(instance: Instance, counts: range, clock: Clock) -> NoSolutionErr
         return NoSolutionError(f"Stopped before a {kind} was found.")
     longer = f" A longer {arg('time_limit')} may help too." if clock.expired else ""
     return NoSolutionError(
-        f"No {kind} was found, though none was ruled out. {exact.advice(instance)}{longer}"
+        f"No {kind} was found, though none was ruled out. {cp_sat.advice(instance)}{longer}"
     )

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ncc_jax.clustering.completing import distances
-from ncc_jax.clustering.merging import Merged, Tree
-from ncc_jax.clustering.searching import inner_limits
+from ncc_jax.clustering.search.completing import distances
+from ncc_jax.clustering.search.merging import Merged, Tree
+from ncc_jax.clustering.search.searcher import inner_limits
 from ncc_jax.core.problem import Problem
 
 Sharing = Callable[[Problem, Merged], np.ndarray]  # gives each group its share of a center

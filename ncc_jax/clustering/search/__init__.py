@@ -1,0 +1,1 @@
+"""The host's side of the compiled searches that improve a clustering."""

@@ -1,0 +1,1 @@
+"""First clusterings, which may break the limits."""
