@@ -16,7 +16,7 @@ from peers import imported
 
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
-from ncc_jax.routing import pyvrp_search
+from ncc_jax.routing.pyvrp import adapter
 from ncc_jax.runtime.workers import CHAINS
 
 Timed = tuple[RoutingSolution | None, float]  # with its seconds
@@ -24,7 +24,7 @@ Timed = tuple[RoutingSolution | None, float]  # with its seconds
 
 def pyvrp_alone(instance: RoutingInstance, seconds: float) -> Timed:
     """Runs PyVRP's default search."""
-    pyvrp, legs, n = pyvrp_search.require_pyvrp(), _legs(instance), instance.n
+    pyvrp, legs, n = adapter.require_pyvrp(), _legs(instance), instance.n
     service = np.zeros(n) if instance.service_times is None else instance.service_times
     day = {} if instance.max_duration is None else {"shift_duration": int(instance.max_duration)}
     stops = zip(_whole(instance.weights).tolist(), _whole(service).tolist(), strict=True)
@@ -40,7 +40,7 @@ def pyvrp_alone(instance: RoutingInstance, seconds: float) -> Timed:
 
     def run(seed: int) -> list[np.ndarray]:
         result = pyvrp.solve(data, lambda _: time.perf_counter() - began > seconds, seed, False)
-        return pyvrp_search.visits(result.best, np.arange(n))
+        return adapter.visits(result.best, np.arange(n))
 
     with ThreadPoolExecutor(CHAINS) as pool:
         return _shortest(instance, pool.map(run, range(CHAINS))), time.perf_counter() - began

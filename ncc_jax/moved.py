@@ -44,6 +44,11 @@ _PLACES = {
         "model": "instance>routing_instance solution>routing_solution",
         "datasets": "generator>deliveries",
         "training": "training>routing",
+        "routing": "space>legs ground>problem bounds>proofs fleet>vehicle_count",
+        "routing.search": "rings>routes strings>ruin_recreate crossing>two_opt tours annealing "
+        "refine>schedule",
+        "routing.paper": "construction baselines",
+        "routing.pyvrp": "handover pyvrp_search>adapter",
     },
     "training": {"datasets": "generators subsampling telecom roads"},
 }

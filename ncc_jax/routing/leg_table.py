@@ -9,7 +9,7 @@ from ncc_jax.model import geometry
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.prepare import padded_size
-from ncc_jax.routing.space import Day
+from ncc_jax.routing.legs import Day
 
 _EXACT = 2**22  # float32 adds a few whole numbers of this size without an error.
 _NO_ROUTE = 1e3  # Finite legs are cut off here, in units of the longest real one.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
 
 
 def savings_routes(ground: Ground) -> list[np.ndarray]:

@@ -12,12 +12,14 @@ from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
-from ncc_jax.routing import annealing, bounds, fleet, handover, pyvrp_search, tours
-from ncc_jax.routing.annealing import Annealing
-from ncc_jax.routing.construction import first_routes
-from ncc_jax.routing.ground import Ground
-from ncc_jax.routing.refine import refine
+from ncc_jax.routing import proofs, vehicle_count
+from ncc_jax.routing.paper.construction import first_routes
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.pyvrp import adapter, handover
 from ncc_jax.routing.savings import savings_routes
+from ncc_jax.routing.search import annealing, tours
+from ncc_jax.routing.search.annealing import Annealing
+from ncc_jax.routing.search.schedule import refine
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import core_settings, prepare_all
 
@@ -85,12 +87,12 @@ def solve_routes(
         )
     clock = Clock(options.time_limit, stop, progress)
     with contextlib.closing(clock), core_settings():
-        fewest, ground = bounds.fewest_vehicles(instance), Ground(instance)
+        fewest, ground = proofs.fewest_vehicles(instance), Ground(instance)
         if method == "ncc":
             solution = _by_ncc(ground, fewest, options, clock)
         else:
             with clock.paused():
-                from ncc_jax.routing import baselines  # OR-Tools takes a while to import.
+                from ncc_jax.routing.paper import baselines  # OR-Tools takes a while to import.
             solution = baselines.run(method, ground, options.seed, clock)
         return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
 
@@ -98,15 +100,17 @@ def solve_routes(
 def _by_ncc(ground: Ground, fewest: int, options: Options, clock: Clock) -> RoutingSolution:
     instance, rng, workers = ground.instance, np.random.default_rng(options.seed), options.workers
     with clock.paused():
-        hands_over = clock.limited and not options.refine and pyvrp_search.is_installed()
+        hands_over = clock.limited and not options.refine and adapter.is_installed()
     if ground.table is None:
-        routes = fleet.with_spares(instance, first_routes(ground, fewest, options, clock))
-        solution = fleet.grow_to_fit(search := Annealing(ground, routes, rng, workers), clock)
+        routes = vehicle_count.with_spares(instance, first_routes(ground, fewest, options, clock))
+        solution = vehicle_count.grow_to_fit(
+            search := Annealing(ground, routes, rng, workers), clock
+        )
     else:
         routes = savings_routes(ground)
-        k = fleet.with_room(len(routes))
+        k = vehicle_count.with_room(len(routes))
         prepare_all([annealing.call(ground, k), tours.call(ground, k)], clock, workers)
-        solution = fleet.shrink_to_fit(
+        solution = vehicle_count.shrink_to_fit(
             search := Annealing(ground, routes, rng, workers), fewest, clock
         )
 

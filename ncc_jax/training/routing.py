@@ -6,8 +6,8 @@ from ncc_jax.datasets import deliveries
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import check_routes
-from ncc_jax.routing import pyvrp_search
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.pyvrp import adapter
 from ncc_jax.training.labelled_set import Labelled
 
 _ITERATIONS_A_STOP = 8
@@ -20,10 +20,10 @@ def generate(rng: np.random.Generator) -> RoutingInstance:
 
 def label(instance: RoutingInstance, seed: int, effort: float = 1.0) -> Labelled:
     """Labels each stop by its route in PyVRP's solution."""
-    pyvrp = pyvrp_search.require_pyvrp()
+    pyvrp = adapter.require_pyvrp()
     done = pyvrp.stop.MaxIterations(round(_ITERATIONS_A_STOP * effort * instance.n))
     alone = list(np.arange(instance.n)[:, None])
-    routes = pyvrp_search.search(Ground(instance), alone, instance.n, done, seed)
+    routes = adapter.search(Ground(instance), alone, instance.n, done, seed)
     solution = check_routes(instance, routes)
     assert solution is not None
     k = solution.vehicles

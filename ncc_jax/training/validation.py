@@ -11,8 +11,8 @@ from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths
-from ncc_jax.routing import tours
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.search import tours
 from ncc_jax.training.batches import Example
 from ncc_jax.training.config import Config
 from ncc_jax.training.labelled_set import Labelled

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from ncc_jax.datasets import deliveries
-from ncc_jax.routing import annealing as driver
-from ncc_jax.routing import strings
-from ncc_jax.routing.annealing import Annealing
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.search import annealing as driver
+from ncc_jax.routing.search import ruin_recreate
+from ncc_jax.routing.search.annealing import Annealing
 from tests.programs import copies_in_loops
 from tests.routing.oracles import length
 from tests.routing.roads import one_way_town
@@ -27,7 +27,7 @@ def stretch(annealing, steps):
     """Returns the kernel's arguments for one hot round on all routes."""
     share, search, seed = annealing._job(np.ones(annealing.vehicles, bool))
     heats = np.float32([3 * annealing.scale, annealing.scale, 0.1, 0.1])
-    schedule = strings.Schedule(*np.int32([1, steps]), *heats, np.False_)
+    schedule = ruin_recreate.Schedule(*np.int32([1, steps]), *heats, np.False_)
     return annealing._fleet, share, search, schedule, seed
 
 
@@ -72,5 +72,5 @@ def test_the_best_plan_fits_and_only_gets_shorter_even_when_it_is_hot():
 @each_kind
 def test_no_step_copies_a_whole_array(instance):
     arguments = stretch(scrambled(instance, 17), 1)
-    program = strings.anneal.lower(*arguments).compile().as_text()
+    program = ruin_recreate.anneal.lower(*arguments).compile().as_text()
     assert not copies_in_loops(program, len(arguments[2].best))

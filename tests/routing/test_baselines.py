@@ -5,7 +5,7 @@ import pytest
 
 from ncc_jax import NoSolutionError, RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
-from ncc_jax.routing import baselines
+from ncc_jax.routing.paper import baselines
 from ncc_jax.runtime.clock import Clock
 from tests.routing.oracles import assert_serves, best_order, length, shortest_tour
 

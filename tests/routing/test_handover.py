@@ -4,8 +4,8 @@ import pytest
 from ncc_jax import RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
 from ncc_jax.model.routing_solution import check_routes
-from ncc_jax.routing import handover, pyvrp_search
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.pyvrp import adapter, handover
 from tests.clocks import Ticking
 from tests.routing.oracles import assert_serves
 from tests.routing.roads import one_way_town
@@ -14,13 +14,13 @@ from tests.routing.roads import one_way_town
 @pytest.mark.parametrize("n", [100, 900])
 def test_pyvrp_shortens_the_routes_whole_or_in_groups_without_further_vehicles(n, monkeypatch):
     instance = deliveries.generate(np.random.default_rng(1), n, 10)
-    first, sizes, search = solve_routes(instance, method="sweep"), [], pyvrp_search.search
+    first, sizes, search = solve_routes(instance, method="sweep"), [], adapter.search
 
     def noted(ground, routes, *rest):
         sizes.append(sum(map(len, routes)))
         return search(ground, routes, *rest)
 
-    monkeypatch.setattr(pyvrp_search, "search", noted)
+    monkeypatch.setattr(adapter, "search", noted)
     routes = handover.improve(
         Ground(instance),
         list(map(np.array, first.routes)),

@@ -5,8 +5,8 @@ import pytest
 
 from ncc_jax import RoutingInstance
 from ncc_jax.datasets import deliveries
-from ncc_jax.routing import tours
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.search import tours
 from tests.routing.oracles import length, shortest_tour
 from tests.routing.roads import one_way_town
 

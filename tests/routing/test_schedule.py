@@ -1,9 +1,9 @@
 import numpy as np
 
 from ncc_jax import RoutingInstance
-from ncc_jax.routing import refine
-from ncc_jax.routing.annealing import Annealing
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.search import schedule
+from ncc_jax.routing.search.annealing import Annealing
 from ncc_jax.runtime.clock import Clock
 from tests.routing.oracles import length
 
@@ -19,9 +19,9 @@ def one_stop_too_many_in_town():
 
 
 def test_a_stalled_repair_does_not_cost_the_refined_routes():
-    assert not refine.relieve(one_stop_too_many_in_town()[2], Clock(), heat=0.05)
+    assert not schedule.relieve(one_stop_too_many_in_town()[2], Clock(), heat=0.05)
     instance, routes, annealing = one_stop_too_many_in_town()
-    refine.make_strict(annealing, Clock())
+    schedule.make_strict(annealing, Clock())
     assert not annealing.overload
     before, after = (sum(length(instance, r) for r in some) for some in (routes, annealing.best))
     assert after < 1.05 * before

@@ -10,9 +10,9 @@ from ncc_jax.core.loop import Construction, Settings
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.prepare import to_problem
-from ncc_jax.routing import annealing, tours
-from ncc_jax.routing.fleet import fleet_size
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.search import annealing, tours
+from ncc_jax.routing.vehicle_count import fleet_size
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import prepare_all
 from ncc_jax.runtime.workers import CHAINS, side_by_side

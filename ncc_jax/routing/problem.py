@@ -11,7 +11,7 @@ from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.units import whole_units
 from ncc_jax.prepare import pad_rows, padded_size
 from ncc_jax.routing.leg_table import LegTable
-from ncc_jax.routing.space import Beelines, Roads, Space
+from ncc_jax.routing.legs import Beelines, Roads, Space
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.programs import on_cpu
 

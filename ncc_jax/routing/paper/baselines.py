@@ -10,8 +10,8 @@ from ncc_jax.model import geometry
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes, route_lengths
-from ncc_jax.routing import tours
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.search import tours
 from ncc_jax.runtime.clock import Clock
 
 _MOST_VISITS = 2_000_000  # stops times starts; up to 1,414 stops, a sweep starts from each

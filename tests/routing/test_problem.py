@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import RoutingInstance
-from ncc_jax.routing.ground import Ground, slots
+from ncc_jax.routing.problem import Ground, slots
 
 
 @pytest.mark.parametrize("n", [40, 1600], ids=["as given", "reordered"])

@@ -7,18 +7,19 @@ import numpy as np
 
 from ncc_jax.model.routing_solution import Route
 from ncc_jax.prepare import pad_rows
-from ncc_jax.routing import rings, strings
-from ncc_jax.routing.ground import Ground, slots
+from ncc_jax.routing.problem import Ground, slots
+from ncc_jax.routing.search import ruin_recreate
+from ncc_jax.routing.search.routes import FOREIGN, Fleet, Plan
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.programs import Call, Program, on_cpu
 from ncc_jax.runtime.workers import CHAINS, side_by_side
 
-_anneal = Program("strings", strings.anneal)
+_anneal = Program("strings", ruin_recreate.anneal)
 
 
 class _Job(NamedTuple):
-    share: strings.Share
-    search: strings.Search
+    share: ruin_recreate.Share
+    search: ruin_recreate.Search
     seed: Any  # uint32
 
 
@@ -73,7 +74,7 @@ class Annealing:
             np.float32(ground.shortcut),
             np.int32(n),
         )
-        self._fleet = rings.Fleet(ground.space(self._size), *on_cpu(arrays))
+        self._fleet = Fleet(ground.space(self._size), *on_cpu(arrays))
         # Long routes change by the distance between neighbours; short ones also by depot trips.
         third, trips = (
             ground.real_legs(np.arange(n), ground.neighbours[:, 2]).mean(),
@@ -120,7 +121,7 @@ class Annealing:
             ),
             np.bool_(repairing),
         )
-        schedule, owners = strings.Schedule(*numbers), self._owners()
+        schedule, owners = ruin_recreate.Schedule(*numbers), self._owners()
         searches = side_by_side(
             lambda job: _anneal(self._fleet, job.share, job.search, schedule, job.seed),
             [self._job(owners == owner) for owner in range(owners.max() + 1)],
@@ -162,7 +163,7 @@ class Annealing:
         share: Any = *map(padded, members), *(np.int32(len(some)) for some in members)
         before, (loads, times) = np.empty_like(self._after), self._sums()
         before[self._after] = np.arange(len(before))
-        route = np.where(mine[self._route], self._route, rings.FOREIGN)
+        route = np.where(mine[self._route], self._route, FOREIGN)
         overloaded, zero = np.int32((self.usage[mine] > 1).sum()), np.float32(0)
         plan: Any = (
             *map(padded, (self._after, before, route, loads)),
@@ -173,7 +174,7 @@ class Annealing:
         )
         search: Any = pad_rows(self._factors, self._size), plan[0], overloaded == 0
         seed = self._rng.integers(2**32, dtype=np.uint32)
-        return _Job(strings.Share(*share), strings.Search(rings.Plan(*plan), *search), seed)
+        return _Job(ruin_recreate.Share(*share), ruin_recreate.Search(Plan(*plan), *search), seed)
 
     def _sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns each route's load and time."""
@@ -198,4 +199,4 @@ def call(ground: Ground, vehicles: int) -> Call:
     idle = Annealing(ground, np.array_split(range(ground.n), vehicles), np.random.default_rng(0))
     share, search, seed = idle._job(np.ones(vehicles, bool))
     numbers: Any = 0, 0, 0.0, 0.0, 0.0, 0.0, False
-    return _anneal, (idle._fleet, share, search, strings.Schedule(*numbers), seed)
+    return _anneal, (idle._fleet, share, search, ruin_recreate.Schedule(*numbers), seed)

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.kernel import HUGE, below, look, mix, native, read, repeat, uniform, when, write
-from ncc_jax.routing import crossing
-from ncc_jax.routing.rings import (
+from ncc_jax.routing.legs import Beelines, pick
+from ncc_jax.routing.search import two_opt
+from ncc_jax.routing.search.routes import (
     FOREIGN,
     Fleet,
     Plan,
@@ -23,7 +24,6 @@ from ncc_jax.routing.rings import (
     overload,
     unlink,
 )
-from ncc_jax.routing.space import Beelines, pick
 from ncc_jax.routing.tuning import Tuning
 
 
@@ -119,8 +119,8 @@ def _step(
 
     tries = jnp.where(schedule.repairing, *Tuning.overload_draws[::-1]) * (plan.overloaded > 0)
     origin = repeat(tries, prefer_overloaded, look(share.stops, below(seed, 1, share.n)))
-    crossed = crossing.draw(fleet, plan, origin, allowed + schedule.reach, mix(seed, 4))
-    plan = crossing.apply(fleet, factors, plan, crossed)
+    crossed = two_opt.draw(fleet, plan, origin, allowed + schedule.reach, mix(seed, 4))
+    plan = two_opt.apply(fleet, factors, plan, crossed)
     plan, ruin = _take_strings(fleet, share, factors, plan, origin, spare, mix(seed, 2))
     plan = _put_back(fleet, factors, plan, ruin, allowed + fleet.shortcut, mix(seed, 3))
 
@@ -135,7 +135,7 @@ def _step(
             return link(fleet, None, plan, look(ruin.stops, last), look(ruin.places, last))
 
         plan = repeat(ruin.taken, restore, repeat(ruin.taken, take, plan))
-        return crossing.undo(fleet, plan, crossed)._replace(excess=search.plan.excess)
+        return two_opt.undo(fleet, plan, crossed)._replace(excess=search.plan.excess)
 
     return when(plan.cost > allowed, undo, plan)
 

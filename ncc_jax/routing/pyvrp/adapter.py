@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.model.routing_solution import Route
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
 
 _RESOLUTION = 1e6  # the longest leg, at most
 

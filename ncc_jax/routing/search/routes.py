@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.kernel import look, read, write
-from ncc_jax.routing.space import Day, Roads, Space
+from ncc_jax.routing.legs import Day, Roads, Space
 from ncc_jax.routing.tuning import Tuning
 
 FOREIGN = -1  # the route of a node that is taken out, or that another worker has

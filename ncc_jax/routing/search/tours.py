@@ -13,8 +13,8 @@ from jax import Array, lax
 from ncc_jax.core.kernel import look, mix, native, read, repeat, uniform, when, write
 from ncc_jax.model.routing_solution import Route, route_lengths
 from ncc_jax.prepare import pad_rows
-from ncc_jax.routing.ground import Ground, nearest_nodes, slots
-from ncc_jax.routing.space import Roads, Space
+from ncc_jax.routing.legs import Roads, Space
+from ncc_jax.routing.problem import Ground, nearest_nodes, slots
 from ncc_jax.runtime.programs import Call, Program
 from ncc_jax.runtime.workers import CHAINS, side_by_side
 

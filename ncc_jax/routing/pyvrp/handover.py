@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ncc_jax.model.routing_solution import route_lengths
-from ncc_jax.routing import pyvrp_search
-from ncc_jax.routing.ground import Ground
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.pyvrp import adapter
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import usable_cores
 
@@ -45,7 +45,7 @@ def improve(
             return clock.expired or clock.elapsed > end
 
         vehicles = len(given) + job.spare
-        found = pyvrp_search.search(ground, given, vehicles, done, job.seed)
+        found = adapter.search(ground, given, vehicles, done, job.seed)
         return min(given, found, key=length)
 
     def length(some: list[np.ndarray]) -> float:

@@ -10,10 +10,11 @@ from ncc_jax.errors import InfeasibleError, NoSolutionError, arg, point
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
-from ncc_jax.routing import bounds, tours
-from ncc_jax.routing.annealing import Annealing
-from ncc_jax.routing.ground import Ground
-from ncc_jax.routing.refine import refine, relieve
+from ncc_jax.routing import proofs
+from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.search import tours
+from ncc_jax.routing.search.annealing import Annealing
+from ncc_jax.routing.search.schedule import refine, relieve
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 
@@ -118,7 +119,7 @@ def _no_routes(instance: RoutingInstance, clock: Clock, most: int | None = None)
         "allow more legs" if instance.max_duration is None else f"raise {arg('max_duration')}"
     ]
     advice += ["search for longer"] * clock.expired
-    stops = bounds.unserved_alone(instance)
+    stops = proofs.unserved_alone(instance)
     cause = "".join(f" {point(stop, capital=True)} cannot be served alone." for stop in stops[:1])
     return NoSolutionError(
         f"No routes {f'for {most} vehicles ' * bool(most)}were found, though none were ruled out."

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ncc_jax.routing.annealing import Annealing
+from ncc_jax.routing.search.annealing import Annealing
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 

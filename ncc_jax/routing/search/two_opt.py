@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.kernel import below, look, repeat, when
-from ncc_jax.routing import rings
-from ncc_jax.routing.rings import FOREIGN, Fleet, Plan
+from ncc_jax.routing.search import routes
+from ncc_jax.routing.search.routes import FOREIGN, Fleet, Plan
 from ncc_jax.routing.tuning import Tuning
 
 
@@ -71,15 +71,15 @@ def draw(fleet: Fleet, plan: Plan, stop: Array, allowed: Array, seed: Array) -> 
 def apply(fleet: Fleet, factors: Array, plan: Plan, crossing: Crossing) -> Plan:
     """Makes a crossing."""
     reverses, node, _, last, swaps, one, other = crossing
-    plan = _once(reverses, lambda plan: rings.reverse(fleet, factors, plan, node, last), plan)
-    return _once(swaps, lambda plan: rings.swap_tails(fleet, factors, plan, one, other), plan)
+    plan = _once(reverses, lambda plan: routes.reverse(fleet, factors, plan, node, last), plan)
+    return _once(swaps, lambda plan: routes.swap_tails(fleet, factors, plan, one, other), plan)
 
 
 def undo(fleet: Fleet, plan: Plan, crossing: Crossing) -> Plan:
     """Takes a crossing back, but for its length and cost."""
     reverses, node, first, _, swaps, one, other = crossing
-    plan = _once(swaps, lambda plan: rings.swap_tails(fleet, None, plan, one, other), plan)
-    return _once(reverses, lambda plan: rings.reverse(fleet, None, plan, node, first), plan)
+    plan = _once(swaps, lambda plan: routes.swap_tails(fleet, None, plan, one, other), plan)
+    return _once(reverses, lambda plan: routes.reverse(fleet, None, plan, node, first), plan)
 
 
 def _once(condition: Array, change: Callable[[Plan], Plan], plan: Plan) -> Plan:

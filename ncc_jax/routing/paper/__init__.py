@@ -1,0 +1,1 @@
+"""The paper's way to first routes, and its baselines."""

@@ -1,0 +1,1 @@
+"""The compiled searches that shorten routes, and their schedule."""
