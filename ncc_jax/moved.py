@@ -35,11 +35,13 @@ _PLACES = {
     },
     "io": {
         "io.tables": "text delimited workbook geojson formats table numbers positions",
-        "io.reading": "reader points columns values matrix sites pmedian vrplib",
+        "io.reading": "reader points columns values sites pmedian vrplib",
+        "io.reading.travel": "matrix",
         "io.writing": "writer results vrplib",
         "pictures": "html_map",
         "runtime": "cache traces>store atomic",
     },
+    "io.reading": {"io.reading.travel": "matrix matrix_file pairs distance_cells edge_weights"},
     "routing": {
         "model": "instance>routing_instance solution>routing_solution",
         "datasets": "generator>deliveries",

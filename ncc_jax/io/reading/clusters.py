@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import columns, labels, matrix, matrix_file, sites, territories
-from ncc_jax.io.reading.pairs import Listed
+from ncc_jax.io.reading import columns, labels, sites, territories
 from ncc_jax.io.reading.points import Points
+from ncc_jax.io.reading.travel import matrix, matrix_file
+from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables import shapes, systems
 from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.routing_instance import RoutingInstance

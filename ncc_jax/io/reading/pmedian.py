@@ -8,8 +8,8 @@ import numpy as np
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading import points
 from ncc_jax.io.reading.columns import Axes
-from ncc_jax.io.reading.matrix import read_matrix
 from ncc_jax.io.reading.points import Points
+from ncc_jax.io.reading.travel.matrix import read_matrix
 from ncc_jax.io.tables.table import Table
 from ncc_jax.io.tables.text import FilePath, decode, read_bytes
 from ncc_jax.model import validate

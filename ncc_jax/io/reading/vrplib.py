@@ -10,7 +10,7 @@ import numpy as np
 from vrplib.parse import parse_vrplib
 
 from ncc_jax.errors import InputError
-from ncc_jax.io.reading import edge_weights
+from ncc_jax.io.reading.travel import edge_weights
 from ncc_jax.model import validate
 from ncc_jax.model.routing_instance import RoutingInstance
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, labels
-from ncc_jax.io.reading.distance_cells import DistanceCells, is_distance
+from ncc_jax.io.reading.travel.distance_cells import DistanceCells, is_distance
 from ncc_jax.io.tables.table import Row, Table, as_key, as_text, filled_cells, filled_width, quote
 from ncc_jax.model import validate
 

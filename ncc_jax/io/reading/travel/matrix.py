@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError
-from ncc_jax.io.reading import labels, matrix_file
-from ncc_jax.io.reading.distance_cells import refuse
-from ncc_jax.io.reading.pairs import Listed
+from ncc_jax.io.reading import labels
 from ncc_jax.io.reading.points import Points
+from ncc_jax.io.reading.travel import matrix_file
+from ncc_jax.io.reading.travel.distance_cells import refuse
+from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables.table import Table, as_key, quote
 from ncc_jax.io.tables.text import FilePath
 from ncc_jax.model import validate

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import labels, pairs
-from ncc_jax.io.reading.distance_cells import DistanceCells, is_distance
-from ncc_jax.io.reading.pairs import Listed
+from ncc_jax.io.reading import labels
 from ncc_jax.io.reading.points import Points
+from ncc_jax.io.reading.travel import pairs
+from ncc_jax.io.reading.travel.distance_cells import DistanceCells, is_distance
+from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables import formats, geojson, numbers
 from ncc_jax.io.tables.table import Table, as_key, as_text, filled_cells, filled_width, quote
 from ncc_jax.io.tables.text import FilePath, Text
