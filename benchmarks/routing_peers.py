@@ -17,7 +17,7 @@ from peers import imported
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
 from ncc_jax.routing.pyvrp import adapter
-from ncc_jax.runtime.workers import CHAINS
+from ncc_jax.runtime.workers import REPLICAS
 
 Timed = tuple[RoutingSolution | None, float]  # with its seconds
 
@@ -42,8 +42,8 @@ def pyvrp_alone(instance: RoutingInstance, seconds: float) -> Timed:
         result = pyvrp.solve(data, lambda _: time.perf_counter() - began > seconds, seed, False)
         return adapter.visits(result.best, np.arange(n))
 
-    with ThreadPoolExecutor(CHAINS) as pool:
-        return _shortest(instance, pool.map(run, range(CHAINS))), time.perf_counter() - began
+    with ThreadPoolExecutor(REPLICAS) as pool:
+        return _shortest(instance, pool.map(run, range(REPLICAS))), time.perf_counter() - began
 
 
 def hgs(instance: RoutingInstance, seconds: float) -> Timed:
@@ -59,14 +59,14 @@ def hgs(instance: RoutingInstance, seconds: float) -> Timed:
         places = np.vstack([instance.depot, instance.points])
     if places is not None:  # Its SWAP* move needs them.
         data["x_coordinates"], data["y_coordinates"] = (places - places.min(axis=0)).T
-    runs = list(_processes().map(functools.partial(_hgs_run, data, seconds), range(CHAINS)))
+    runs = list(_processes().map(functools.partial(_hgs_run, data, seconds), range(REPLICAS)))
     return _shortest(instance, (routes for routes, _ in runs)), max(took for _, took in runs)
 
 
 @functools.cache
 def _processes() -> ProcessPoolExecutor:
     """HGS counts its process's CPU time, so threads would have to share one limit."""
-    return ProcessPoolExecutor(CHAINS, multiprocessing.get_context("spawn"))
+    return ProcessPoolExecutor(REPLICAS, multiprocessing.get_context("spawn"))
 
 
 def _hgs_run(data: dict[str, Any], seconds: float, seed: int) -> tuple[list[np.ndarray], float]:

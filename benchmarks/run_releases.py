@@ -140,7 +140,7 @@ def main() -> None:
         for cases in (places, sites, districts, x, roads, pmedian):
             if cases.__name__ not in FLAGS.sets:
                 continue
-            runs = []
+            runs: list[list[float]] = []
             for case in list(cases())[:: FLAGS.every]:
                 for solve in (ours, theirs):
                     solve(case, time_limit=0.05)  # This compiles.

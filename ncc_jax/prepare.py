@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from ncc_jax.core.objective import OUTSIDE, UNREACHABLE, Globe, Metric, Objective, Plane, Table
+from ncc_jax.core.objective import OUTSIDE, UNREACHABLE, Globe, Matrix, Metric, Objective, Plane
 from ncc_jax.core.problem import Limits, Points, Problem
 from ncc_jax.model import geometry
 from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
@@ -62,7 +62,7 @@ class Frame:
                 scaled = np.minimum(block, _NO_ROUTE * self.extent) / self.extent
                 used = table[start : start + len(block), : matrix.shape[1]]
                 used[...] = np.where(block <= reach, scaled, UNREACHABLE)
-            return Table(table)
+            return Matrix(table)
         if self.instance.geometry == "globe":
             return Globe(np.float32((self.extent / (2 * geometry.EARTH_RADIUS)) ** 2))
         return Plane()

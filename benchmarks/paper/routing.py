@@ -21,7 +21,7 @@ from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing.solve import solve_routes
 from ncc_jax.runtime import jobs
 from ncc_jax.runtime.jobs import Record
-from ncc_jax.runtime.workers import CHAINS
+from ncc_jax.runtime.workers import REPLICAS
 from paper import pomo
 from paper.markdown import number, section
 from paper.memory import peak_memory
@@ -116,7 +116,7 @@ def table_by_size(title: str, records: Sequence[Record], quoted: bool) -> str:
     rows += [["**All**", *[""] * 6], *_method_rows(records)]
     caption = (
         "Means over the feasible runs. Lengths are in thousands; gaps are to the best known. Times "
-        f"are warm. A peer has any number of vehicles, and the best of {CHAINS} seeds that "
+        f"are warm. A peer has any number of vehicles, and the best of {REPLICAS} seeds that "
         "run side by side."
     )
     header = ["Method", "Length", "Gap", "Vehicles", "Seconds", "Slowest", "Infeasible"]

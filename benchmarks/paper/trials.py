@@ -22,7 +22,7 @@ from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.runtime import jobs
 from ncc_jax.runtime.jobs import Record
-from ncc_jax.runtime.workers import CHAINS, usable_cores
+from ncc_jax.runtime.workers import REPLICAS, usable_cores
 from ncc_jax.scorer import seeder
 
 _COMPILED = "/jax/core/compile/backend_compile_duration"
@@ -65,7 +65,7 @@ class Runner:
         by_digest = dict(zip(digests, instances, strict=True))
         runs: dict[str, list[Record]] = {name: [] for name in entries}
         # CP-SAT gets one core. Our solver uses several, and would be timed badly beside others.
-        for slow, cores in ((False, CHAINS), (True, 1)):
+        for slow, cores in ((False, REPLICAS), (True, 1)):
             planned = [
                 (name, index, task)
                 for name, entry in entries.items()

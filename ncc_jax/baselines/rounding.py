@@ -14,7 +14,7 @@ _PAIRS_AT_ONCE = 1 << 18
 
 
 class _Loading:
-    """An assignment in which a load outside its limits pays its cluster's fine for each unit."""
+    """An assignment in which a load outside its limits pays its cluster's penalty for each unit."""
 
     def __init__(
         self, table: np.ndarray, weights: np.ndarray, limits: np.ndarray, labels: np.ndarray
@@ -28,10 +28,10 @@ class _Loading:
         loads, (least, most) = self.loads[clusters] + change, self.limits[:, clusters]
         return np.maximum(0, np.maximum(loads - most, least - loads))
 
-    def improve(self, home: int, fines: np.ndarray) -> bool:
+    def improve(self, home: int, penalties: np.ndarray) -> bool:
         """Makes the best shift or swap between `home` and another cluster, if it is a gain."""
         table, weights, labels = self.table, self.weights, self.labels
-        k = len(fines)
+        k = len(penalties)
         inside = np.flatnonzero(labels == home)
         outside = self.reachable[home][labels[self.reachable[home]] != home]
         leave = table[inside] - table[inside, home, None]
@@ -43,8 +43,8 @@ class _Loading:
         others = np.concatenate([labels[outside], np.arange(k)])
         costs = np.vstack([leave, np.zeros(k)])[:, others] + np.append(enter, np.zeros(k))
         gained = np.append(weights[outside], np.zeros(k)) - np.append(weights[inside], 0)[:, None]
-        costs += fines[home] * (self.excess(home, gained) - self.excess(home))
-        costs += fines[others] * (self.excess(others, -gained) - self.excess(others))
+        costs += penalties[home] * (self.excess(home, gained) - self.excess(home))
+        costs += penalties[others] * (self.excess(others, -gained) - self.excess(others))
         costs[:, others == home] = np.inf
         sizes = np.bincount(labels, minlength=k)
         costs[-1, sizes[others] == 1] = np.inf  # No cluster may be left empty.
@@ -67,7 +67,7 @@ def make_feasible(
     prices: np.ndarray,
     clock: Clock,
 ) -> np.ndarray | None:
-    """Shifts and swaps points under rising fines until all loads fit, then while that gains.
+    """Shifts and swaps points under rising penalties until all loads fit, then while that gains.
 
     Args:
         table: (n, k) costs of about 1, infinite where a pair is not allowed.
@@ -78,19 +78,19 @@ def make_feasible(
         clock: the time left.
     """
     clusters = np.arange(table.shape[1])
-    loading, fines = _Loading(table, weights, limits, labels), prices + 0.02
+    loading, penalties = _Loading(table, weights, limits, labels), prices + 0.02
     for _ in range(_SWEEPS):
         broken = np.flatnonzero(loading.excess(clusters))
         if not len(broken) or not clock.left:
             break
         for home in broken.tolist():
-            while loading.excess(home) and loading.improve(home, fines):
+            while loading.excess(home) and loading.improve(home, penalties):
                 pass
             if loading.excess(home):
-                fines[home] *= _ESCALATION
+                penalties[home] *= _ESCALATION
     if loading.excess(clusters).any() or len(np.unique(loading.labels)) < len(clusters):
         return None
-    fines[:] = 1e30
-    while clock.left and sum(loading.improve(home, fines) for home in clusters.tolist()):
+    penalties[:] = 1e30
+    while clock.left and sum(loading.improve(home, penalties) for home in clusters.tolist()):
         pass
     return loading.labels

@@ -6,7 +6,7 @@ import os
 from ncc_jax.core.seeding import SEEDINGS
 from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
-from ncc_jax.runtime.workers import CHAINS, usable_cores
+from ncc_jax.runtime.workers import REPLICAS, usable_cores
 
 METHODS = ("ncc", "random", "rnd-nn", "topk-nn", "capkmeans", "pack", "gb21")
 SHARINGS = ("learned", "density")  # Seedings that share the centers out among areas
@@ -30,9 +30,9 @@ class Options:
     workers: int | None = None
 
     @property
-    def chains(self) -> int:
+    def replicas(self) -> int:
         """The searches that run beside each other: with a time limit, one for each worker."""
-        return CHAINS if self.time_limit is None else self.workers or usable_cores()
+        return REPLICAS if self.time_limit is None else self.workers or usable_cores()
 
     @property
     def own_arguments(self) -> list[str]:

@@ -158,8 +158,11 @@ def if_(condition: Array) -> Callable[[Callable[[], None]], None]:
     def run(body: Callable[[], None]) -> None:
         block = _Block(body)
         # This is a loop of at most one round, because XLA copies arrays out of nested branches.
-        start: Any = condition, block.start
-        end = lax.while_loop(lambda state: state[0], lambda state: (False, block(state[1])), start)
-        block.store(end[1])
+        _, end = lax.while_loop(
+            lambda state: state[0],
+            lambda state: (jnp.bool_(False), block(state[1])),
+            (condition, block.start),
+        )
+        block.store(end)
 
     return run

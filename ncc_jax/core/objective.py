@@ -56,7 +56,7 @@ class Globe:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class Table:
+class Matrix:
     """Listed distances. A position is an int32 index: a point's row, or a center's column."""
 
     distances: Values  # (rows, columns) float32
@@ -67,7 +67,7 @@ class Table:
         return pair.get(mode="clip", wrap_negative_indices=False) ** 2
 
 
-Metric: TypeAlias = Plane | Globe | Table
+Metric: TypeAlias = Plane | Globe | Matrix
 
 
 @jax.tree_util.register_dataclass
@@ -88,7 +88,7 @@ class Objective:
     @property
     def listed(self) -> bool:
         """Whether distances come from a table, so that positions are no coordinates."""
-        return isinstance(self.metric, Table)
+        return isinstance(self.metric, Matrix)
 
     def cost(self, squared: Array) -> Array:
         """Returns the cost of a point with a cost weight of one, at a squared distance."""

@@ -113,7 +113,7 @@ class Instance:
         self._set_centers(given)
         self._set_costs(given)
         self._set_territories(given)
-        wanted = limits.Limits(*(given[name] for name in limits.Limits._fields))
+        wanted = limits.LoadLimits(*(given[name] for name in limits.LoadLimits._fields))
         if self.sites is not None:
             found = limits.for_sites(self.weights, wanted, len(self.sites), self.n_required)
         else:

@@ -9,7 +9,7 @@ from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
 
 
-class Limits(NamedTuple):
+class LoadLimits(NamedTuple):
     """A limit is one for all clusters, or has a first axis over the clusters or the sites."""
 
     k: int | None
@@ -19,8 +19,8 @@ class Limits(NamedTuple):
 
 
 def for_clusters(
-    weights: np.ndarray, given: Limits, slack: float, fixed: int, today: int, has_radius: bool
-) -> Limits:
+    weights: np.ndarray, given: LoadLimits, slack: float, fixed: int, today: int, has_radius: bool
+) -> LoadLimits:
     """Completes the limits where centers are free or fixed.
 
     Args:
@@ -57,10 +57,10 @@ def for_clusters(
         capacity = _unlimited(weights)
     if min_load is not None:
         _refuse_crossed(min_load, capacity, weights.ndim)
-    return Limits(k, capacity, min_load)
+    return LoadLimits(k, capacity, min_load)
 
 
-def for_sites(weights: np.ndarray, given: Limits, sites: int, required: int) -> Limits:
+def for_sites(weights: np.ndarray, given: LoadLimits, sites: int, required: int) -> LoadLimits:
     """Completes the limits where centers are chosen among so many `sites`."""
     k, capacity, min_load, tolerance = given = _validated(weights, given, "site")
     for name, limit in (("capacity", capacity), ("min_load", min_load)):
@@ -77,10 +77,10 @@ def for_sites(weights: np.ndarray, given: Limits, sites: int, required: int) -> 
     # One site whose own limits cross just stays closed.
     if min_load is not None and max(np.ndim(min_load), np.ndim(capacity)) < weights.ndim:
         _refuse_crossed(min_load, capacity, weights.ndim)
-    return Limits(k, capacity, min_load)
+    return LoadLimits(k, capacity, min_load)
 
 
-def _validated(weights: np.ndarray, given: Limits, item: str) -> Limits:
+def _validated(weights: np.ndarray, given: LoadLimits, item: str) -> LoadLimits:
     (k, capacity, min_load, tolerance), measures = given, weights.shape[1:]
     if capacity is not None:
         positive = item == "cluster" or np.ndim(capacity) == 0
@@ -98,7 +98,7 @@ def _validated(weights: np.ndarray, given: Limits, item: str) -> Limits:
         rule = "a share from 0 to 1, such as 0.05 for 5%"
         validate.refuse("tolerance", shares, ~((shares >= 0) & (shares <= 1)), rule, "measure")
         tolerance = shares if shares.ndim else float(shares)
-    return Limits(None if k is None else validate.whole("k", k), capacity, min_load, tolerance)
+    return LoadLimits(None if k is None else validate.whole("k", k), capacity, min_load, tolerance)
 
 
 def _check_count(k: int, n: int) -> None:
@@ -107,7 +107,7 @@ def _check_count(k: int, n: int) -> None:
     validate.at_most("clusters (k)", k, validate.MAX_CLUSTERS)
 
 
-def _by_tolerance(weights: np.ndarray, given: Limits) -> Limits:
+def _by_tolerance(weights: np.ndarray, given: LoadLimits) -> LoadLimits:
     k, capacity, min_load, tolerance = given
     for name, limit in (("capacity", capacity), ("min_load", min_load)):
         if limit is not None:
@@ -117,7 +117,7 @@ def _by_tolerance(weights: np.ndarray, given: Limits) -> Limits:
     share, (fewest, most) = weights.sum(axis=0) / k, _whole_shares(weights, k)
     least = np.fmin((1 - tolerance) * share, fewest)
     most = np.where(share > 0, np.fmax((1 + tolerance) * share, most), 1.0)
-    return Limits(k, _plain(most), _plain(least), tolerance)
+    return LoadLimits(k, _plain(most), _plain(least), tolerance)
 
 
 def _default_capacity(weights: np.ndarray, k: int, slack: float, min_load: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 # Searches that run beside each other without a time limit. The number is fixed, so that a seed's
 # answer does not depend on the cores.
-CHAINS = 2
+REPLICAS = 2
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

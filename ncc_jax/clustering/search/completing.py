@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ncc_jax.core.objective import OUTSIDE, VIOLATED, Table
+from ncc_jax.core.objective import OUTSIDE, VIOLATED, Matrix
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.trials import Clustering
 
 
 def distances(problem: Problem, positions: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns (m, k) numbers that rank the distances from (m, d) positions to (k, d) centers."""
-    if isinstance(metric := problem.objective.metric, Table):
+    if isinstance(metric := problem.objective.metric, Matrix):
         listed = metric.distances[np.ix_(positions[:, 0].clip(0), centers[:, 0].clip(0))]
         return np.where(centers[:, 0] == OUTSIDE, np.inf, listed) if problem.outside else listed
     return np.square(positions[:, None] - centers).sum(axis=-1)
@@ -43,7 +43,7 @@ def complete(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Clust
 def point_costs(problem: Problem, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns about what the points at `rows` cost at (d,) or (m, d) centers; inf out of reach."""
     positions, objective = problem.points.positions[rows], problem.objective
-    if isinstance(objective.metric, Table):
+    if isinstance(objective.metric, Matrix):
         squared = objective.metric.distances[positions[:, 0], centers[..., 0].clip(0)] ** 2
     else:
         offsets = positions - centers

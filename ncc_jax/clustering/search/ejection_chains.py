@@ -69,12 +69,14 @@ def polish(problem: Problem, start: Clustering, options: Options, clock: Clock) 
         labels, own = best, costs(best)
         # Dense areas need a lower temperature.
         scale = np.median(np.column_stack([own, own[near]]), axis=1)
-        for stage, heat in enumerate([*np.geomspace(*Tuning.chain_heats, stages - 1), 0]):
+        for stage, temperature in enumerate(
+            [*np.geomspace(*Tuning.chain_temperatures, stages - 1), 0]
+        ):
             if clock.expired:
                 break
             tries = min(count, clock.left * pace / (stages - stage))
             state = pad_rows(
-                (labels.astype(np.int32), (heat * scale).astype(np.float32)), padded.shape[0]
+                (labels.astype(np.int32), (temperature * scale).astype(np.float32)), padded.shape[0]
             )
             labels = _anneal(*shared, state[0], fixed, state[1], int(tries) + 1, seeds[stage])[:n]
         return labels
@@ -83,7 +85,7 @@ def polish(problem: Problem, start: Clustering, options: Options, clock: Clock) 
         clock.report("Polishing", done / (done + 1))
         before, seeds = (
             costs(best).sum(),
-            rng.integers(2**32, size=(options.chains, stages), dtype=np.uint32),
+            rng.integers(2**32, size=(options.replicas, stages), dtype=np.uint32),
         )
         best = min(
             [best, *side_by_side(cool, list(seeds), options.workers)],

@@ -7,7 +7,7 @@ from ncc_jax.clustering.search.merging import Merged
 from ncc_jax.clustering.search.searcher import inner_limits
 from ncc_jax.core.problem import Problem, take
 from ncc_jax.core.search.flow import Shares
-from ncc_jax.core.search.placement import Groups, Placed, Placement, Stint, place
+from ncc_jax.core.search.placement import Groups, Placed, Placement, WorkLimit, place
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model.geometry import members
@@ -70,7 +70,7 @@ class Level:
         work, most_work = (np.int32(min(one / self.unit_effort, 5e8)) for one in (effort, most))
         leeway = np.int32(Tuning.leeway * _TOTAL / self.n)
         seed = rng.integers(2**32, dtype=np.uint32)
-        return _place(*self._arrays, start, Stint(work, most_work, leeway), seed)
+        return _place(*self._arrays, start, WorkLimit(work, most_work, leeway), seed)
 
     @property
     def unit_effort(self) -> float:
@@ -121,4 +121,4 @@ def place_call(problem: Problem) -> Call:
     one = np.zeros(1, np.int32)
     level = Level(problem, Merged(take(problem.points, one), one, one, one))
     start = level.start(problem.limits.fixed_centers)
-    return _place, (*level._arrays, start, Stint(0, 0, 0), np.uint32(0))
+    return _place, (*level._arrays, start, WorkLimit(0, 0, 0), np.uint32(0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ncc_jax.core.objective import Table
+from ncc_jax.core.objective import Matrix
 from ncc_jax.core.problem import Points, Problem, take
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.prepare import pad_problem, padded_size
@@ -34,7 +34,7 @@ class Tree:
     def __init__(self, problem: Problem, count: int, rng: np.random.Generator) -> None:
         self._metric, points = problem.objective.metric, take(problem.points, slice(problem.n))
         places = points.positions
-        if isinstance(self._metric, Table):
+        if isinstance(self._metric, Matrix):
             places = _embed(self._metric, points.positions[:, 0])
         self._order, self._cuts, self._gaps = _split(places, points, min(count, len(places)), rng)
         self._points, self._places = take((points, places), self._order)
@@ -49,7 +49,7 @@ class Tree:
         middles = sums(pull[:, None] * places) / sums(pull)[:, None]
         apart = np.square(places - middles.repeat(sizes, axis=0)).sum(axis=1)
         ordered = np.arange(len(starts), dtype=np.int32).repeat(sizes)
-        if isinstance(self._metric, Table):  # A group stands at its most central member.
+        if isinstance(self._metric, Matrix):  # A group stands at its most central member.
             middles = points.positions[np.lexsort((apart, ordered))[starts]]
             apart = (
                 np.minimum(self._metric.distances[points.positions[:, 0], middles[ordered, 0]], 1)
@@ -149,7 +149,7 @@ def _split(
     return order, cuts, gaps
 
 
-def _embed(table: Table, rows: np.ndarray) -> np.ndarray:
+def _embed(table: Matrix, rows: np.ndarray) -> np.ndarray:
     """Returns coordinates for some rows of a table: their distances to landmarks far apart."""
     columns, nearest = [], np.full(len(rows), np.inf)
     for _ in range(_LANDMARKS):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncc_jax.core.objective import Table
+from ncc_jax.core.objective import Matrix
 from ncc_jax.core.problem import Problem
 
 _TREE_DIMENSIONS = 8  # Beyond these, a tree is no faster than going over all pairs.
@@ -14,7 +14,7 @@ def nearest_others(problem: Problem, count: int) -> np.ndarray:
     n, metric = int(problem.n), problem.objective.metric
     positions, count = problem.points.positions[:n], min(count + 1, n)
     if (
-        not isinstance(metric, Table)
+        not isinstance(metric, Matrix)
         and problem.shape[2] <= _TREE_DIMENSIONS
         and n * n > _PAIRS_AT_ONCE
     ):
@@ -23,7 +23,7 @@ def nearest_others(problem: Problem, count: int) -> np.ndarray:
         return KDTree(positions).query(positions, range(2, count + 1))[1]
     found, exact = [], positions.astype(float)
     for block in np.array_split(np.arange(n), 1 + n * n // _PAIRS_AT_ONCE):
-        if isinstance(metric, Table):
+        if isinstance(metric, Matrix):
             apart = metric.distances[np.ix_(positions[block, 0], positions[:, 0])]
         else:
             apart = np.square(exact).sum(axis=1) - 2 * exact[block] @ exact.T

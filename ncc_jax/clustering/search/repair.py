@@ -10,7 +10,7 @@ from ncc_jax.core.search.trials import Clustering, Outcome
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import prepare_all
-from ncc_jax.runtime.workers import CHAINS
+from ncc_jax.runtime.workers import REPLICAS
 
 
 def repair(
@@ -26,7 +26,9 @@ def repair(
     base, per_point = Tuning.repair_steps
     steps = (base + per_point * searcher.n) / step_cost(problem) ** 0.5
     least, stale = np.inf, 0
-    heat = Tuning.mending_heat * (problem.objective.reach is not None or problem.has_sites)
+    temperature = Tuning.mending_temperature * (
+        problem.objective.reach is not None or problem.has_sites
+    )
 
     def violation(outcome: Outcome) -> float:
         weights = problem.points.weights[: searcher.n]
@@ -35,8 +37,8 @@ def repair(
 
     for done in range(Tuning.repair_rounds):
         settles = Tuning.mending_settles * searcher.k * (done == 0)
-        work = budget(steps, settles, (heat, heat), until_feasible=True)
-        found = searcher.whole([best] * CHAINS, work, rng)
+        work = budget(steps, settles, (temperature, temperature), until_feasible=True)
+        found = searcher.whole([best] * REPLICAS, work, rng)
         closest = min(found, key=lambda one: (violation(one), one.violated > 0, one.cost))
         best = closest.clustering
         if not closest.violated:

@@ -14,10 +14,13 @@ _search = Program("search", search)
 
 
 def budget(
-    steps: float, settles: int = 0, heat: tuple[float, float] = (0, 0), until_feasible: bool = False
+    steps: float,
+    settles: int = 0,
+    temperature: tuple[float, float] = (0, 0),
+    until_feasible: bool = False,
 ) -> Budget:
     """Returns a `Budget` in the types that the search is compiled for."""
-    values = min(steps, 1e9), settles, heat, until_feasible
+    values = min(steps, 1e9), settles, temperature, until_feasible
     return Budget(*map(np.asarray, values, (np.int32, np.int32, np.float32, np.bool_)))
 
 
@@ -50,7 +53,7 @@ def ruggedness(problem: Problem) -> float:
     total = weights.sum()
     spare = max(inner_limits(problem).spare(total), 1) / int(problem.k)
     typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
-    return float(np.clip(Tuning.heat_a_weight * typical / spare, *Tuning.heats))
+    return float(np.clip(Tuning.temperature_a_weight * typical / spare, *Tuning.temperatures))
 
 
 def is_small(problem: Problem) -> bool:

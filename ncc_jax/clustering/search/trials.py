@@ -22,7 +22,7 @@ from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.prepare import padded_size
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.workers import CHAINS
+from ncc_jax.runtime.workers import REPLICAS
 
 # One call of the search: it takes its steps and the shares of the annealing at which it begins and
 # ends, and returns the steps that it really took.
@@ -30,7 +30,7 @@ _Epoch = Callable[[float, float, float], int]
 
 
 def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
-    """Returns a chain's steps in one annealing without a time limit, and the most in all."""
+    """Returns a replica's steps in one annealing without a time limit, and the most in all."""
     n, k = int(problem.n), int(problem.k)
     effort = min(rugged + Tuning.base_effort, Tuning.most_effort)
     if is_smooth(problem) and can_place(problem) and not is_small(problem):
@@ -57,18 +57,25 @@ def refine(
     rng = np.random.default_rng(options.seed)
     parts, tiny = _part_count(problem, options), searcher.n < Tuning.tiny
     split = parts > 1
-    starts = starts[:1] if split else (starts * options.chains)[: options.chains]
+    starts = starts[:1] if split else (starts * options.replicas)[: options.replicas]
     settles = 1 + k // (Tuning.clusters_a_settle * parts)
-    heat = min(rugged, Tuning.hottest) if can_place(problem) else rugged
-    heat = 1.0 if tiny else heat * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / k)
-    heats = itertools.cycle(Tuning.site_heats if problem.has_sites and not tiny else [1])
-    base, heat = heat, heat * next(heats)
+    temperature = min(rugged, Tuning.hottest) if can_place(problem) else rugged
+    temperature = (
+        1.0 if tiny else temperature * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / k)
+    )
+    temperatures = itertools.cycle(
+        Tuning.site_temperatures if problem.has_sites and not tiny else [1]
+    )
+    base, temperature = temperature, temperature * next(temperatures)
     first = searcher.whole(starts[:1], budget(0), rng)[0]
     leaders = [] if first.violated else [first]
 
     def epoch(steps: float, begin: float, end: float) -> int:
-        nonlocal starts, settles, leaders, heat
-        work, settles = budget(steps, settles, (heat * (1 - begin) ** 2, heat * (1 - end) ** 2)), 0
+        nonlocal starts, settles, leaders, temperature
+        work, settles = (
+            budget(steps, settles, (temperature * (1 - begin) ** 2, temperature * (1 - end) ** 2)),
+            0,
+        )
         found = (
             [searcher.parts(starts[0], parts, work, rng)]
             if split
@@ -79,7 +86,7 @@ def refine(
             if not outcome.violated and (not leaders or outcome.cost < leaders[0].cost):
                 leaders = [outcome, *leaders[:2]]
         if end == 1 and leaders:  # Another annealing starts from the best.
-            starts, heat = [leaders[0].clustering] * len(starts), base * next(heats)
+            starts, temperature = [leaders[0].clustering] * len(starts), base * next(temperatures)
         return int(max(outcome.steps for outcome in found))
 
     longest = max(Tuning.longest_call / step_cost(problem), Tuning.call_steps_a_point * searcher.n)
@@ -90,7 +97,7 @@ def refine(
         cycles = Tuning.tiny_annealings if tiny else Tuning.most_cycles
         steps, most = default_steps(problem, rugged)
         steps /= Tuning.tiny_annealings if tiny else 1
-        each = steps * CHAINS / max(parts, CHAINS)
+        each = steps * REPLICAS / max(parts, REPLICAS)
         for _ in range(min(cycles, int(most / steps))):
             before = leaders[0].cost if leaders else math.inf
             _once(epoch, each, max(Tuning.fewest_cuts * split, math.ceil(each / longest)), clock)
@@ -104,14 +111,14 @@ def refine(
 
 
 def _part_count(problem: Problem, options: Options) -> int:
-    """Returns into how many parts the clusters are cut; 1 where each chain takes them all."""
+    """Returns into how many parts the clusters are cut; 1 where each replica takes them all."""
     if (k := int(problem.k)) < Tuning.many_clusters or problem.outside or problem.has_sites:
         return 1
     if not can_place(problem):  # The trials must then take centers across the whole map.
-        return CHAINS
+        return REPLICAS
     if options.time_limit is not None:
-        return min(options.chains, 2 * k // Tuning.many_clusters)
-    return min(padded_size(k // Tuning.clusters_a_part // 2 + 1, CHAINS), Tuning.most_parts)
+        return min(options.replicas, 2 * k // Tuning.many_clusters)
+    return min(padded_size(k // Tuning.clusters_a_part // 2 + 1, REPLICAS), Tuning.most_parts)
 
 
 def _once(epoch: _Epoch, steps: float, count: int, clock: Clock) -> None:

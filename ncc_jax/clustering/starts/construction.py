@@ -19,7 +19,7 @@ from ncc_jax.core.problem import Problem
 from ncc_jax.core.rules import distance_scorer, no_scorer
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import Call, Program, prepare_all
-from ncc_jax.runtime.workers import CHAINS, side_by_side
+from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
 ALPHA = 0.6
 RULES = {"none": Partial(no_scorer), "distance": Partial(distance_scorer), "priced": priced_scorer}
@@ -50,8 +50,8 @@ def plan(problem: Problem, options: Options) -> list[tuple[np.ndarray, Settings]
     """Returns the seed and the settings of each worker."""
     # Refinement forgets most of what further starts and rounds add, so large instances get fewer.
     brief = problem.n > 512 if options.refine else problem.k > 512
-    starts = options.starts or (CHAINS if brief else Settings().starts)
-    shares = [len(range(worker, starts, CHAINS)) for worker in range(min(CHAINS, starts))]
+    starts = options.starts or (REPLICAS if brief else Settings().starts)
+    shares = [len(range(worker, starts, REPLICAS)) for worker in range(min(REPLICAS, starts))]
     alpha = ALPHA if options.alpha is None else options.alpha
     rounds = 10 if brief else Settings().rounds
     settings = Settings(alpha=alpha, rollouts=options.rollouts, rounds=rounds)
@@ -78,7 +78,7 @@ def construct_call(problem: Problem, scorer: Scorer, seeding: Seeding) -> Call:
 def constructions(
     problem: Problem, options: Options, clock: Clock, later: list[Call]
 ) -> list[Construction]:
-    """Returns each chain's best construction, as `best_first` does. Compiles `later` meanwhile."""
+    """Returns each replica's best construction, the best first. Compiles `later` meanwhile."""
     clock.report("Constructing", 0)
     coarse, groups = to_construct_on(problem, options)
     with clock.paused():
@@ -87,8 +87,8 @@ def constructions(
     draws = seedings(coarse, sharing, options, len(work))
     prepare_all([construct_call(coarse, scorer, draws[0](0)), *later], clock, options.workers)
 
-    def work_on(chain: int) -> Construction:
-        (seed, settings), draw = work[chain], draws[chain]
+    def work_on(replica: int) -> Construction:
+        (seed, settings), draw = work[replica], draws[replica]
         if clock.time_limit is not None:
             return _until_deadline(coarse, seed, scorer, settings, draw, options, clock)
         size = BLOCK if sharing else settings.starts

@@ -21,17 +21,17 @@ from ncc_jax.runtime.workers import side_by_side
 
 
 def seed_clusterings(problem: Problem, options: Options, clock: Clock) -> list[Clustering]:
-    """Returns a start for each chain, in which each point has the nearest of some drawn centers."""
+    """Returns a start for each replica: each point has the nearest of some drawn centers."""
     sharing, rng = _sharing(problem, options, clock), np.random.default_rng(options.seed)
     groups = Tuning.groups_to_seed if sharing is density.center_shares else Tuning.groups_to_learn
     draw, nothing = density.drawing(problem, sharing, groups, rng), np.full(problem.n, UNASSIGNED)
-    return [complete(problem, nothing.astype(np.int32), draw(rng)) for _ in range(options.chains)]
+    return [complete(problem, nothing.astype(np.int32), draw(rng)) for _ in range(options.replicas)]
 
 
 def place_centers(
     problem: Problem, given: list[np.ndarray], options: Options, clock: Clock
 ) -> list[Clustering]:
-    """Returns each chain's placing, the cheapest first. They keep the limits only nearly.
+    """Returns each replica's placing, the cheapest first. They keep the limits only nearly.
 
     Args:
         given: (K, d) centers to start from. Without any, they are drawn.
@@ -39,15 +39,15 @@ def place_centers(
     clock.report("Placing centers", 0)
     sharing = _sharing(problem, options, clock)
     n, k, finest = int(problem.n), int(problem.k), most_groups(problem)
-    *seeds, shared = np.random.SeedSequence(options.seed).spawn(options.chains + 1)
+    *seeds, shared = np.random.SeedSequence(options.seed).spawn(options.replicas + 1)
     wanted = [stage.groups * k for stage in Tuning.levels]
     tree = Tree(problem, finest if n > finest else wanted[-1], np.random.default_rng(shared))
     fine = tree.merge(finest) if n > finest else singles(problem)
     effort, seconds = _effort(problem), clock.left
 
-    def chain(index: int) -> tuple[float, Clustering]:
+    def replica(index: int) -> tuple[float, Clustering]:
         rng = np.random.default_rng(seeds[index])
-        # Each chain has other groups, and so other errors.
+        # Each replica has other groups, and so other errors.
         counts = [int(count * rng.uniform(*Tuning.group_jitter)) for count in wanted]
         counts = counts[:1] + [count for count in counts[1:] if count < min(n, finest)]
         merges = map(tree.merge, counts)
@@ -70,7 +70,7 @@ def place_centers(
         placed = level.run(start, 0, most, rng)
         return float(placed.cost), level.to_points(placed.placement)
 
-    found = side_by_side(chain, range(options.chains), options.workers)
+    found = side_by_side(replica, range(options.replicas), options.workers)
     return [clustering for _, clustering in sorted(found, key=lambda one: one[0])]
 
 
@@ -81,14 +81,14 @@ def _sharing(problem: Problem, options: Options, clock: Clock) -> density.Sharin
 
 
 def _effort(problem: Problem) -> float:
-    """Returns what a chain spends if its trials keep paying for a while, in `Level.run`'s unit."""
+    """Returns what a replica spends if its trials keep paying, in `Level.run`'s unit."""
     n, k = float(problem.n), int(problem.k)
     n *= step_cost(problem) ** 0.25
     low, per_cluster, high = Tuning.placing_efforts
     effort = max(low, min(Tuning.effort_a_pair * n * k, max(per_cluster * k, 20 * low), high))
     # With few points in a cluster, a group is a point, and the refinement judges moves better.
     effort *= min(1, (n / k / Tuning.levels[-1].groups) ** 2)
-    return effort * (1 + Tuning.rugged_placing * (ruggedness(problem) - Tuning.heats[0]))
+    return effort * (1 + Tuning.rugged_placing * (ruggedness(problem) - Tuning.temperatures[0]))
 
 
 def _improve(
@@ -99,13 +99,13 @@ def _improve(
     rng: np.random.Generator,
     clock: Clock,
 ) -> Placed:
-    """Runs stints of trials until some in a row gain nothing, or only `spared` seconds are left."""
-    stint, stale, cost = effort / Tuning.stints, 0, math.inf
+    """Runs batches of trials until some in a row gain nothing, or `spared` seconds are left."""
+    batch, stale, cost = effort / Tuning.batches, 0, math.inf
     movable = level.problem.n_fixed < level.k or level.has_heavy_points
-    patience = Tuning.stints // 2 * (Tuning.timed_patience if clock.limited else 1)
-    for _ in itertools.count() if clock.limited else range(Tuning.most_stints):
+    patience = Tuning.batches // 2 * (Tuning.timed_patience if clock.limited else 1)
+    for _ in itertools.count() if clock.limited else range(Tuning.most_batches):
         time = max(clock.left - spared, 0)
-        placed = level.run(start, min(stint, time / 2) * movable, min(effort, time), rng)
+        placed = level.run(start, min(batch, time / 2) * movable, min(effort, time), rng)
         gained = placed.cost < cost * (1 - Tuning.placing_gain * level.problem.contrast / level.k)
         start, cost, stale = placed.placement, min(cost, placed.cost), 0 if gained else stale + 1
         if stale >= patience or not movable or clock.left <= spared:

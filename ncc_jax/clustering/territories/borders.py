@@ -21,7 +21,7 @@ from ncc_jax.core.kernel import HUGE
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
 from ncc_jax.core.search.members import Neighbours
-from ncc_jax.core.search.plan import Fines, Rules
+from ncc_jax.core.search.plan import Penalties, Rules
 from ncc_jax.core.search.tuning import Grain, Tuning
 from ncc_jax.model import check, graph
 from ncc_jax.model.instance import TOLERANCE, Instance, changed
@@ -45,13 +45,13 @@ class _Job(NamedTuple):
     """One annealing."""
 
     labels: np.ndarray
-    heat: float  # next to the usual one
-    leniency: float  # the same
+    temperature: float  # next to the usual one
+    odds_factor: float  # the same
     seed: int
 
 
 class TerritorySearch:
-    """The search for one number of clusters, in rounds of one annealing for each chain."""
+    """The search for one number of clusters, in rounds of one annealing for each replica."""
 
     def __init__(self, instance: Instance, k: int, options: Options, clock: Clock) -> None:
         self._instance, self._k, self._options, self._clock = instance, k, options, clock
@@ -65,7 +65,7 @@ class TerritorySearch:
         self._shared = on_cpu((self._problem, _to_rules(instance, self._problem, self._grain)))
         self._ids, self._rounds = cluster_ids(instance, k), 0
         self._best: Solution | None = None
-        self._heat = 1.0  # that has last paid
+        self._temperature = 1.0  # that has last paid
         self._costs: list[float] = []  # of the annealings from new starts
         base, factor, power = Tuning.territory_steps
         self._steps = (
@@ -132,14 +132,18 @@ class TerritorySearch:
 
     def _run_round(self) -> None:
         rng, is_new, steps = self._rng, not self._goes_on_from_best(), self._round_steps()
-        starts = itertools.islice(itertools.cycle(self._next_starts()), self._options.chains)
-        # Limits that only odd shapes can keep need far more heat than the cost suggests.
-        heat = self._heat if self._best else 2.0 ** (self._rounds % Tuning.most_heat_doublings)
-        spread = Tuning.heat_doublings * (self._rounds > 0)
+        starts = itertools.islice(itertools.cycle(self._next_starts()), self._options.replicas)
+        # Limits that only odd shapes can keep need a far higher temperature than usual.
+        temperature = (
+            self._temperature
+            if self._best
+            else 2.0 ** (self._rounds % Tuning.most_temperature_doublings)
+        )
+        spread = Tuning.temperature_doublings * (self._rounds > 0)
         jobs = [
             _Job(
                 labels,
-                heat * 2 ** rng.uniform(-spread, spread),
+                temperature * 2 ** rng.uniform(-spread, spread),
                 Tuning.strictest ** rng.random(),
                 int(rng.integers(2**32)),
             )
@@ -152,8 +156,10 @@ class TerritorySearch:
             before = self._best.cost if self._best else math.inf
             cost = min(map(self._offer, plans), default=math.inf)
             self._costs += [cost] * is_new
-            if cost < before * (1 - Tuning.worthwhile) and (is_new or job.heat > self._heat):
-                self._heat = max(job.heat, 1.0)
+            if cost < before * (1 - Tuning.worthwhile) and (
+                is_new or job.temperature > self._temperature
+            ):
+                self._temperature = max(job.temperature, 1.0)
 
     def _round_steps(self) -> float:
         """Returns the length of the next annealings. Later ones may be longer."""
@@ -169,26 +175,26 @@ class TerritorySearch:
     def _next_starts(self) -> list[np.ndarray]:
         """Returns a round's starts: new ones and the best plan so far in turn."""
         instance, starts, rng, turn = self._instance, self._starts, self._rng, self._rounds
-        is_small, chains = (
+        is_small, replicas = (
             instance.n <= Tuning.drawn_start_size * self._k,
-            range(self._options.chains),
+            range(self._options.replicas),
         )
         if self._best is not None and self._goes_on_from_best():
             return [check.site_labels(self._best)]
         stays_close = instance.max_moved is not None and turn % 8 != 6
         if instance.previous is not None and (turn < 2 or stays_close):
-            return [starts.previous(rng) for _ in chains]
+            return [starts.previous(rng) for _ in replicas]
         if is_small and turn % 4 and (instance.previous is None or turn > 2):
-            return [starts.drawn(rng) for _ in chains]
+            return [starts.drawn(rng) for _ in replicas]
         return starts.solved(rng)
 
-    def _start(self, labels: np.ndarray, fine: float) -> Territories:
+    def _start(self, labels: np.ndarray, penalty: float) -> Territories:
         size, width, _ = self._problem.shape
-        fines = Fines(
-            np.full(self._problem.limits.capacity.shape, fine, np.float32), np.float32(fine)
+        penalties = Penalties(
+            np.full(self._problem.limits.capacity.shape, penalty, np.float32), np.float32(penalty)
         )
         core = pad_rows(to_core_labels(self._instance, labels, self._k), size)
-        return Territories(core, pad_rows(self._starts.centers(labels), width), fines)
+        return Territories(core, pad_rows(self._starts.centers(labels), width), penalties)
 
     def _typical_cost(self, state: Territories) -> float:
         """Returns the mean cost of a point, with some of what outliers and sites cost."""
@@ -197,7 +203,9 @@ class TerritorySearch:
         typical = float(costs[np.isfinite(costs)].sum()) / len(labels) or 1e-3
         for overhead in (problem.points.outlier_costs, problem.limits.opening_costs):
             if overhead is not None:
-                typical += min(overhead.sum() / len(labels) / 4, Tuning.overhead_stakes * typical)
+                typical += min(
+                    overhead.sum() / len(labels) / 4, Tuning.overhead_cost_scale * typical
+                )
         return typical
 
     def _cool(self, job: _Job, steps: float) -> list[np.ndarray]:
@@ -205,9 +213,14 @@ class TerritorySearch:
         instance, rng = self._instance, np.random.default_rng(job.seed)
         found: list[tuple[float, np.ndarray]] = []
 
-        def run(state: Territories, count: float, heats: tuple, leniencies: tuple) -> Territories:
+        def run(
+            state: Territories, count: float, temperatures: tuple, violation_odds: tuple
+        ) -> Territories:
             calls = math.ceil(count / max(Tuning.longest_territory_call, 20 * instance.n))
-            marks = [np.geomspace(first, last, calls + 1) for first, last in (heats, leniencies)]
+            marks = [
+                np.geomspace(first, last, calls + 1)
+                for first, last in (temperatures, violation_odds)
+            ]
             for call in range(calls):
                 cooling = _cooling(count / calls, *(mark[call : call + 2] for mark in marks))
                 state, best, cost = _anneal(
@@ -224,19 +237,28 @@ class TerritorySearch:
             *self._shared, self._start(job.labels, 1.0), _cooling(0, (1, 1), (1, 1)), np.uint32(0)
         ).last
         typical, clusters = self._typical_cost(start), len(np.unique(job.labels))
-        hot = job.heat * Tuning.territory_heat * typical * math.sqrt(clusters / instance.n)
+        hot = (
+            job.temperature
+            * Tuning.territory_temperature
+            * typical
+            * math.sqrt(clusters / instance.n)
+        )
         cold, limits = hot / self._grain.cooling, clusters * instance.measures.shape[1]
         start = start._replace(
-            fines=jax.tree.map(lambda fines: fines * np.float32(typical), start.fines)
+            penalties=jax.tree.map(
+                lambda penalties: penalties * np.float32(typical), start.penalties
+            )
         )
-        lenient = tuple(job.leniency * odds / limits for odds in Tuning.leniencies)
-        state = run(start, 0.9 * steps, (hot, cold), lenient)
-        run(state, 0.1 * steps, (cold, cold / 1e3), (lenient[1], lenient[1] / 10))
+        odds = tuple(job.odds_factor * odds / limits for odds in Tuning.violation_odds)
+        state = run(start, 0.9 * steps, (hot, cold), odds)
+        run(state, 0.1 * steps, (cold, cold / 1e3), (odds[1], odds[1] / 10))
         return [self._ids[labels] for _, labels in sorted(found, key=lambda one: one[0])[:2]]
 
 
-def _cooling(steps: float, heats: object, leniencies: object) -> Cooling:
-    return Cooling(np.int32(steps), np.array(heats, np.float32), np.array(leniencies, np.float32))
+def _cooling(steps: float, temperatures: object, violation_odds: object) -> Cooling:
+    return Cooling(
+        np.int32(steps), np.array(temperatures, np.float32), np.array(violation_odds, np.float32)
+    )
 
 
 def _to_problem(instance: Instance, k: int) -> Problem:

@@ -65,7 +65,7 @@ class Starts:
                 check.site_labels(pipeline.refine_feasible(self._relaxed, first, options, clock))
             ]
         else:
-            return [self.drawn(rng) for _ in range(options.chains)]
+            return [self.drawn(rng) for _ in range(options.replicas)]
         return [self._connect(self.renumber(labels), rng) for labels in found]
 
     def drawn(self, rng: np.random.Generator) -> np.ndarray:

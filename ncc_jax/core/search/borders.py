@@ -1,8 +1,8 @@
 """Annealing over the borders of territories, which keeps each one connected at every step.
 
 A step moves a point to the cluster of a neighbour. If the loads stand in its way, a second point
-leaves that cluster to make room. Broken limits are fined. Each fine grows while its limit is broken
-and shrinks while it holds, so the search keeps crossing into the plans that fit, and out again.
+leaves that cluster to make room. Broken limits are penalized. Each penalty grows while its limit is
+broken and shrinks while it holds, so the search keeps crossing between feasible plans and others.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from ncc_jax.core.kernel import HUGE, look, mix, native, uniform
 from ncc_jax.core.objective import Values
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.connection import degree, each_neighbour, neighbour
-from ncc_jax.core.search.plan import Fines, Plan, Rules
+from ncc_jax.core.search.plan import Penalties, Plan, Rules
 from ncc_jax.core.search.tuning import Tuning
 
 # The random numbers of one step.
@@ -24,19 +24,19 @@ _FIRST, _SECOND, _THRESHOLD, _WILD, _ROW, _TURN, _VISITS, _WHOLE, _RIVALS = rang
 
 
 class Territories(NamedTuple):
-    """Where an annealing starts or ends. Only the limits that are fined may be broken."""
+    """Where an annealing starts or ends. Only the limits that are penalized may be broken."""
 
     labels: Values  # (N,)
     centers: Values  # (K, d)
-    fines: Fines
+    penalties: Penalties
 
 
 class Cooling(NamedTuple):
     """One call of `anneal_borders`. Each pair is for its first and its last step."""
 
     steps: Values  # () int32
-    heats: Values  # (2,) float32, above zero
-    leniencies: Values  # (2,) float32, above zero: the odds that a limit is to be broken
+    temperatures: Values  # (2,) float32, above zero
+    violation_odds: Values  # (2,) float32, above zero: the odds that a limit is to be broken
 
 
 class Annealed(NamedTuple):
@@ -69,7 +69,7 @@ class _Set:
 def anneal_borders(
     problem: Problem, rules: Rules, start: Territories, cooling: Cooling, seed: Array
 ) -> Annealed:
-    """Anneals from `start`, in epochs after each of which the fines change. `seed` is a uint32."""
+    """Anneals from `start`, in epochs between which the penalties change. `seed` is a uint32."""
     plan, size = Plan(problem, rules, *start), len(start.labels)
     border, unsaved, best = _Set(size), _Set(size), Cell(start.labels)
     # The cost is kept as a base and the small changes since, which float32 sums well.
@@ -109,7 +109,9 @@ def anneal_borders(
     @while_(lambda: done() <= cooling.steps)
     def _() -> None:
         share = done().astype(jnp.float32) / (cooling.steps.astype(jnp.float32) + 1)
-        heat, leniency = (a * (b / a) ** share for a, b in (cooling.heats, cooling.leniencies))
+        temperature, odds = (
+            a * (b / a) ** share for a, b in (cooling.temperatures, cooling.violation_odds)
+        )
 
         @if_((steps.value == 0) | (not exact))
         def _() -> None:
@@ -121,27 +123,29 @@ def anneal_borders(
 
         @for_(length * (cooling.steps > 0))
         def _(index: Array) -> None:
-            kept = _step(plan, border, heat, mix(seed, steps.value + index))
+            kept = _step(plan, border, temperature, mix(seed, steps.value + index))
             if_(kept)(keep)
 
         steps.value += length
-        pace = Tuning.fine_range * length.astype(jnp.float32) / (cooling.steps + 1)
-        _adapt_fines(plan, heat, jnp.minimum(pace, Tuning.largest_fine_step), leniency)
+        pace = Tuning.penalty_range * length.astype(jnp.float32) / (cooling.steps + 1)
+        _adapt_penalties(plan, temperature, jnp.minimum(pace, Tuning.largest_penalty_step), odds)
 
-    last = Territories(plan.labels.value, plan.members.centers.value, values(plan.fines))
+    last = Territories(plan.labels.value, plan.members.centers.value, values(plan.penalties))
     return Annealed(last, best.value, base.value + record.value)
 
 
-def _adapt_fines(plan: Plan, heat: Array, pace: Array, leniency: Array) -> None:
-    def adapted(fines: Array, broken: Array) -> Array:
-        factors = jnp.where(broken, 1 + pace, 1 - pace * jnp.minimum(leniency, 3))
-        return jnp.clip(fines * factors, heat / 100, Tuning.strict_fine)
+def _adapt_penalties(plan: Plan, temperature: Array, pace: Array, odds: Array) -> None:
+    def adapted(penalties: Array, broken: Array) -> Array:
+        factors = jnp.where(broken, 1 + pace, 1 - pace * jnp.minimum(odds, 3))
+        return jnp.clip(penalties * factors, temperature / 100, Tuning.strict_penalty)
 
     @for_(plan.problem.k)
     def _(cluster: Array) -> None:
-        plan.fines.loads[cluster] = adapted(plan.fines.loads[cluster], plan.violation(cluster) > 0)
+        plan.penalties.loads[cluster] = adapted(
+            plan.penalties.loads[cluster], plan.violation(cluster) > 0
+        )
 
-    plan.fines.moved.value = adapted(plan.fines.moved.value, plan.excess_moved() > 0)
+    plan.penalties.moved.value = adapted(plan.penalties.moved.value, plan.excess_moved() > 0)
 
 
 def _below(seed: Array, index: Array | int, bound: Array) -> Array:
@@ -198,9 +202,11 @@ def _draw_move(plan: Plan, border: _Set, seed: Array) -> tuple[Array, Array]:
         if_(target.value == UNASSIGNED)(lambda: border.remove(index))
 
     if _wild_share(plan):
-        if_(wild)(
-            lambda: setattr(target, "value", _wild_target(plan, row.value, mix(seed, _RIVALS)))
-        )
+
+        @if_(wild)
+        def _() -> None:
+            target.value = _wild_target(plan, row.value, mix(seed, _RIVALS))
+
     return row.value, target.value
 
 
@@ -243,24 +249,26 @@ def _draw_second(
     return row.value, target.value
 
 
-def _step(plan: Plan, border: _Set, heat: Array, seed: Array) -> Array:
+def _step(plan: Plan, border: _Set, temperature: Array, seed: Array) -> Array:
     """Draws one or two moves, and makes them if they pass. Says whether they did."""
     row, target = _draw_move(plan, border, mix(seed, _FIRST))
     # Or points without any cost would wander, and leave the borders ragged.
-    heat *= jnp.minimum(Tuning.weightless_heat * look(plan.problem.points.cost_weights, row), 1)
-    threshold = -heat * jnp.log(uniform(seed, _THRESHOLD))
+    temperature *= jnp.minimum(
+        Tuning.weightless_temperature * look(plan.problem.points.cost_weights, row), 1
+    )
+    threshold = -temperature * jnp.log(uniform(seed, _THRESHOLD))
     moves, whole, second, beyond, kept = Cell(0), Cell(False), Cell(0), Cell(0), Cell(False)
 
     @if_(target != UNASSIGNED)
     def _() -> None:
         source, weight = plan.labels[row], plan.weight(row)
         moving = plan.moving(row, source, target)
-        change = plan.price(row, source, target) - plan.moved_fine()
-        change -= plan.fine(source) + plan.fine(target)
-        alone = change + plan.fine(source, -weight, -1) + plan.fine(target, weight, 1)
+        change = plan.price(row, source, target) - plan.moved_penalty()
+        change -= plan.penalty(source) + plan.penalty(target)
+        alone = change + plan.penalty(source, -weight, -1) + plan.penalty(target, weight, 1)
         size, may_close = plan.members.sizes[source], plan.problem.free_count
         may_leave = (size > 1) | (source < plan.problem.outside) | (may_close is not None)
-        moves.value = may_leave & (alone + plan.moved_fine(moving) < threshold)
+        moves.value = may_leave & (alone + plan.moved_penalty(moving) < threshold)
         if plan.problem.has_sites:
             rare = uniform(seed, _WHOLE) * size < Tuning.relocation_points
             whole.value = (
@@ -268,19 +276,24 @@ def _step(plan: Plan, border: _Set, heat: Array, seed: Array) -> Array:
             )
             moves.value = whole.value | (moves.value > 0)
 
-        # A pair that pays has a move that does, but for the fines; that one comes first.
-        @if_((moves.value == 0) & (change < threshold + heat))
+        # If two moves lower the cost together, one of them does so alone, penalties aside. So a
+        # second move is drawn only where the first fails for its penalties alone.
+        @if_((moves.value == 0) & (change < threshold + temperature))
         def _() -> None:
             other, end = _draw_second(plan, border, row, target, mix(seed, _SECOND))
 
             @if_(end != UNASSIGNED)
             def _() -> None:
                 leaving, swaps = plan.weight(other), end == source
-                both = change + plan.price(other, target, end) + plan.fine(target, weight - leaving)
-                both += plan.fine(source, swaps * leaving - weight, swaps - 1)
-                both += jnp.where(swaps, 0, plan.fine(end, leaving, 1) - plan.fine(end))
-                both += plan.moved_fine(moving + plan.moving(other, target, end))
-                moves.value = jnp.where((both < threshold + heat) | (swaps & (size == 1)), 2, 0)
+                both = (
+                    change + plan.price(other, target, end) + plan.penalty(target, weight - leaving)
+                )
+                both += plan.penalty(source, swaps * leaving - weight, swaps - 1)
+                both += jnp.where(swaps, 0, plan.penalty(end, leaving, 1) - plan.penalty(end))
+                both += plan.moved_penalty(moving + plan.moving(other, target, end))
+                moves.value = jnp.where(
+                    (both < threshold + temperature) | (swaps & (size == 1)), 2, 0
+                )
                 second.value, beyond.value = other, end
 
     @if_(moves.value > 0)
@@ -293,7 +306,7 @@ def _step(plan: Plan, border: _Set, heat: Array, seed: Array) -> Array:
             moved, to = jnp.where(turn, second.value, row), jnp.where(turn, beyond.value, target)
             plan.move(moved, to, whole.value, uniform(seed, _TURN), most.astype(jnp.int32))
 
-        passes = plan.change.value + plan.fined.value < threshold
+        passes = plan.change.value + plan.penalized.value < threshold
         kept.value = passes & plan.valid.value & plan.keeps_its_clusters()
         if_(~kept.value)(plan.undo)
 

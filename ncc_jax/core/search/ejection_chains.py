@@ -36,7 +36,7 @@ def anneal_chains(
     neighbours: Neighbours,
     labels: Array,
     centers: Array,
-    heats: Array,
+    temperatures: Array,
     count: Array,
     seed: Array,
 ) -> Array:
@@ -44,7 +44,7 @@ def anneal_chains(
 
     Args:
         centers: (K, d), of which only the fixed ones count.
-        heats: (N,) the temperature of a chain that starts at each point.
+        temperatures: (N,) the temperature of a chain that starts at each point.
     """
     members, priced = Members(problem, labels, centers), Cell(0)
     kinds = jnp.int32, jnp.int32, jnp.int32, jnp.float32
@@ -56,7 +56,7 @@ def anneal_chains(
         luck = mix(seed, priced.value)
         first = below(luck, _ROW, problem.n)
         origin = members.labels[first]
-        threshold = -look(heats, first) * jnp.log(uniform(luck, _THRESHOLD))
+        threshold = -look(temperatures, first) * jnp.log(uniform(luck, _THRESHOLD))
         # Each doubling of the search's size gets the same share of all the work.
         room = jnp.minimum(Tuning.fewest_links / uniform(luck, _SIZE), Tuning.most_links)
         put(links, 0, _Link(first, origin, UNASSIGNED, 0.0))
@@ -113,6 +113,8 @@ def anneal_chains(
             members.move(links.row[at.value], end.value)
             end.value, at.value = links.cluster[at.value], links.parent[at.value]
 
-        for_(listed.value)(lambda index: least.__setitem__(links.row[index], HUGE))
+        @for_(listed.value)
+        def _(index: Array) -> None:
+            least[links.row[index]] = HUGE
 
     return members.labels.value

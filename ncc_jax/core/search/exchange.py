@@ -1,6 +1,6 @@
 """Shifts, swaps and two-step chains: the hard half of settling a region.
 
-A violation of the limits is fined, and the fine grows in the clusters where the violation persists,
+A violation of the limits is penalized, and the penalty grows in the clusters where it persists,
 which pushes it on to clusters that have room. Once all limits hold, they are kept.
 """
 
@@ -27,7 +27,7 @@ from ncc_jax.core.search.region import Region, Typical
 from ncc_jax.core.search.tuning import Tuning
 
 
-class _Fines(NamedTuple):
+class _Penalties(NamedTuple):
     """What a violation costs during one pass."""
 
     limits: Limits
@@ -38,8 +38,8 @@ class _Fines(NamedTuple):
         amount = self.limits.violation(loads)
         return jnp.where(amount > 0, self.rates * (amount.astype(jnp.float32) + self.flat), 0)
 
-    def in_lane(self, lane: Array) -> "_Fines":
-        return _Fines(*row_of((self.limits, self.rates), lane), self.flat)
+    def in_lane(self, lane: Array) -> "_Penalties":
+        return _Penalties(*row_of((self.limits, self.rates), lane), self.flat)
 
 
 class _Border(NamedTuple):
@@ -60,7 +60,7 @@ def exchange(
     point_cost, point_weight = typical.cost, typical.weight
     rates = Cell(jnp.abs(region.prices.value) + point_cost / point_weight)
     flat, noise = (
-        Tuning.flat_fine * point_weight.min(),
+        Tuning.flat_penalty * point_weight.min(),
         Tuning.rounding * region.problem.contrast * point_cost.min(),
     )
     limits, passes, steps, done = region.problem.limits, Cell(0), Cell(0), Cell(False)
@@ -68,16 +68,16 @@ def exchange(
     @while_(lambda: ~done.value)
     def _() -> None:
         before, fits = region.cost(), region.violation() == 0
-        fines = _Fines(limits, jnp.where(fits, Tuning.strict_fine, rates.value), flat)
+        penalties = _Penalties(limits, jnp.where(fits, Tuning.strict_penalty, rates.value), flat)
         axes = region.axes
-        border = _shift(region, axes, fines, mix(seed, passes.value))
-        _eject(region, axes, fines, border, noise, steps)
+        border = _shift(region, axes, penalties, mix(seed, passes.value))
+        _eject(region, axes, penalties, border, noise, steps)
         region.update_centers()
         cost = region.cost()
         saved = before - cost
         hoped_for = cost - Tuning.passes_hoped_for * jnp.maximum(saved, 0)
         hopeless = hoped_for > threshold * jnp.where(fits, 1, 1 + Tuning.mending_margin)
-        raised = jnp.minimum(rates.value * Tuning.fine_growth, Tuning.strict_fine)
+        raised = jnp.minimum(rates.value * Tuning.penalty_growth, Tuning.strict_penalty)
         rates.value = jnp.where(limits.violation(region.loads) > 0, raised, rates.value)
         passes.value += 1
         steps.value += 3 * region.problem.n
@@ -87,7 +87,7 @@ def exchange(
     return steps.value
 
 
-def _shift(region: Region, axes: Array, fines: _Fines, seed: Array) -> _Border:
+def _shift(region: Region, axes: Array, penalties: _Penalties, seed: Array) -> _Border:
     """Makes every single move that pays, and lists the points near each cluster's border."""
     rows, regrets = (Cell(jnp.zeros(LANES * LANES, kind)) for kind in (jnp.int32, jnp.float32))
     seen = Cell(jnp.zeros(LANES, jnp.int32))
@@ -96,7 +96,7 @@ def _shift(region: Region, axes: Array, fines: _Fines, seed: Array) -> _Border:
     def _(row: Array) -> None:
         own, weight, costs = region.labels[row], region.weight(row), region.lane_costs(row, axes)
         others = region.loads_without(weight, own)
-        best = least(costs + (fines.of(others + weight) - fines.of(others)))[0]
+        best = least(costs + (penalties.of(others + weight) - penalties.of(others)))[0]
         pinned = region.is_pinned(row, own)
         lane = jnp.where(pinned | region.is_alone(own), own, best)
 
@@ -118,14 +118,14 @@ def _shift(region: Region, axes: Array, fines: _Fines, seed: Array) -> _Border:
 class _Chain(NamedTuple):
     """A point enters a cluster, and one of that cluster's points leaves for a third, or back."""
 
-    change: Any  # in cost plus fines
+    change: Any  # in cost plus penalties
     via: Any  # the lane entered
     ejected: Any  # a row
     end: Any  # the lane that the ejected point goes to
 
 
 def _eject(
-    region: Region, axes: Array, fines: _Fines, border: _Border, noise: Array, steps: Cell
+    region: Region, axes: Array, penalties: _Penalties, border: _Border, noise: Array, steps: Cell
 ) -> None:
     """Makes the best chain that each border point can start."""
 
@@ -135,7 +135,7 @@ def _eject(
         def _(position: Array) -> None:
             row = look(border.rows, lane * LANES + position)
             own = region.labels[row]
-            chain = _best_chain(region, axes, fines, border, row, own, steps)
+            chain = _best_chain(region, axes, penalties, border, row, own, steps)
 
             @if_(chain.change.value < -noise)
             def _() -> None:
@@ -144,17 +144,23 @@ def _eject(
 
 
 def _best_chain(
-    region: Region, axes: Array, fines: _Fines, border: _Border, row: Array, own: Array, steps: Cell
+    region: Region,
+    axes: Array,
+    penalties: _Penalties,
+    border: _Border,
+    row: Array,
+    own: Array,
+    steps: Cell,
 ) -> _Chain:
     loads, weight, costs = region.loads, region.weight(row), region.lane_costs(row, axes)
-    now, without = fines.of(loads), region.loads_without(weight, own)
-    own_cost, own_fine, alone = read(costs, own), read(now, own), region.is_alone(own)
-    # A chain that pays has a first step that saves cost or relieves a fine; try only those.
-    promise = lane_keys(jnp.where(lanes() == own, HUGE, costs - own_cost - now - own_fine))
-    # What ending in each lane adds, but for that lane's new fine. A swap refills the first lane,
-    # whose fine must not be added and then taken off: it can be so large as to drown the costs.
-    emptied = jnp.where(alone, HUGE, fines.in_lane(own).of(look(loads, own) - weight))
-    ending = jnp.where(lanes() == own, 0, emptied - now) - own_fine
+    now, without = penalties.of(loads), region.loads_without(weight, own)
+    own_cost, own_penalty, alone = read(costs, own), read(now, own), region.is_alone(own)
+    # A chain that pays has a first step that saves cost or relieves a penalty; try only those.
+    promise = lane_keys(jnp.where(lanes() == own, HUGE, costs - own_cost - now - own_penalty))
+    # What ending in each lane adds, but for that lane's new penalty. A swap refills the first lane,
+    # whose penalty must not be added and then taken off: it can be so large as to drown the costs.
+    emptied = jnp.where(alone, HUGE, penalties.in_lane(own).of(look(loads, own) - weight))
+    ending = jnp.where(lanes() == own, 0, emptied - now) - own_penalty
     best, key = _Chain(Cell(0.0), Cell(0), Cell(0), Cell(0)), Cell(promise.min())
     steps.value += 2
 
@@ -168,9 +174,9 @@ def _best_chain(
         def _(position: Array) -> None:
             other = look(border.rows, via * LANES + position)
             leaving, costs = region.weight(other), region.lane_costs(other, axes)
-            end, second = least(costs + ends + fines.of(without + leaving))
-            fine = fines.in_lane(via).of(look(loads, via) + weight - leaving)
-            change = first + second - read(costs, via) + fine
+            end, second = least(costs + ends + penalties.of(without + leaving))
+            penalty = penalties.in_lane(via).of(look(loads, via) + weight - leaving)
+            change = first + second - read(costs, via) + penalty
 
             @if_((change < best.change.value) & (look(region.labels.value, other) == via))
             def _() -> None:

@@ -48,7 +48,7 @@ class Placement(NamedTuple):
     pinned: Values  # (N,) int32
 
 
-class Stint(NamedTuple):
+class WorkLimit(NamedTuple):
     """How long one call of `place` goes on."""
 
     work: Values  # () int32 vectors of K, after which no trial begins
@@ -66,7 +66,9 @@ class Placed(NamedTuple):
 
 
 @native
-def place(problem: Problem, groups: Groups, start: Placement, stint: Stint, seed: Array) -> Placed:
+def place(
+    problem: Problem, groups: Groups, start: Placement, limit: WorkLimit, seed: Array
+) -> Placed:
     """Descends from `start`, anneals over trials, and returns the best."""
     flow = Flow(
         problem,
@@ -74,8 +76,8 @@ def place(problem: Problem, groups: Groups, start: Placement, stint: Stint, seed
         start.count,
         start.prices,
         start.pinned,
-        stint.work == 0,
-        stint.leeway,
+        limit.work == 0,
+        limit.leeway,
     )
     centers = Cell(start.centers)
     live = Placement(centers, flow.prices, flow.shares, flow.count, flow.pinned)
@@ -87,15 +89,20 @@ def place(problem: Problem, groups: Groups, start: Placement, stint: Stint, seed
         Cell(0),
     )
 
-    @while_(lambda: (trials.value == 0) | (flow.work.value < stint.work))
+    @while_(lambda: (trials.value == 0) | (flow.work.value < limit.work))
     def _() -> None:
         luck, first = mix(seed, trials.value), trials.value == 0
         if_(~first)(lambda: _kick(flow, groups, centers, luck))
         # A new place for one center often pays only after a second move.
-        stakes = _stakes(flow, record.value)
-        heat = Tuning.placing_heat * problem.contrast * stakes / problem.k.astype(jnp.float32)
-        threshold = cost.value - heat * jnp.log(uniform(luck, _THRESHOLD))
-        found = _descend(flow, groups, centers, threshold, stint.most_work, mix(luck, _ROUNDING))
+        cost_scale = _cost_scale(flow, record.value)
+        temperature = (
+            Tuning.placing_temperature
+            * problem.contrast
+            * cost_scale
+            / problem.k.astype(jnp.float32)
+        )
+        threshold = cost.value - temperature * jnp.log(uniform(luck, _THRESHOLD))
+        found = _descend(flow, groups, centers, threshold, limit.most_work, mix(luck, _ROUNDING))
         accepted = first | (found < threshold)
         if_(first | (found < record.value))(lambda: _copy(live, best, problem.n))
         if_(accepted)(lambda: _copy(live, current, problem.n))
@@ -107,11 +114,11 @@ def place(problem: Problem, groups: Groups, start: Placement, stint: Stint, seed
     return Placed(values(best), record.value, trials.value, flow.work.value)
 
 
-def _stakes(flow: Flow, cost: Array) -> Array:
+def _cost_scale(flow: Flow, cost: Array) -> Array:
     """Returns the part of a cost that better centers could save: not much of the outliers'."""
     if not flow.problem.outside:
         return cost
-    return jnp.minimum(cost, (1 + Tuning.overhead_stakes) * flow.inside.value)
+    return jnp.minimum(cost, (1 + Tuning.overhead_cost_scale) * flow.inside.value)
 
 
 def _copy(source: Placement, target: Placement, n: Array) -> None:
@@ -165,7 +172,7 @@ def _descend(
         gain = jnp.maximum(before - cost.value, 0)
         at_rest = gain * problem.k.astype(
             jnp.float32
-        ) <= Tuning.placed_at_rest * problem.contrast * _stakes(flow, cost.value)
+        ) <= Tuning.placed_at_rest * problem.contrast * _cost_scale(flow, cost.value)
         hopeless = cost.value - Tuning.rounds_hoped_for * gain > threshold
         late = (rounds.value >= Tuning.placing_rounds) | (flow.work.value > most_work)
         overdue = (rounds.value >= Tuning.pinning_rounds) | (flow.work.value >> 1 > most_work)

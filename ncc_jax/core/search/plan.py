@@ -25,7 +25,7 @@ class Rules(NamedTuple):
     most_moved: Values | None = None  # () int32, of the first measure
 
 
-class Fines(NamedTuple):
+class Penalties(NamedTuple):
     """What it costs to miss a limit by one mean weight."""
 
     loads: Values  # (K, R)
@@ -40,25 +40,30 @@ class _Tally(NamedTuple):
 
 
 class Plan:
-    """A clustering whose limits on loads and moves are fined, and whose other rules always hold.
+    """A clustering whose limits on loads and moves are penalized. Its other rules always hold.
 
     Attributes:
         rows, count: the points that the present trial has moved.
         change: what that trial has added to the cost.
-        fined: the same for the fines.
+        penalized: the same for the penalties.
         valid: whether it has kept the other rules so far.
     """
 
     def __init__(
-        self, problem: Problem, rules: Rules, labels: Array, centers: Array, fines: Fines
+        self, problem: Problem, rules: Rules, labels: Array, centers: Array, penalties: Penalties
     ) -> None:
         self.problem, self.rules, self.members = problem, rules, Members(problem, labels, centers)
-        self.labels, self.fines = self.members.labels, Fines(*map(Cell, fines))
+        self.labels, self.penalties = self.members.labels, Penalties(*map(Cell, penalties))
         self._connection = (
             None if rules.connected is None else Connection(rules.neighbours, self.labels)
         )
         self.rows, self._sources = (Cell(jnp.zeros(2 * len(labels), jnp.int32)) for _ in range(2))
-        self.count, self.change, self.fined, self.valid = Cell(0), Cell(0.0), Cell(0.0), Cell(True)
+        self.count, self.change, self.penalized, self.valid = (
+            Cell(0),
+            Cell(0.0),
+            Cell(0.0),
+            Cell(True),
+        )
         self._tally, self._before = (_Tally(*(Cell(0) for _ in range(4))) for _ in range(2))
         self._one_measure = problem.points._replace(weights=problem.points.weights[:, 0])
         centered = problem.objective.center == "centroid" and problem.objective.power == 1
@@ -92,11 +97,11 @@ class Plan:
             else missed
         )
 
-    def fine(self, cluster: Array, added: Array | int = 0, joined: Array | int = 0) -> Array:
+    def penalty(self, cluster: Array, added: Array | int = 0, joined: Array | int = 0) -> Array:
         """Returns what that `violation` costs."""
         missed = self.violation(cluster, added, joined)
         amounts = missed.astype(jnp.float32) * self.rules.units + self.rules.flat
-        return jnp.where(missed > 0, self.fines.loads[cluster] * amounts, 0).sum()
+        return jnp.where(missed > 0, self.penalties.loads[cluster] * amounts, 0).sum()
 
     def excess_moved(self, added: Array | int = 0) -> Array:
         """Returns by how much more weight has moved than may."""
@@ -104,11 +109,11 @@ class Plan:
             return jnp.int32(0)
         return jnp.maximum(self._tally.moved.value + added - self.rules.most_moved, 0)
 
-    def moved_fine(self, added: Array | int = 0) -> Array:
+    def moved_penalty(self, added: Array | int = 0) -> Array:
         """Returns what `excess_moved` costs."""
         excess = self.excess_moved(added).astype(jnp.float32)
         amount = excess * self.rules.units[0] + self.rules.flat
-        return jnp.where(excess > 0, self.fines.moved.value * amount, 0)
+        return jnp.where(excess > 0, self.penalties.moved.value * amount, 0)
 
     def moving(self, row: Array, source: Array, target: Array) -> Array | int:
         """Returns by how much a move would raise the weight that has left its previous cluster."""
@@ -128,7 +133,12 @@ class Plan:
 
     def begin(self) -> None:
         """Starts a trial."""
-        self.count.value, self.change.value, self.fined.value, self.valid.value = 0, 0.0, 0.0, True
+        self.count.value, self.change.value, self.penalized.value, self.valid.value = (
+            0,
+            0.0,
+            0.0,
+            True,
+        )
         assign(self._before, values(self._tally))
 
     def move(self, row: Array, target: Array, whole: Array, turn: Array, most: Array) -> None:
@@ -206,10 +216,10 @@ class Plan:
             is_center = look(problem.limits.fixed_centers, source)[0] == row
             self.valid.value &= ~(is_center & (source < problem.n_fixed))
         self.change.value += self.price(row, source, target)
-        self.fined.value += (
-            (self.fine(source, -weight, -1) - self.fine(source))
-            + (self.fine(target, weight, 1) - self.fine(target))
-            + (self.moved_fine(moving) - self.moved_fine())
+        self.penalized.value += (
+            (self.penalty(source, -weight, -1) - self.penalty(source))
+            + (self.penalty(target, weight, 1) - self.penalty(target))
+            + (self.moved_penalty(moving) - self.moved_penalty())
         )
         for cluster in (source, target):
             self._enter_in_tally(cluster, -1)

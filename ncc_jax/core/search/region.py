@@ -14,7 +14,7 @@ from ncc_jax.core.search.tuning import Tuning
 
 
 class Typical(NamedTuple):
-    """The scales that penalties and fines are measured in."""
+    """The scales that penalties are measured in."""
 
     cost: Array  # (LANES,) of a point
     weight: Array  # (LANES,) of a point
@@ -68,12 +68,12 @@ class Region:
             costs -= jnp.where(lanes() == 0, self.left_out, 0)
         return costs.sum() if self.opened is None else costs.sum() + self.opened
 
-    def stakes(self) -> Array:
+    def cost_scale(self) -> Array:
         """Returns the cost as it was cut, with some of what `cost` leaves out."""
         cost, opening = self.cost(), self.problem.limits.opening_costs
         rest = [self.left_out, None if opening is None else opening.sum()]
         for amount in (one for one in rest if one is not None):
-            cost += jnp.minimum(amount, Tuning.overhead_stakes * cost)
+            cost += jnp.minimum(amount, Tuning.overhead_cost_scale * cost)
         return cost
 
     def violation(self) -> Array:

@@ -32,7 +32,7 @@ class Budget(NamedTuple):
 
     steps: Values  # () int32; a step prices one point against a region's centers
     settles: Values  # () int32, trials at the start that move no center, even to mend a limit
-    heat: Values  # (2,) float32, the temperature at the first and at the last step
+    temperature: Values  # (2,) float32, the temperature at the first and at the last step
     until_feasible: Values  # () bool, whether to stop as soon as no cluster is violated
 
 
@@ -65,7 +65,7 @@ def search(problem: Problem, start: Clustering, budget: Budget, seed: Array) -> 
 
     @while_(unfinished)
     def _() -> None:
-        first, last = jnp.sqrt(budget.heat)  # A parabola, which lingers where it is cold.
+        first, last = jnp.sqrt(budget.temperature)  # A parabola, which lingers where it is cold.
         share = (last - first) * steps.value.astype(jnp.float32) / budget.steps.astype(jnp.float32)
         settling = trials.value < budget.settles
         steps.value += _trial(
@@ -77,7 +77,9 @@ def search(problem: Problem, start: Clustering, budget: Budget, seed: Array) -> 
     return Outcome(found, whole.clusters.costs.value, whole.violated.value, steps.value)
 
 
-def _trial(whole: Whole, siting: Siting | None, settling: Array, heat: Array, seed: Array) -> Array:
+def _trial(
+    whole: Whole, siting: Siting | None, settling: Array, temperature: Array, seed: Array
+) -> Array:
     """Runs one trial, and returns the steps that it took."""
     if siting is None:
         kick = draw_kick(whole, settling, mix(seed, _KICK))
@@ -89,11 +91,11 @@ def _trial(whole: Whole, siting: Siting | None, settling: Array, heat: Array, se
 
     # Local optima differ by about the cost of the points along one cluster's border.
     scale = (
-        region.stakes()
+        region.cost_scale()
         * region.problem.contrast
         * lax.rsqrt((n * region.problem.k).astype(jnp.float32))
     )
-    tolerated = old_cost * (1 - 1e-6) - heat * scale * jnp.log(uniform(seed, _THRESHOLD))
+    tolerated = old_cost * (1 - 1e-6) - temperature * scale * jnp.log(uniform(seed, _THRESHOLD))
     threshold = jnp.where(old_violation > 0, HUGE, tolerated)
 
     typical = region.typical()

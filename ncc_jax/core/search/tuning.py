@@ -1,4 +1,4 @@
-"""Every constant that the search was tuned by, with its reason."""
+"""The constants that the clustering searches were tuned by, with their reasons."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ class Grain(NamedTuple):
     """How territories are annealed, by the number of points in each."""
 
     flat: float  # mean weights, which are added to any violation
-    cooling: float  # the first heat of an annealing over its last
+    cooling: float  # the first temperature of an annealing over its last
     rounds: int  # at most
 
 
@@ -48,7 +48,7 @@ class Tuning:
     placing_rounds = 300  # Only many dimensions need more than a few dozen.
     pinning_rounds = 400  # at most, until no heavy point is split
     rounds_hoped_for = 6  # A trial goes on while so many more at this pace would pass.
-    placing_heat = 0.15  # in mean costs of a cluster: about what a second move can win back
+    placing_temperature = 0.15  # in mean costs of a cluster: about what a second move can win back
     clusters_a_rival = 3  # A mover is the least missed of up to one in so many centers.
     spot_rivals = 8  # It goes to the best of up to so many places; more lose variety.
     price_disregard = 2  # The higher, the more trials look for such places without the prices.
@@ -65,8 +65,8 @@ class Tuning:
     effort_a_pair = 1e-6  # of a point and a cluster: a thirtieth of what an exact k-means takes
     rugged_placing = 1.3  # as much again for each unit of ruggedness, since pins make trials noisy
     placing_efforts = 0.02, 0.015, 6.0  # the least, the most for each cluster, and the most
-    stints, most_stints = 2, 3  # into which the effort is cut, and at most if each one gains
-    timed_patience = 8  # stints without a gain, after which a time limit is better spent refining
+    batches, most_batches = 2, 3  # into which the effort is cut, and at most if each one gains
+    timed_patience = 8  # batches without a gain, after which a time limit is better spent refining
     placing_gain = 0.02  # of a cluster's mean cost is a gain
     last_descent = 0.5  # of the effort, at most, on the finest level
 
@@ -84,7 +84,8 @@ class Tuning:
     region_skew = 1.5  # Above 1, small regions are drawn more often, because they are cheap.
 
     outside_share = 0.15  # of trials bring a center to the outliers, where there can be any
-    overhead_stakes = 3  # Opening and outlier costs heat a trial, up to so many times its cost.
+    # Opening and outlier costs raise a trial's temperature by up to so many times its cost.
+    overhead_cost_scale = 3
 
     # Sites
     no_site_share = 0.15  # of trials leave the sites as they are, and move points
@@ -94,7 +95,7 @@ class Tuning:
     anywhere_share = 0.1  # of the sites that open are sought anywhere, for their size or price
     overlooked_sites = 0.4  # of the candidates, or the same one would always win
     dearest_point = 1e3  # A point out of reach counts so much, above any real cost.
-    site_heats = 0.15, 0.5, 0.08, 1.0  # in turn. Cold annealings pack well, and hot ones roam.
+    site_temperatures = 0.15, 0.5, 0.08, 1.0  # in turn. Cold annealings pack, and hot ones roam.
     site_effort = 4  # times the steps of free centers, since most changes of sites fail
     fewest_site_steps = 1e7
     site_sample = 16_384  # points, by which the first sites are chosen
@@ -111,10 +112,10 @@ class Tuning:
 
     # Exchange
     passes = 10  # at most; nearly all trials end within three
-    mending_passes = 40  # A fine needs this many to grow past any detour.
-    fine_growth = 2.5  # in each pass that leaves a cluster's limits broken
-    strict_fine = 1e12  # No saving pays for it, so limits that hold are kept.
-    flat_fine = 0.05  # typical weights are added to any violation, so that tiny ones go too
+    mending_passes = 40  # A penalty needs this many to grow past any detour.
+    penalty_growth = 2.5  # in each pass that leaves a cluster's limits broken
+    strict_penalty = 1e12  # No saving pays for it, so limits that hold are kept.
+    flat_penalty = 0.05  # typical weights are added to any violation, so that tiny ones go too
     rounding = 1e-4  # Savings below this share of a typical cost are float32 noise.
     descended = 1e-5  # A pass that saves less than this share of the cost is the last.
     passes_hoped_for = 2  # A trial goes on while so many more at this pace would pass.
@@ -126,7 +127,7 @@ class Tuning:
 
     # The schedule of the refinement
     smallest_program = 2**15  # coordinates. Padding to that adds little to a call.
-    many_clusters = 48  # are cut into parts for the workers; fewer are searched by each chain whole
+    many_clusters = 48  # are cut into parts for the workers; each replica takes fewer whole
     clusters_a_part = 96  # Beyond two parts, each has so many, or its border would hold it back.
     most_parts = 16
     fewest_cuts = 12  # into parts, so that no border stays frozen
@@ -144,9 +145,10 @@ class Tuning:
     ample_steps = 1.2e8  # Annealings follow one another within these, or within the line above.
     most_cycles = 4
     worthwhile = 1e-3  # An annealing that saves a smaller share of the cost is the last.
-    heat_a_weight = 0.8  # Local optima deepen with a typical weight over a cluster's spare room.
-    heats = 0.2, 3.0  # the least and the most ruggedness
-    hottest = 1.5  # More heat would undo the placing.
+    # Local optima deepen with a typical weight over a cluster's spare room.
+    temperature_a_weight = 0.8
+    temperatures = 0.2, 3.0  # the least and the most ruggedness
+    hottest = 1.5  # A higher temperature would undo the placing.
     fixed_cooling = 0.95  # Trials that move no center change the cost by far less.
     cycle_steps_per_pair = 10_000  # Beyond these, annealing again gains more than cooling slowly.
     shortest_cycle = 5e6
@@ -164,7 +166,7 @@ class Tuning:
     most_links_priced = 1e7  # in one annealing, which is a few seconds
     links_a_second = 5e6  # on a plane, to pace an annealing under a time limit
     chain_stages = 16  # temperatures, after each of which the centroids are summed afresh
-    chain_heats = 0.3, 0.005  # the first and the last, in typical costs of a point
+    chain_temperatures = 0.3, 0.005  # the first and the last, in typical costs of a point
     polishing_share = 0.5  # of a time limit
 
     # Territories
@@ -174,28 +176,30 @@ class Tuning:
     wild_share = 0.3  # of the steps take any point anywhere, unless only neighbours can serve
     partner_draws = 8  # for a point that makes room, before a step is given up
     fewest_visits, most_visits = 16, 512  # to points, to see whether a cluster stays connected
-    weightless_heat = 10  # Points with under a tenth of the mean cost weight feel less heat.
-    fine_range = (
-        25.0  # A fine can grow by e to this power in one call. Faster ones freeze the search.
-    )
-    largest_fine_step = 0.1  # in one epoch
+    # Points with under a tenth of the mean cost weight get a lower temperature.
+    weightless_temperature = 10
+    # A penalty can grow by e to this power in one call. Faster ones freeze the search.
+    penalty_range = 25.0
+    largest_penalty_step = 0.1  # in one epoch
     relocation_points = 1.0  # move for each step, when whole clusters try another site
-    territory_heat = 4.0  # over the root of a cluster's size, in mean costs of a point
-    heat_doublings = 2.0  # up and down at random, as the best heat differs from map to map
-    most_heat_doublings = 8  # in a row, while no plan has been found
-    strictest = 0.3  # Each annealing draws a share of the leniencies below, down to this.
-    leniencies = 3.0, 0.3  # the odds that some limit is broken, at first and at last
+    territory_temperature = 4.0  # over the root of a cluster's size, in mean costs of a point
+    # Doublings up or down at random, as the best temperature differs from map to map.
+    temperature_doublings = 2.0
+    most_temperature_doublings = 8  # in a row, while no plan has been found
+    strictest = 0.3  # Each annealing draws a share of the odds below, down to this.
+    violation_odds = 3.0, 0.3  # the odds that some limit is broken, at first and at last
     territory_steps = 2e5, 1500, 0.85  # a + b * n**c in one annealing
     territory_steps_a_pair = 100  # of points, in the place of that a on tiny maps
     fewest_rounds = 4
-    territory_effort = 1.2e7  # steps of a chain in all its rounds, beyond the fewest
+    territory_effort = 1.2e7  # steps of a replica in all its rounds, beyond the fewest
     confirmations, same_territories = 5, 2e-4  # So many annealings so near the best end the search.
     longest_territory_call = 2e6  # steps, after which the centroids are summed afresh
     placed_start_size = 8  # Smaller clusters gain nothing from a placing that splits their points.
     drawn_start_size = 200  # Larger clusters do not find their places from a random start.
 
     # Repair
-    mending_heat = 2.0  # lets the search cross the plateaus of a count of points out of reach
+    # This lets the search cross the plateaus of a count of points out of reach.
+    mending_temperature = 2.0
     repair_steps = 1e6, 500  # a + b * n in a round, which mends most starts at once
     mending_settles = 3  # trials for each cluster come first, which keep the centers' places
     repair_patience = 4  # rounds in which the violation does not fall

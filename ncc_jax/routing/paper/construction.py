@@ -15,7 +15,7 @@ from ncc_jax.routing.search import annealing, tours
 from ncc_jax.routing.vehicle_count import fleet_size
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import prepare_all
-from ncc_jax.runtime.workers import CHAINS, side_by_side
+from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
 _ALPHA = 0.8  # The paper has 0.2. With the trained network, a larger last share does better.
 _TOUR_EFFORT = 0.04  # enough to tell starts apart
@@ -31,7 +31,7 @@ def first_routes(ground: Ground, k: int, options: Options, clock: Clock) -> list
         scorer = construction.chosen_scorer(coarse, options)
     # Refinement forgets most of what further starts and rounds add.
     brief = options.refine or instance.n > 4096
-    starts = options.starts or (CHAINS if brief else 8)
+    starts = options.starts or (REPLICAS if brief else 8)
     alpha = _ALPHA if options.alpha is None else options.alpha
     settings = Settings(alpha, options.rollouts, starts=1, rounds=8 if brief else 50)
     seeds = np.random.SeedSequence(options.seed).generate_state(starts)
@@ -59,5 +59,5 @@ def first_routes(ground: Ground, k: int, options: Options, clock: Clock) -> list
         in_time = (s for turn, s in enumerate(seeds) if not (turn and clock.expired))
         return min(map(start, in_time), key=lambda one: one[0])
 
-    shares = np.array_split(seeds, min(CHAINS, starts))
+    shares = np.array_split(seeds, min(REPLICAS, starts))
     return min(side_by_side(best_start, shares, options.workers), key=lambda one: one[0])[1]

@@ -12,7 +12,7 @@ from ncc_jax.routing.search import ruin_recreate
 from ncc_jax.routing.search.routes import FOREIGN, Fleet, Plan
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.programs import Call, Program, on_cpu
-from ncc_jax.runtime.workers import CHAINS, side_by_side
+from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
 _anneal = Program("strings", ruin_recreate.anneal)
 
@@ -140,7 +140,7 @@ class Annealing:
     def _owners(self) -> np.ndarray:
         """Returns each route's worker: a random cut, round the depot or straight across."""
         n, k, rng = self.n, self.vehicles, self._rng
-        workers = CHAINS if k >= CHAINS * Tuning.routes_a_worker else 1
+        workers = REPLICAS if k >= REPLICAS * Tuning.routes_a_worker else 1
         labels = self._route[:n]
         sizes = np.bincount(labels, minlength=k)
         offsets = (self.ground.points[:n] - self.ground.points[n]).T

@@ -16,7 +16,7 @@ from ncc_jax.prepare import pad_rows
 from ncc_jax.routing.legs import Roads, Space
 from ncc_jax.routing.problem import Ground, nearest_nodes, slots
 from ncc_jax.runtime.programs import Call, Program
-from ncc_jax.runtime.workers import CHAINS, side_by_side
+from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
 _NEIGHBOURS = 8
 _LEVELS = 50  # temperatures
@@ -73,7 +73,7 @@ def shorten(
         pad_rows(depots.astype(np.int32), size),
         pad_rows((_HEAT * _typical_legs(ground, visits, depots)).astype(np.float32), size),
     )
-    owners = np.arange(len(routes)) % CHAINS
+    owners = np.arange(len(routes)) % REPLICAS
     # On a short tour, several quick runs escape more traps than one slow run does.
     tries = np.where(sizes <= _SHORT, math.ceil(_TRIES * effort) or 1, 1)
 
@@ -86,7 +86,7 @@ def shorten(
     best, shortest = list(map(np.asarray, routes)), route_lengths(instance, routes)
     for attempt in range(tries.max()):
         paths = np.stack(
-            side_by_side(functools.partial(work, attempt=attempt), range(CHAINS), workers)
+            side_by_side(functools.partial(work, attempt=attempt), range(REPLICAS), workers)
         )
         order = visits[paths[np.repeat(owners, sizes + 1), np.arange(depots[-1])]]
         found = np.split(order[order != instance.n], sizes.cumsum()[:-1])
