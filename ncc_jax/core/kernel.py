@@ -87,10 +87,19 @@ def lanes() -> Array:
     return lax.iota(jnp.int32, LANES)
 
 
+def ordered_bits(values: Array) -> Array:
+    """Returns int32 that sort as the float32 `values` do.
+
+    The bits of positive floats are in that order already. Those of negative ones run backwards, so
+    all but their sign are flipped.
+    """
+    bits = lax.bitcast_convert_type(values, jnp.int32)
+    return bits ^ ((bits >> 31) & 0x7FFFFFFF)
+
+
 def lane_keys(values: Array) -> Array:
     """Packs (LANES,) floats with their lanes into integers of the same order, but for near ties."""
-    bits = lax.bitcast_convert_type(values, jnp.int32)
-    return ((bits ^ ((bits >> 31) & 0x7FFFFFFF)) & -LANES) | lanes()
+    return (ordered_bits(values) & -LANES) | lanes()
 
 
 def unpack(key: Array) -> tuple[Array, Array]:
@@ -109,8 +118,7 @@ def least(values: Array) -> tuple[Array, Array]:
 def smallest(values: Array) -> tuple[Array, Array]:
     """Is `least` for a power of two from 64 to 1024 floats. Each doubling costs the value a bit."""
     size = len(values)
-    bits = lax.bitcast_convert_type(values, jnp.int32)
-    keys = ((bits ^ ((bits >> 31) & 0x7FFFFFFF)) & -size) | lax.iota(jnp.int32, size)
+    keys = (ordered_bits(values) & -size) | lax.iota(jnp.int32, size)
     while len(keys) > 2 * LANES:
         keys = jnp.minimum(*jnp.split(keys, 2))
     key = keys.min()

@@ -9,7 +9,7 @@ from ncc_jax.model import geometry
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.prepare import padded_size
-from ncc_jax.routing.legs import Day
+from ncc_jax.routing.legs import DurationLimit
 
 _EXACT = 2**22  # float32 adds a few whole numbers of this size without an error.
 _NO_ROUTE = 1e3  # Finite legs are cut off here, in units of the longest real one.
@@ -25,7 +25,7 @@ class LegTable:
         legs: (n + 1, n + 1) a view of it.
         longest: the longest leg, but for those that mean "no route".
         has_forbidden: whether some leg must not be used.
-        day: with (n + 1,) service times; None if any route may be driven.
+        duration_limit: with (n + 1,) service times; None if any route may be driven.
     """
 
     def __init__(self, instance: RoutingInstance) -> None:
@@ -52,13 +52,13 @@ class LegTable:
         self.legs[self.legs < 0] = forbidden
         self.longest = min(self.longest, float(forbidden) / 2)
         if limit is None:
-            nothing = Day(service.astype(np.int32), np.int32(0), np.float32(0), forbidden)
-            self.day = nothing if self.has_forbidden else None
+            nothing = DurationLimit(service.astype(np.int32), np.int32(0), np.float32(0), forbidden)
+            self.duration_limit = nothing if self.has_forbidden else None
             return
         rate = exact or most / (limit or 1)
         units = (service * exact).round() if exact else np.ceil(service * rate)
         whole, margin = math.floor(limit * rate * (1 + TOLERANCE / 2)), 1 if exact else _SAFE
-        self.day = Day(
+        self.duration_limit = DurationLimit(
             units.astype(np.int32), np.int32(whole), np.float32(rate / factor * margin), forbidden
         )
         # Times are rounded up, but a stop that just fits a route alone still does.
@@ -66,12 +66,12 @@ class LegTable:
         trips = instance.legs(depot, instance.points) + instance.legs(instance.points, depot)
         over = self.times(side - 1, stops) + self.times(stops, side - 1) + units[:-1] - whole
         fits = trips + service[:-1] <= limit * (1 + TOLERANCE)
-        self.day.service[:-1] -= np.where(fits, over.clip(0), 0).astype(np.int32)  # type: ignore[index]
+        self.duration_limit.service[:-1] -= np.where(fits, over.clip(0), 0).astype(np.int32)  # type: ignore[index]
 
     def times(self, origins: np.ndarray | int, targets: np.ndarray | int) -> np.ndarray:
-        """Is `Day.time` of the legs between rows."""
-        assert self.day is not None
-        legs, day = self.legs[origins, targets], self.day
+        """Is `DurationLimit.time` of the legs between rows."""
+        assert self.duration_limit is not None
+        legs, day = self.legs[origins, targets], self.duration_limit
         return np.where(legs < day.forbidden, np.ceil(legs * day.rate), day.limit + 1).astype(int)
 
     def nearest(self, rows: np.ndarray, count: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from ncc_jax.core.kernel import look
 from ncc_jax.core.objective import Values
 
 
-class Beelines(NamedTuple):
+class EuclideanLegs(NamedTuple):
     """Nodes between which every leg is straight, and rounded to a whole number."""
 
     axes: tuple[Array, ...]  # two or three of (S,) float32
@@ -24,19 +24,19 @@ class Beelines(NamedTuple):
         squared = sum(jnp.square(a - b) for a, b in zip(origin, target, strict=True))
         return jnp.floor(jnp.sqrt(squared) + self.offset)
 
-    def leg(self, origin: Array, target: Array) -> Array:
+    def length(self, origin: Array, target: Array) -> Array:
         """Returns the lengths of the legs between nodes."""
         return self.between(self.at(origin), self.at(target))
 
 
-class Roads(NamedTuple):
+class MatrixLegs(NamedTuple):
     """Nodes whose legs stand in a table. They may differ by direction, and a detour may save."""
 
     table: Array  # (side * side or more,) float32, row by row, with the depot last
     side: Array  # ()
     rows: Array | None  # (S,) each node's row. By default its own, or the depot's beyond that.
 
-    def leg(self, origin: Array, target: Array) -> Array:
+    def length(self, origin: Array, target: Array) -> Array:
         """Returns the lengths of the legs between nodes."""
         row, column = (
             jnp.minimum(nodes, self.side - 1) if self.rows is None else pick(self.rows, nodes)
@@ -45,10 +45,10 @@ class Roads(NamedTuple):
         return _gather(self.table, row * self.side + column)
 
 
-Space = Beelines | Roads
+Legs = EuclideanLegs | MatrixLegs
 
 
-class Day(NamedTuple):
+class DurationLimit(NamedTuple):
     """What limits a route beside its load, in whole units of time.
 
     A forbidden leg takes longer than the limit. Without a working day, the others take no time.

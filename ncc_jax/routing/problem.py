@@ -11,7 +11,7 @@ from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.units import whole_units
 from ncc_jax.prepare import pad_rows, padded_size
 from ncc_jax.routing.leg_table import LegTable
-from ncc_jax.routing.legs import Beelines, Roads, Space
+from ncc_jax.routing.legs import EuclideanLegs, Legs, MatrixLegs
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.programs import on_cpu
 
@@ -21,14 +21,14 @@ _CACHED = 1500  # The table of fewer stops fits a processor's cache in any order
 _OFFSETS = {"none": 0.5, "nearest": 0.5, "up": 0.9999, "down": 0.0}
 
 
-class Ground:
+class RoutingProblem:
     """What the searches need of an instance, made once for a solve.
 
     Attributes:
         weights: (n,) whole numbers.
         capacity: in their unit.
         table: all legs, for a matrix or a working day. Other legs are computed as they are needed.
-        day: the table's, if routes have another limit than their load.
+        duration_limit: the table's, if routes have another limit than their load.
     """
 
     def __init__(self, instance: RoutingInstance) -> None:
@@ -36,7 +36,7 @@ class Ground:
         self.instance, self.n = instance, instance.n
         self.weights, self.capacity = units.weights, int(units.most[0])
         self.table = LegTable(instance) if instance.extras else None
-        self.day = None if self.table is None else self.table.day
+        self.duration_limit = None if self.table is None else self.table.duration_limit
 
     @functools.cached_property
     def points(self) -> np.ndarray:
@@ -63,8 +63,10 @@ class Ground:
     @functools.cached_property
     def shortcut(self) -> float:
         """About the most by which inserting some stops can shorten a route."""
-        if self.table is None or self.table.has_forbidden:
-            return HUGE * bool(self.table)
+        if self.table is None:
+            return 0.0
+        if self.table.has_forbidden:
+            return HUGE
         stops, (first, second) = np.arange(self.n), self.neighbours[:, :2].T
         savings = self.legs(first, second) - self.legs(first, stops) - self.legs(stops, second)
         return 4 * float(savings.clip(0).mean())
@@ -82,22 +84,22 @@ class Ground:
         return np.minimum(self.legs(origins, targets), self.table.longest if self.table else np.inf)
 
     def times(self, origins: Any, targets: Any) -> np.ndarray:
-        """Returns the whole times to serve the `origins` and drive on; zero without a `day`."""
+        """Returns the whole times to serve the `origins` and drive on; zero without a limit."""
         origins, targets = np.minimum(origins, self.n), np.minimum(targets, self.n)
-        if self.table is None or self.day is None:
+        if self.table is None or self.duration_limit is None:
             return np.zeros(np.broadcast(origins, targets).shape, int)
-        return np.asarray(self.day.service)[origins] + self.table.times(origins, targets)
+        return np.asarray(self.duration_limit.service)[origins] + self.table.times(origins, targets)
 
-    def space(self, size: int, visits: np.ndarray | None = None) -> Space:
+    def kernel_legs(self, size: int, visits: np.ndarray | None = None) -> Legs:
         """Returns the legs among `size` nodes, which may stand for other ones: the `visits`."""
         nodes = np.minimum(np.arange(size), self.n) if visits is None else visits
         if self.table is not None:
             table, places = self._shared_table
             moved = visits if places is None else places[nodes]
             rows = None if moved is None else pad_rows(moved.astype(np.int32), size)
-            return Roads(table, *on_cpu((np.int32(self.n + 1), rows)))
+            return MatrixLegs(table, *on_cpu((np.int32(self.n + 1), rows)))
         axes = tuple(pad_rows(axis.astype(np.float32), size) for axis in self.points[nodes].T)
-        return Beelines(*on_cpu((axes, np.float32(_OFFSETS[self.instance.rounding]))))
+        return EuclideanLegs(*on_cpu((axes, np.float32(_OFFSETS[self.instance.rounding]))))
 
     @functools.cached_property
     def _shared_table(self) -> tuple[Any, np.ndarray | None]:

@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 
 
-def savings_routes(ground: Ground) -> list[np.ndarray]:
+def savings_routes(problem: RoutingProblem) -> list[np.ndarray]:
     """Begins with a route for each stop, and joins the end of one to the start of another.
 
     No route is turned round. One may break the working day, or use a forbidden leg, but only where
     its parts did so too.
     """
-    n, stops = ground.n, np.arange(ground.n)
-    near, own = ground.neighbours.ravel(), stops.repeat(ground.neighbours.shape[1])
+    n, stops = problem.n, np.arange(problem.n)
+    near, own = problem.neighbours.ravel(), stops.repeat(problem.neighbours.shape[1])
     ends, starts = np.append(own, near), np.append(near, own)
-    saved = ground.legs(ends, n) + ground.legs(n, starts) - ground.legs(ends, starts)
-    gained = ground.times(ends, n) + ground.times(n, starts) - ground.times(ends, starts)
+    saved = problem.legs(ends, n) + problem.legs(n, starts) - problem.legs(ends, starts)
+    gained = problem.times(ends, n) + problem.times(n, starts) - problem.times(ends, starts)
     order = np.argsort(-saved, kind="stable")[: np.count_nonzero(saved >= 0)]
-    limit = 0 if ground.day is None else int(ground.day.limit)
+    limit = 0 if problem.duration_limit is None else int(problem.duration_limit.limit)
     # The two ends of a route know each other, and its first stop has its load and its time.
     after, has_before, other_end = [-1] * n, [False] * n, stops.tolist()
     loads, times = (
-        ground.weights.tolist(),
-        (ground.times(n, stops) + ground.times(stops, n)).tolist(),
+        problem.weights.tolist(),
+        (problem.times(n, stops) + problem.times(stops, n)).tolist(),
     )
     for end, start, gain in zip(
         *(one[order].tolist() for one in (ends, starts, gained)), strict=True
@@ -31,7 +31,7 @@ def savings_routes(ground: Ground) -> list[np.ndarray]:
             continue
         first, last = other_end[end], other_end[start]
         load, time = loads[first] + loads[start], times[first] + times[start] - gain
-        if load <= ground.capacity and time <= max(limit, times[first], times[start]):
+        if load <= problem.capacity and time <= max(limit, times[first], times[start]):
             after[end], has_before[start] = start, True
             other_end[first], other_end[last], loads[first], times[first] = last, first, load, time
     routes = [[stop] for stop in range(n) if not has_before[stop]]

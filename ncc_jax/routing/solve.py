@@ -14,7 +14,7 @@ from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
 from ncc_jax.routing import proofs, vehicle_count
 from ncc_jax.routing.paper.construction import first_routes
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.pyvrp import adapter, handover
 from ncc_jax.routing.savings import savings_routes
 from ncc_jax.routing.search import annealing, tours
@@ -87,31 +87,33 @@ def solve_routes(
         )
     clock = Clock(options.time_limit, stop, progress)
     with contextlib.closing(clock), core_settings():
-        fewest, ground = proofs.fewest_vehicles(instance), Ground(instance)
+        fewest, problem = proofs.fewest_vehicles(instance), RoutingProblem(instance)
         if method == "ncc":
-            solution = _by_ncc(ground, fewest, options, clock)
+            solution = _by_ncc(problem, fewest, options, clock)
         else:
             with clock.paused():
                 from ncc_jax.routing.paper import baselines  # OR-Tools takes a while to import.
-            solution = baselines.run(method, ground, options.seed, clock)
+            solution = baselines.run(method, problem, options.seed, clock)
         return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
 
 
-def _by_ncc(ground: Ground, fewest: int, options: Options, clock: Clock) -> RoutingSolution:
-    instance, rng, workers = ground.instance, np.random.default_rng(options.seed), options.workers
+def _by_ncc(
+    problem: RoutingProblem, fewest: int, options: Options, clock: Clock
+) -> RoutingSolution:
+    instance, rng, workers = problem.instance, np.random.default_rng(options.seed), options.workers
     with clock.paused():
         hands_over = clock.limited and not options.refine and adapter.is_installed()
-    if ground.table is None:
-        routes = vehicle_count.with_spares(instance, first_routes(ground, fewest, options, clock))
+    if problem.table is None:
+        routes = vehicle_count.with_spares(instance, first_routes(problem, fewest, options, clock))
         solution = vehicle_count.grow_to_fit(
-            search := Annealing(ground, routes, rng, workers), clock
+            search := Annealing(problem, routes, rng, workers), clock
         )
     else:
-        routes = savings_routes(ground)
+        routes = savings_routes(problem)
         k = vehicle_count.with_room(len(routes))
-        prepare_all([annealing.call(ground, k), tours.call(ground, k)], clock, workers)
+        prepare_all([annealing.call(problem, k), tours.call(problem, k)], clock, workers)
         solution = vehicle_count.shrink_to_fit(
-            search := Annealing(ground, routes, rng, workers), fewest, clock
+            search := Annealing(problem, routes, rng, workers), fewest, clock
         )
 
     def shorter(routes: list[np.ndarray] | None) -> RoutingSolution:
@@ -120,7 +122,7 @@ def _by_ncc(ground: Ground, fewest: int, options: Options, clock: Clock) -> Rout
 
     if hands_over:
         return shorter(
-            handover.improve(ground, list(map(np.array, solution.routes)), rng, clock, workers)
+            handover.improve(problem, list(map(np.array, solution.routes)), rng, clock, workers)
         )
     if (options.refine or clock.limited) and not clock.expired:
         refine(search, clock)
@@ -128,4 +130,4 @@ def _by_ncc(ground: Ground, fewest: int, options: Options, clock: Clock) -> Rout
     if clock.expired:
         return solution
     clock.report("Finding tours", 1)
-    return shorter(tours.shorten(ground, solution.routes, options.seed, workers=workers))
+    return shorter(tours.shorten(problem, solution.routes, options.seed, workers=workers))

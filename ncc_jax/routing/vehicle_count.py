@@ -11,7 +11,7 @@ from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes
 from ncc_jax.routing import proofs
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours
 from ncc_jax.routing.search.annealing import Annealing
 from ncc_jax.routing.search.schedule import refine, relieve
@@ -44,7 +44,7 @@ def grow_to_fit(annealing: Annealing, clock: Clock) -> RoutingSolution:
         InfeasibleError: if the stops cannot be packed into the vehicles allowed.
         NoSolutionError: if no packing was found, and none was ruled out.
     """
-    instance = annealing.ground.instance
+    instance = annealing.problem.instance
     most = min(instance.most_vehicles or instance.n, instance.n)
     clock.report("Fitting the fleet", 0)
     while not relieve(annealing, clock) and annealing.vehicles < most and not clock.expired:
@@ -54,7 +54,7 @@ def grow_to_fit(annealing: Annealing, clock: Clock) -> RoutingSolution:
         return solution
     routes = _unload(instance, annealing.current)
     if len(routes) > most:
-        routes = _pack(annealing.ground, most, clock)
+        routes = _pack(annealing.problem, most, clock)
     solution = check_routes(instance, routes)
     assert solution is not None
     annealing.restart(with_spares(instance, routes))
@@ -67,8 +67,8 @@ def shrink_to_fit(annealing: Annealing, fewest: int, clock: Clock) -> RoutingSol
     Args:
         fewest: a lower bound on the vehicles.
     """
-    ground = annealing.ground
-    instance, most = ground.instance, ground.instance.most_vehicles
+    problem = annealing.problem
+    instance, most = problem.instance, problem.instance.most_vehicles
     needed = clock if clock.left > _LAST_RESORT else Clock(_LAST_RESORT)
     clock.report("Fitting the fleet", 0)
     if not (routes := _mended(annealing, annealing.current + [_EMPTY] * Tuning.spares, needed)):
@@ -79,11 +79,11 @@ def shrink_to_fit(annealing: Annealing, fewest: int, clock: Clock) -> RoutingSol
             annealing.restart(routes)
             usage = annealing.usage
             spare = len(routes) - max(most or fewest, math.ceil(usage.sum()))
-            step = max(min(step, spare if ground.day is None else spare // 2), 1)
-            fewer = _mended(annealing, _without(ground, routes, usage.argsort()[:step]), pace)
+            step = max(min(step, spare if problem.duration_limit is None else spare // 2), 1)
+            fewer = _mended(annealing, _without(problem, routes, usage.argsort()[:step]), pace)
             routes, step = (fewer, step) if fewer else (routes, step // 2)
     if most is not None and len(routes) > most:
-        routes = _mended(annealing, _pack(ground, most, clock), needed)
+        routes = _mended(annealing, _pack(problem, most, clock), needed)
         if not routes:
             raise _no_routes(instance, clock, most)
     annealing.restart(with_spares(instance, routes))
@@ -95,19 +95,21 @@ def shrink_to_fit(annealing: Annealing, fewest: int, clock: Clock) -> RoutingSol
 def _mended(annealing: Annealing, routes: list[np.ndarray], clock: Clock) -> list[np.ndarray]:
     """Returns as many routes or fewer that keep all limits; none if the search finds no such."""
     annealing.restart(routes)
-    if not relieve(annealing, clock) and annealing.ground.day is not None:
+    if not relieve(annealing, clock) and annealing.problem.duration_limit is not None:
         refine(annealing, clock, Tuning.fitting_effort)  # Shorter routes leave more of the day.
     found = list(filter(len, annealing.best or annealing.current))
-    return found if check_routes(annealing.ground.instance, found) else []
+    return found if check_routes(annealing.problem.instance, found) else []
 
 
-def _without(ground: Ground, routes: list[np.ndarray], dropped: np.ndarray) -> list[np.ndarray]:
+def _without(
+    problem: RoutingProblem, routes: list[np.ndarray], dropped: np.ndarray
+) -> list[np.ndarray]:
     """Gives the stops of some routes to the others, each behind its nearest stop there."""
     kept = [route.tolist() for index, route in enumerate(routes) if index not in dropped]
     stops = np.concatenate(kept)
     owners = np.repeat(np.arange(len(kept)), list(map(len, kept)))
     for stop in itertools.chain(*(routes[index].tolist() for index in dropped)):
-        nearest = ground.legs(stops, stop).argmin()
+        nearest = problem.legs(stops, stop).argmin()
         route = kept[owners[nearest]]
         route.insert(route.index(stops[nearest]) + 1, stop)
     return list(map(np.array, kept))
@@ -145,9 +147,9 @@ def _unload(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndar
     return [np.asarray(route) for route in (*kept, *added) if len(route)]
 
 
-def _pack(ground: Ground, vehicles: int, clock: Clock) -> list[np.ndarray]:
+def _pack(problem: RoutingProblem, vehicles: int, clock: Clock) -> list[np.ndarray]:
     """Returns routes from a packing that takes no notice of distance: the last resort."""
-    instance, advice = ground.instance, f"Raise {arg('vehicles')} or {arg('capacity')}"
+    instance, advice = problem.instance, f"Raise {arg('vehicles')} or {arg('capacity')}"
     try:
         labels = packing.pack(instance.stops, vehicles, max(clock.left, 1))
     except InfeasibleError:
@@ -161,5 +163,5 @@ def _pack(ground: Ground, vehicles: int, clock: Clock) -> list[np.ndarray]:
             f"{advice}{', or search for longer' if clock.expired else ''}."
         )
     return tours.shorten(
-        ground, list(filter(len, geometry.members(labels, vehicles))), effort=0.1, workers=1
+        problem, list(filter(len, geometry.members(labels, vehicles))), effort=0.1, workers=1
     )

@@ -6,7 +6,7 @@ from ncc_jax.datasets import deliveries
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import check_routes
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.pyvrp import adapter
 from ncc_jax.training.labelled_set import Labelled
 
@@ -23,7 +23,7 @@ def label(instance: RoutingInstance, seed: int, effort: float = 1.0) -> Labelled
     pyvrp = adapter.require_pyvrp()
     done = pyvrp.stop.MaxIterations(round(_ITERATIONS_A_STOP * effort * instance.n))
     alone = list(np.arange(instance.n)[:, None])
-    routes = adapter.search(Ground(instance), alone, instance.n, done, seed)
+    routes = adapter.search(RoutingProblem(instance), alone, instance.n, done, seed)
     solution = check_routes(instance, routes)
     assert solution is not None
     k = solution.vehicles

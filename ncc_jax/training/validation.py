@@ -11,7 +11,7 @@ from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import route_lengths
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours
 from ncc_jax.training.batches import Example
 from ncc_jax.training.config import Config
@@ -57,7 +57,9 @@ def _cost(answer: Labelled, labels: np.ndarray) -> float:
         stops = RoutingInstance(answer.depot, instance.points, capacity=instance.n)
         routes = [np.flatnonzero(labels == cluster) for cluster in np.unique(labels)]
         return float(
-            route_lengths(stops, tours.shorten(Ground(stops), routes, effort=_TOUR_EFFORT)).sum()
+            route_lengths(
+                stops, tours.shorten(RoutingProblem(stops), routes, effort=_TOUR_EFFORT)
+            ).sum()
         )
     used, labels = np.unique(np.r_[np.arange(instance.n_fixed), labels], return_inverse=True)
     labels = labels[instance.n_fixed :]

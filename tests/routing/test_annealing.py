@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ncc_jax.datasets import deliveries
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import annealing as driver
 from ncc_jax.routing.search import ruin_recreate
 from ncc_jax.routing.search.annealing import Annealing
@@ -20,22 +20,29 @@ each_kind = pytest.mark.parametrize("instance", INSTANCES.values(), ids=INSTANCE
 
 def scrambled(instance, vehicles):
     routes = np.array_split(np.arange(instance.n), vehicles)
-    return Annealing(Ground(instance), routes, np.random.default_rng(0))
+    return Annealing(RoutingProblem(instance), routes, np.random.default_rng(0))
 
 
-def stretch(annealing, steps):
+def one_round(annealing, steps):
     """Returns the kernel's arguments for one hot round on all routes."""
-    share, search, seed = annealing._job(np.ones(annealing.vehicles, bool))
-    heats = np.float32([3 * annealing.scale, annealing.scale, 0.1, 0.1])
-    schedule = ruin_recreate.Schedule(*np.int32([1, steps]), *heats, np.False_)
-    return annealing._fleet, share, search, schedule, seed
+    share, start, seed = annealing._job(np.ones(annealing.vehicles, bool))
+    epoch = ruin_recreate.Epoch(
+        rounds=np.int32(1),
+        steps=np.int32(steps),
+        temperature=np.float32(3 * annealing.scale),
+        two_opt_reach=np.float32(annealing.scale),
+        violated_share=np.float32(0.1),
+        penalty_growth=np.float32(0.1),
+        repairing=np.False_,
+    )
+    return annealing._arrays, share, start, epoch, seed
 
 
 @pytest.mark.parametrize("vehicles", [3, 17])
-def test_no_stretch_loses_a_stop_or_miscounts_the_overload(vehicles):
+def test_no_epoch_loses_a_stop_or_miscounts_the_overload(vehicles):
     annealing = scrambled(instance := INSTANCES["plane"], vehicles)
     for _ in range(10):
-        annealing.run(5, 50, heat=1, leniency=0.2, rise=0.2)
+        annealing.run(5, 50, temperature=1, violated_share=0.2, penalty_growth=0.2)
         assert sorted(np.concatenate(annealing.current)) == list(range(instance.n))
         loads = np.array([instance.weights[route].sum() for route in annealing.current])
         assert annealing.overload == pytest.approx((loads / instance.capacity - 1).clip(0).sum())
@@ -45,24 +52,24 @@ def test_no_stretch_loses_a_stop_or_miscounts_the_overload(vehicles):
 @each_kind
 def test_the_running_sums_are_those_of_the_rings(instance):
     annealing = scrambled(instance, 12)  # They cannot fit, so no best plan resets the length.
-    ground, nodes = annealing.ground, np.arange(instance.n + 12)
+    problem, nodes = annealing.problem, np.arange(instance.n + 12)
     first = annealing._after
-    plan = driver._anneal(*stretch(annealing, 3000)).plan
+    plan = driver._anneal(*one_round(annealing, 3000)).current
     after, before, route = (np.asarray(one)[nodes] for one in plan[:3])
     assert (after != first).mean() > 0.5
     assert (before[after] == nodes).all() and (route[after] == route).all()
     assert (route[instance.n :] == np.arange(12)).all()
-    assert np.array_equal(plan.loads[:12], np.bincount(route[: instance.n], ground.weights, 12))
-    if ground.day is not None:
-        assert np.array_equal(plan.times[:12], np.bincount(route, ground.times(nodes, after)))
-    lengths = [ground.legs(nodes, ring).sum() for ring in (first, after)]
-    assert lengths[0] + plan.excess == pytest.approx(lengths[1], rel=1e-4)
+    assert np.array_equal(plan.loads[:12], np.bincount(route[: instance.n], problem.weights, 12))
+    if problem.duration_limit is not None:
+        assert np.array_equal(plan.times[:12], np.bincount(route, problem.times(nodes, after)))
+    lengths = [problem.legs(nodes, ring).sum() for ring in (first, after)]
+    assert lengths[0] + plan.length_change == pytest.approx(lengths[1], rel=1e-4)
 
 
 def test_the_best_plan_fits_and_only_gets_shorter_even_when_it_is_hot():
     annealing, lengths = scrambled(instance := INSTANCES["plane"], 17), []
-    for heat in (1, 1, 0.1, 0.1, 1000, 1000):
-        annealing.run(20, 50, heat, leniency=0.02, rise=0.2)
+    for temperature in (1, 1, 0.1, 0.1, 1000, 1000):
+        annealing.run(20, 50, temperature, violated_share=0.02, penalty_growth=0.2)
         assert max(instance.weights[route].sum() for route in annealing.best) <= instance.capacity
         lengths.append(sum(length(instance, route) for route in annealing.best))
     assert lengths == sorted(lengths, reverse=True)
@@ -71,6 +78,6 @@ def test_the_best_plan_fits_and_only_gets_shorter_even_when_it_is_hot():
 
 @each_kind
 def test_no_step_copies_a_whole_array(instance):
-    arguments = stretch(scrambled(instance, 17), 1)
+    arguments = one_round(scrambled(instance, 17), 1)
     program = ruin_recreate.anneal.lower(*arguments).compile().as_text()
     assert not copies_in_loops(program, len(arguments[2].best))

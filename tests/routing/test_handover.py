@@ -4,7 +4,7 @@ import pytest
 from ncc_jax import RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
 from ncc_jax.model.routing_solution import check_routes
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.pyvrp import adapter, handover
 from tests.clocks import Ticking
 from tests.routing.oracles import assert_serves
@@ -16,13 +16,13 @@ def test_pyvrp_shortens_the_routes_whole_or_in_groups_without_further_vehicles(n
     instance = deliveries.generate(np.random.default_rng(1), n, 10)
     first, sizes, search = solve_routes(instance, method="sweep"), [], adapter.search
 
-    def noted(ground, routes, *rest):
+    def noted(problem, routes, *rest):
         sizes.append(sum(map(len, routes)))
-        return search(ground, routes, *rest)
+        return search(problem, routes, *rest)
 
     monkeypatch.setattr(adapter, "search", noted)
     routes = handover.improve(
-        Ground(instance),
+        RoutingProblem(instance),
         list(map(np.array, first.routes)),
         np.random.default_rng(0),
         Ticking(2),
@@ -40,7 +40,7 @@ def test_pyvrp_takes_fractional_weights_and_the_globe():
     instance = RoutingInstance.from_latlon([0.5, 0.5], latitude, longitude, weights, capacity=np.pi)
     first = solve_routes(instance, method="sweep")
     routes = list(map(np.array, first.routes))
-    routes = handover.improve(Ground(instance), routes, rng, Ticking(1))
+    routes = handover.improve(RoutingProblem(instance), routes, rng, Ticking(1))
     solution = check_routes(instance, routes)
     assert_serves(instance, solution)
     assert solution.length < 0.95 * first.length  # Nothing but PyVRP has touched the sweep.
@@ -50,6 +50,8 @@ def test_pyvrp_keeps_the_working_day_and_off_forbidden_legs():
     instance = one_way_town(1, 60, 0.1, capacity=60, max_duration=220)
     first = solve_routes(instance, refine=False)
     routes, rng = list(map(np.array, first.routes)), np.random.default_rng(0)
-    solution = check_routes(instance, handover.improve(Ground(instance), routes, rng, Ticking(1)))
+    solution = check_routes(
+        instance, handover.improve(RoutingProblem(instance), routes, rng, Ticking(1))
+    )
     assert_serves(instance, solution)
     assert solution.length < first.length

@@ -1,7 +1,7 @@
 import numpy as np
 
 from ncc_jax import RoutingInstance
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import schedule
 from ncc_jax.routing.search.annealing import Annealing
 from ncc_jax.runtime.clock import Clock
@@ -15,11 +15,11 @@ def one_stop_too_many_in_town():
     ring = np.column_stack([np.cos(angles), np.sin(angles)]) * rng.uniform(990, 1010, (1501, 1))
     instance = RoutingInstance([0, 0], np.vstack([ring, rng.random((14, 2))]), capacity=15)
     routes = np.split(np.arange(1515), np.arange(16, 1515, 15))
-    return instance, routes, Annealing(Ground(instance), routes, rng)
+    return instance, routes, Annealing(RoutingProblem(instance), routes, rng)
 
 
 def test_a_stalled_repair_does_not_cost_the_refined_routes():
-    assert not schedule.relieve(one_stop_too_many_in_town()[2], Clock(), heat=0.05)
+    assert not schedule.relieve(one_stop_too_many_in_town()[2], Clock(), temperature=0.05)
     instance, routes, annealing = one_stop_too_many_in_town()
     schedule.make_strict(annealing, Clock())
     assert not annealing.overload

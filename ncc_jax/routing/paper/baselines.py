@@ -10,7 +10,7 @@ from ncc_jax.model import geometry
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, check_routes, route_lengths
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours
 from ncc_jax.runtime.clock import Clock
 
@@ -28,9 +28,9 @@ class Sweeps(NamedTuple):
     plans: list[np.ndarray]  # for each start and direction, its indices into `petals`
 
 
-def run(method: str, ground: Ground, seed: int, clock: Clock) -> RoutingSolution:
+def run(method: str, problem: RoutingProblem, seed: int, clock: Clock) -> RoutingSolution:
     """Returns the routes of "sweep", "sweep+" or "petal", with any number of vehicles allowed."""
-    instance = ground.instance
+    instance = problem.instance
     petals, plans = sweeps(instance)
     most, fewest = instance.most_vehicles or instance.n, min(map(len, plans))
     if fewest > most:
@@ -40,7 +40,7 @@ def run(method: str, ground: Ground, seed: int, clock: Clock) -> RoutingSolution
             'use the method "ncc".'
         )
     if method != "sweep":
-        petals = tours.shorten(ground, petals, seed, _TOUR_EFFORT)
+        petals = tours.shorten(problem, petals, seed, _TOUR_EFFORT)
     lengths = route_lengths(instance, petals)
     plan = min((plan for plan in plans if len(plan) <= most), key=lambda plan: lengths[plan].sum())
     if method == "petal":
@@ -48,7 +48,7 @@ def run(method: str, ground: Ground, seed: int, clock: Clock) -> RoutingSolution
     routes = _each_stop_once([petals[index] for index in plan], instance.n)
     if method != "sweep":
         routes = [
-            exact_tour(instance, route, clock) for route in tours.shorten(ground, routes, seed)
+            exact_tour(instance, route, clock) for route in tours.shorten(problem, routes, seed)
         ]
     solution = check_routes(instance, routes)
     assert solution is not None

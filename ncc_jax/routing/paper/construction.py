@@ -10,7 +10,7 @@ from ncc_jax.core.loop import Construction, Settings
 from ncc_jax.model import geometry
 from ncc_jax.model.routing_solution import route_lengths
 from ncc_jax.prepare import to_problem
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import annealing, tours
 from ncc_jax.routing.vehicle_count import fleet_size
 from ncc_jax.runtime.clock import Clock
@@ -21,12 +21,14 @@ _ALPHA = 0.8  # The paper has 0.2. With the trained network, a larger last share
 _TOUR_EFFORT = 0.04  # enough to tell starts apart
 
 
-def first_routes(ground: Ground, k: int, options: Options, clock: Clock) -> list[np.ndarray]:
+def first_routes(
+    problem: RoutingProblem, k: int, options: Options, clock: Clock
+) -> list[np.ndarray]:
     """Returns the k routes of the best start. A stop that found no room overloads the nearest."""
     clock.report("Constructing", 0)
-    instance = ground.instance
-    problem = to_problem(instance.stops, k, instance.depot)
-    coarse, groups = coarsen(problem)
+    instance = problem.instance
+    clustering = to_problem(instance.stops, k, instance.depot)
+    coarse, groups = coarsen(clustering)
     with clock.paused():
         scorer = construction.chosen_scorer(coarse, options)
     # Refinement forgets most of what further starts and rounds add.
@@ -37,18 +39,18 @@ def first_routes(ground: Ground, k: int, options: Options, clock: Clock) -> list
     seeds = np.random.SeedSequence(options.seed).generate_state(starts)
     programs = [
         construction.construct_call(coarse, scorer, None),
-        tours.call(ground, k),
-        annealing.call(ground, fleet_size(instance, k)),
+        tours.call(problem, k),
+        annealing.call(problem, fleet_size(instance, k)),
     ]
     prepare_all(programs, clock)
 
     def start(seed: np.uint32) -> tuple[float, list[np.ndarray]]:
         found: Construction = construction.run(coarse, seed, scorer, settings, None)
         labels = complete(
-            problem, np.asarray(found.labels)[groups], np.asarray(found.centers)
+            clustering, np.asarray(found.labels)[groups], np.asarray(found.centers)
         ).labels
         routes = tours.shorten(
-            ground, geometry.members(labels, k), int(seed), _TOUR_EFFORT, workers=1
+            problem, geometry.members(labels, k), int(seed), _TOUR_EFFORT, workers=1
         )
         lengths = route_lengths(instance, routes)
         loads = np.bincount(labels, instance.weights, k)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.model.routing_solution import Route
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 
 _RESOLUTION = 1e6  # the longest leg, at most
 
@@ -31,23 +31,30 @@ def is_installed() -> bool:
         return False
 
 
-def problem_data(ground: Ground, stops: np.ndarray, vehicles: int) -> Any:
+def problem_data(problem: RoutingProblem, stops: np.ndarray, vehicles: int) -> Any:
     """Returns PyVRP's problem for the (m,) `stops`."""
-    pyvrp, nodes = require_pyvrp(), np.append(ground.n, stops)
+    pyvrp, nodes = require_pyvrp(), np.append(problem.n, stops)
     legs, times = np.empty((len(nodes), len(nodes))), np.zeros((len(nodes), len(nodes)), np.int64)
     for start in range(0, len(legs), 256):
         rows = slice(start, start + 256)
-        legs[rows] = ground.legs(nodes[rows, None], nodes)
-        if ground.day is not None:  # A service time goes with the leg that follows it.
-            times[rows] = ground.times(nodes[rows, None], nodes).clip(0)
+        legs[rows] = problem.legs(nodes[rows, None], nodes)
+        if problem.duration_limit is not None:  # A service time goes with the leg that follows it.
+            times[rows] = problem.times(nodes[rows, None], nodes).clip(0)
     np.fill_diagonal(times, 0)
     legs *= min(_RESOLUTION / (legs.max() or 1), 1)
-    day = {} if ground.day is None else {"shift_duration": int(ground.day.limit)}
+    day = (
+        {}
+        if problem.duration_limit is None
+        else {"shift_duration": int(problem.duration_limit.limit)}
+    )
     return pyvrp.ProblemData(
-        [pyvrp.Location(x, y) for x, y in ground.points[nodes, :2].tolist()],
-        [pyvrp.Client(at, [weight]) for at, weight in enumerate(ground.weights[stops].tolist(), 1)],
+        [pyvrp.Location(x, y) for x, y in problem.points[nodes, :2].tolist()],
+        [
+            pyvrp.Client(at, [weight])
+            for at, weight in enumerate(problem.weights[stops].tolist(), 1)
+        ],
         [pyvrp.Depot(0)],
-        [pyvrp.VehicleType(vehicles, [ground.capacity], **day)],
+        [pyvrp.VehicleType(vehicles, [problem.capacity], **day)],
         [legs.round().astype(np.int64)],
         [times],
     )
@@ -59,7 +66,7 @@ def visits(solution: Any, stops: np.ndarray) -> list[np.ndarray]:
 
 
 def search(
-    ground: Ground,
+    problem: RoutingProblem,
     routes: Sequence[Route],
     vehicles: int,
     done: Callable[[float], bool],
@@ -68,7 +75,7 @@ def search(
     """Returns routes for the same stops that are no longer than the feasible `routes`.
 
     Args:
-        ground: the whole problem.
+        problem: the whole problem.
         routes: the first solution. Stops on none of them play no part.
         vehicles: the most routes to return.
         done: a PyVRP stopping criterion.
@@ -76,7 +83,7 @@ def search(
     """
     pyvrp = require_pyvrp()
     stops = np.concatenate(routes)
-    data = problem_data(ground, stops, vehicles)
+    data = problem_data(problem, stops, vehicles)
     places = np.split(np.arange(len(stops)), np.cumsum([len(route) for route in routes[:-1]]))
     first = pyvrp.Solution(data, [route.tolist() for route in places])
 
@@ -92,7 +99,7 @@ def search(
     for operator in tools.OPERATORS:
         if operator.supports(data):
             local.add_operator(operator(data))
-    penalty = 2 * max(first.distance(), 1) / max(int(ground.weights[stops].sum()), 1)
+    penalty = 2 * max(first.distance(), 1) / max(int(problem.weights[stops].sum()), 1)
     schedule = pyvrp.PenaltyParams(
         solutions_between_updates=30,
         penalty_increase=1.3,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncc_jax.model.routing_solution import route_lengths
-from ncc_jax.routing.problem import Ground
+from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.pyvrp import adapter
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.workers import usable_cores
@@ -26,14 +26,14 @@ class _Job(NamedTuple):
 
 
 def improve(
-    ground: Ground,
+    problem: RoutingProblem,
     routes: list[np.ndarray],
     rng: np.random.Generator,
     clock: Clock,
     workers: int | None = None,
 ) -> list[np.ndarray]:
     """Returns routes that are no longer than the feasible, non-empty `routes`."""
-    instance, cores = ground.instance, workers or usable_cores()
+    instance, cores = problem.instance, workers or usable_cores()
     most = min(instance.most_vehicles or len(routes), instance.n)
 
     def solved(job: _Job) -> list[np.ndarray]:
@@ -45,14 +45,14 @@ def improve(
             return clock.expired or clock.elapsed > end
 
         vehicles = len(given) + job.spare
-        found = adapter.search(ground, given, vehicles, done, job.seed)
+        found = adapter.search(problem, given, vehicles, done, job.seed)
         return min(given, found, key=length)
 
     def length(some: list[np.ndarray]) -> float:
         return route_lengths(instance, some).sum()
 
     with ThreadPoolExecutor(cores) as pool:
-        while not clock.expired and (groups := _groups(ground, routes, rng)):
+        while not clock.expired and (groups := _groups(problem, routes, rng)):
             clock.report("PyVRP", clock.elapsed / (clock.elapsed + clock.left))
             whole = len(groups[0]) == len(routes)
             if whole:  # Each core searches all of it, from its own seed.
@@ -76,11 +76,13 @@ def improve(
     return routes
 
 
-def _groups(ground: Ground, routes: list[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
+def _groups(
+    problem: RoutingProblem, routes: list[np.ndarray], rng: np.random.Generator
+) -> list[np.ndarray]:
     """Cuts the routes into groups of neighbours, but for those that are too long for PyVRP."""
-    if ground.n <= 2 * _GROUP_STOPS:
+    if problem.n <= 2 * _GROUP_STOPS:
         return [np.arange(len(routes))]
-    middles = np.array([ground.points[route].mean(axis=0) for route in routes])
+    middles = np.array([problem.points[route].mean(axis=0) for route in routes])
     sizes = np.array([len(route) for route in routes])
     groups, pending = [], [np.flatnonzero(sizes <= MOST_STOPS)]
     while pending:

@@ -1,26 +1,26 @@
-"""Drives the string moves: holds the routes between stretches, and shares them among workers."""
+"""Drives ruin and recreate: holds the routes between epochs, and shares them among workers."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ncc_jax.model.routing_solution import Route
 from ncc_jax.prepare import pad_rows
-from ncc_jax.routing.problem import Ground, slots
-from ncc_jax.routing.search import ruin_recreate
-from ncc_jax.routing.search.routes import FOREIGN, Fleet, Plan
+from ncc_jax.routing.problem import RoutingProblem, slots
+from ncc_jax.routing.search.routes import FOREIGN, RouteState, RoutingArrays
+from ncc_jax.routing.search.ruin_recreate import Epoch, Search, Share, anneal
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.programs import Call, Program, on_cpu
 from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
-_anneal = Program("strings", ruin_recreate.anneal)
+_anneal = Program("ruin-recreate", anneal)
 
 
 class _Job(NamedTuple):
-    share: ruin_recreate.Share
-    search: ruin_recreate.Search
-    seed: Any  # uint32
+    share: Share
+    start: Search
+    seed: np.uint32
 
 
 class Annealing:
@@ -36,58 +36,57 @@ class Annealing:
 
     def __init__(
         self,
-        ground: Ground,
+        problem: RoutingProblem,
         routes: Sequence[Route],
         rng: np.random.Generator,
         workers: int | None = None,
     ) -> None:
-        self.ground, self.n, self.workers, self._rng = ground, ground.n, workers, rng
+        self.problem, self.n, self.workers, self._rng = problem, problem.n, workers, rng
         self._best: np.ndarray | None
         self.restart(routes)
 
     def restart(self, routes: Sequence[Route], strict: bool = False) -> None:
-        """Goes on from `routes` with fresh prices: prohibitive ones if `strict`."""
-        ground, n, self.vehicles = self.ground, self.n, len(routes)
+        """Goes on from `routes` with fresh penalties: prohibitive ones if `strict`."""
+        problem, n, self.vehicles = self.problem, self.n, len(routes)
         self._nodes, self._size = np.arange(n + self.vehicles), slots(n + self.vehicles)
         self._after, self._route = np.empty((2, len(self._nodes)), np.int32)
         for index, stops in enumerate(routes):
             ring = np.concatenate([[n + index], stops]).astype(np.int32)
             self._after[ring], self._route[ring] = np.concatenate([ring[1:], ring[:1]]), index
-        self._factors = np.full(self.vehicles, Tuning.factors[1 + strict], np.float32)
-        self._best, self._shortest = (
-            (None, np.inf) if self.overload else (self._after, self._length(self._after))
+        factor = Tuning.strict_factor if strict else Tuning.first_factor
+        self._factors = np.full(self.vehicles, factor, np.float32)
+        self._best, self._shortest = None, np.inf
+        if not self.overload:
+            self._best, self._shortest = self._after, self._length(self._after)
+        length = problem.real_legs(self._nodes, self._after).sum()
+        limit, mean_weight, mean_time = problem.duration_limit, problem.weights.mean() or 1, 1.0
+        if limit is not None:
+            mean_time = max(float(length * limit.rate + limit.service.sum()) / n, 1)
+            limit = limit._replace(service=pad_rows(limit.service, self._size))
+        arrays = RoutingArrays(
+            legs=problem.kernel_legs(self._size),
+            duration_limit=limit,
+            weights=pad_rows(problem.weights.astype(np.int32), self._size),
+            neighbours=pad_rows(problem.neighbours, self._size),
+            capacity=np.int32(problem.capacity),
+            mean_weight=np.float32(mean_weight),
+            load_per_time=np.float32(mean_weight / mean_time),
+            penalty_rate=np.float32((length + 1) / n / mean_weight),
+            shortcut=np.float32(problem.shortcut),
+            n=np.int32(n),
         )
-        length, typical = (
-            ground.real_legs(self._nodes, self._after).sum(),
-            ground.weights.mean() or 1,
-        )
-        day, time = ground.day, 1.0
-        if day is not None:
-            time = max(float(length * day.rate + day.service.sum()) / n, 1)
-            day = day._replace(service=pad_rows(day.service, self._size))
-        arrays = (
-            day,
-            pad_rows(ground.weights.astype(np.int32), self._size),
-            pad_rows(ground.neighbours, self._size),
-            np.int32(ground.capacity),
-            *map(np.float32, (typical, typical / time, (length + 1) / n / typical)),
-            np.float32(ground.shortcut),
-            np.int32(n),
-        )
-        self._fleet = Fleet(ground.space(self._size), *on_cpu(arrays))
+        self._arrays = on_cpu(arrays)
         # Long routes change by the distance between neighbours; short ones also by depot trips.
-        third, trips = (
-            ground.real_legs(np.arange(n), ground.neighbours[:, 2]).mean(),
-            length / n / 3,
-        )
+        third = problem.real_legs(np.arange(n), problem.neighbours[:, 2]).mean()
+        trips = length / n / 3
         self.scale = max(third, trips / 50) ** 0.3 * trips**0.7
 
     @property
     def usage(self) -> np.ndarray:
         """(vehicles,) how full each route is, by its load or by its time if that is more."""
-        (loads, times), day = self._sums(), self.ground.day
+        (loads, times), day = self._sums(), self.problem.duration_limit
         limit = 0 if day is None else int(day.limit)
-        return np.maximum(loads / (self.ground.capacity or 1), times / (limit or 0.5))
+        return np.maximum(loads / (self.problem.capacity or 1), times / (limit or 0.5))
 
     @property
     def overload(self) -> float:
@@ -108,30 +107,32 @@ class Annealing:
         self,
         rounds: int,
         steps: int,
-        heat: float,
-        leniency: float = 0.0,
-        rise: float = 0.0,
+        temperature: float,
+        violated_share: float = 0.0,
+        penalty_growth: float = 0.0,
         repairing: bool = False,
     ) -> None:
-        """Runs a `strings.Schedule` on each worker's routes. `heat` is in units of `scale`."""
-        numbers: Any = (
-            *map(np.int32, (rounds, steps)),
-            *map(
-                np.float32, (heat * self.scale, Tuning.crossing_reach * self.scale, leniency, rise)
-            ),
-            np.bool_(repairing),
+        """Runs an `Epoch` on each worker's routes. `temperature` is in units of `scale`."""
+        epoch = Epoch(
+            rounds=np.int32(rounds),
+            steps=np.int32(steps),
+            temperature=np.float32(temperature * self.scale),
+            two_opt_reach=np.float32(Tuning.two_opt_reach * self.scale),
+            violated_share=np.float32(violated_share),
+            penalty_growth=np.float32(penalty_growth),
+            repairing=np.bool_(repairing),
         )
-        schedule, owners = ruin_recreate.Schedule(*numbers), self._owners()
+        owners = self._owners()
         searches = side_by_side(
-            lambda job: _anneal(self._fleet, job.share, job.search, schedule, job.seed),
+            lambda job: _anneal(self._arrays, job.share, job.start, epoch, job.seed),
             [self._job(owners == owner) for owner in range(owners.max() + 1)],
             self.workers,
         )
         by_node = owners[self._route], np.arange(len(self._route))
         by_route = owners, np.arange(self.vehicles)
-        self._after = np.stack([search.plan.after for search in searches])[by_node]
-        self._route = np.stack([search.plan.route for search in searches])[by_node]
-        self._factors = np.stack([search.factors for search in searches])[by_route]
+        self._after = np.stack([search.current.after for search in searches])[by_node]
+        self._route = np.stack([search.current.route for search in searches])[by_node]
+        self._factors = np.stack([search.current.factors for search in searches])[by_route]
         if all(search.found for search in searches):
             best = np.stack([search.best for search in searches])[by_node]
             if (length := self._length(best)) < self._shortest:
@@ -143,7 +144,7 @@ class Annealing:
         workers = REPLICAS if k >= REPLICAS * Tuning.routes_a_worker else 1
         labels = self._route[:n]
         sizes = np.bincount(labels, minlength=k)
-        offsets = (self.ground.points[:n] - self.ground.points[n]).T
+        offsets = (self.problem.points[:n] - self.problem.points[n]).T
         middles = np.array([np.bincount(labels, axis, k) for axis in offsets]) / sizes.clip(1)
         x, y = rng.normal(size=(2, len(offsets))) @ middles
         order = np.argsort(np.arctan2(y, x) if rng.random() < 0.5 else x, kind="stable")
@@ -156,33 +157,38 @@ class Annealing:
     def _job(self, mine: np.ndarray) -> _Job:
         """Returns the arguments for a worker that has the routes marked in (k,) `mine`."""
 
-        def padded(values: np.ndarray) -> Any:
+        def padded(values: np.ndarray) -> np.ndarray:
             return pad_rows(values.astype(np.int32), self._size)
 
-        members = np.flatnonzero(mine[self._route[: self.n]]), np.flatnonzero(mine)
-        share: Any = *map(padded, members), *(np.int32(len(some)) for some in members)
+        stops, routes = np.flatnonzero(mine[self._route[: self.n]]), np.flatnonzero(mine)
+        share = Share(
+            stops=padded(stops),
+            routes=padded(routes),
+            n=np.int32(len(stops)),
+            k=np.int32(len(routes)),
+        )
         before, (loads, times) = np.empty_like(self._after), self._sums()
         before[self._after] = np.arange(len(before))
-        route = np.where(mine[self._route], self._route, FOREIGN)
-        overloaded, zero = np.int32((self.usage[mine] > 1).sum()), np.float32(0)
-        plan: Any = (
-            *map(padded, (self._after, before, route, loads)),
-            self.ground.day and padded(times),
-            overloaded,
-            zero,
-            zero,
+        state = RouteState(
+            after=padded(self._after),
+            before=padded(before),
+            route=padded(np.where(mine[self._route], self._route, FOREIGN)),
+            loads=padded(loads),
+            times=None if self.problem.duration_limit is None else padded(times),
+            factors=pad_rows(self._factors, self._size),
+            violated=np.int32((self.usage[mine] > 1).sum()),
+            length_change=np.float32(0),
         )
-        search: Any = pad_rows(self._factors, self._size), plan[0], overloaded == 0
-        seed = self._rng.integers(2**32, dtype=np.uint32)
-        return _Job(ruin_recreate.Share(*share), ruin_recreate.Search(Plan(*plan), *search), seed)
+        start = Search(current=state, best=state.after, found=state.violated == 0)
+        return _Job(share, start, self._rng.integers(2**32, dtype=np.uint32))
 
     def _sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns each route's load and time."""
-        loads = np.bincount(self._route[: self.n], self.ground.weights, self.vehicles)
-        return loads, np.bincount(self._route, self.ground.times(self._nodes, self._after))
+        loads = np.bincount(self._route[: self.n], self.problem.weights, self.vehicles)
+        return loads, np.bincount(self._route, self.problem.times(self._nodes, self._after))
 
     def _length(self, after: np.ndarray) -> float:
-        return float(self.ground.legs(self._nodes, after).sum())
+        return float(self.problem.legs(self._nodes, after).sum())
 
     def _unroll(self, after: np.ndarray) -> list[np.ndarray]:
         n, following, routes = self.n, after.tolist(), []
@@ -194,9 +200,17 @@ class Annealing:
         return routes
 
 
-def call(ground: Ground, vehicles: int) -> Call:
+def call(problem: RoutingProblem, vehicles: int) -> Call:
     """Returns what `Annealing` compiles for that many vehicles."""
-    idle = Annealing(ground, np.array_split(range(ground.n), vehicles), np.random.default_rng(0))
-    share, search, seed = idle._job(np.ones(vehicles, bool))
-    numbers: Any = 0, 0, 0.0, 0.0, 0.0, 0.0, False
-    return _anneal, (idle._fleet, share, search, ruin_recreate.Schedule(*numbers), seed)
+    idle = Annealing(problem, np.array_split(range(problem.n), vehicles), np.random.default_rng(0))
+    job = idle._job(np.ones(vehicles, bool))
+    epoch = Epoch(
+        rounds=0,
+        steps=0,
+        temperature=0.0,
+        two_opt_reach=0.0,
+        violated_share=0.0,
+        penalty_growth=0.0,
+        repairing=False,
+    )
+    return _anneal, (idle._arrays, job.share, job.start, epoch, job.seed)

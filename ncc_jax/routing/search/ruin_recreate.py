@@ -1,9 +1,8 @@
-"""Moves strings of stops between neighbouring clusters, priced by the tours through the depot.
+"""Simulated annealing over ruin and recreate, after Christiaens and Vanden Berghe.
 
-A step is the ruin and recreate of Christiaens and Vanden Berghe: take short strings out of a few
-routes that pass one place, then put each stop back where it costs least. Here the fleet is fixed,
-so a route may be overloaded for a while, at a price of its own that rises while it is. Overtime and
-forbidden legs count as overload.
+A step removes short strings of stops from a few routes that pass one place, and then inserts each
+stop where it costs least. Here the fleet is fixed, so a route may be overloaded for a while, at a
+penalty of its own that rises while it is. Overtime and forbidden legs count as overload.
 """
 
 from typing import NamedTuple
@@ -11,272 +10,272 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ncc_jax.core.kernel import HUGE, below, look, mix, native, read, repeat, uniform, when, write
-from ncc_jax.routing.legs import Beelines, pick
-from ncc_jax.routing.search import two_opt
-from ncc_jax.routing.search.routes import (
-    FOREIGN,
-    Fleet,
-    Plan,
-    detour,
-    is_overloaded,
-    link,
-    overload,
-    unlink,
-)
+from ncc_jax.core.cells import Cell, for_, if_, while_
+from ncc_jax.core.kernel import HUGE, below, look, mix, native, ordered_bits, uniform
+from ncc_jax.core.objective import Values
+from ncc_jax.routing.legs import EuclideanLegs, pick
+from ncc_jax.routing.search.routes import FOREIGN, Routes, RouteState, RoutingArrays
+from ncc_jax.routing.search.two_opt import draw_two_opt
 from ncc_jax.routing.tuning import Tuning
+
+_THRESHOLD, _ORIGIN, _RUIN, _RECREATE, _TWO_OPT = range(5)  # The random numbers of one step.
+_DEPOTS, _STRINGS, _LONGEST, _FAR, _ANYWHERE, _FIRST_STRING = range(6)  # of its ruin
+_SIZE, _OFFSET, _AGAIN = range(3)  # of one string
 
 
 class Share(NamedTuple):
     """The routes that one worker may change, and their stops."""
 
-    stops: Array  # (S,)
-    routes: Array  # (S,) some of which may be empty
-    n: Array  # () stops
-    k: Array  # () routes
+    stops: Values  # (S,)
+    routes: Values  # (S,) some of which may be empty
+    n: Values  # () stops
+    k: Values  # () routes
 
 
 class Search(NamedTuple):
     """The state of the annealing."""
 
-    plan: Plan
-    factors: Array  # (S,) of each route's price
-    best: Array  # (S,) `after` of the shortest plan without overload
-    found: Array  # () whether there has been such a plan
+    current: RouteState
+    best: Values  # (S,) `after` of the shortest routes that keep all limits
+    found: Values  # () whether there have been such routes
 
 
-class Schedule(NamedTuple):
-    """One stretch of the annealing."""
+class Epoch(NamedTuple):
+    """One call of `anneal`."""
 
-    rounds: Array  # () after each, the prices change
-    steps: Array  # () in a round
-    heat: Array  # () the temperature
-    reach: Array  # () the length that a crossing may add
-    leniency: Array  # () the share of overloaded routes at which prices hold steady
-    rise: Array  # () of the logarithm of an overloaded route's price, in a round
-    repairing: Array  # () whether to stay near overloads, and end as soon as there are none
+    rounds: Values  # () after each, the penalties change
+    steps: Values  # () in a round
+    temperature: Values
+    two_opt_reach: Values  # () the length that a 2-opt or 2-opt* move may add
+    violated_share: Values  # () of the routes, at which the penalties hold steady
+    penalty_growth: Values  # () of the logarithm of a violated route's penalty, in a round
+    repairing: Values  # () whether to stay near violations, and end as soon as there are none
 
 
-class _Ruin(NamedTuple):
-    """What a step has taken out, and where it may go."""
+class _Ruin:
+    """What a step has removed, and where it may go.
 
-    stops: Array  # (strings * longest_string,) in the order of their removal
-    places: Array  # the node that each came after
-    taken: Array  # () stops
-    anchors: Array  # beside which any stop may go: each string's depot and gap, and other depots
-    strings: Array  # ()
+    Attributes:
+        stops, count: in the order of their removal.
+        places: the node that each came after.
+        anchors: beside which any stop may go: each string's depot and gap, then other depots.
+    """
+
+    def __init__(self, anchors: Array) -> None:
+        size = Tuning.strings * Tuning.longest_string
+        self.stops, self.places = (Cell(jnp.zeros(size, jnp.int32)) for _ in range(2))
+        self.count, self.anchors, self.strings = Cell(0), Cell(anchors), Cell(0)
 
 
 @native
-def anneal(fleet: Fleet, share: Share, search: Search, schedule: Schedule, seed: Array) -> Search:
-    """Runs one stretch of the annealing."""
-    # Keeping a plan costs a copy of it, so a large one is looked at less often.
-    pause = 1 + share.n // 500
+def anneal(arrays: RoutingArrays, share: Share, start: Search, epoch: Epoch, seed: Array) -> Search:
+    """Runs one epoch of the annealing."""
+    routes, best, found = Routes(arrays, start.current), Cell(start.best), Cell(start.found)
+    # Keeping the best routes costs a copy of them, so large ones are looked at less often.
+    interval = 1 + share.n // 500
 
-    def keep(search: Search) -> Search:
-        plan = search.plan._replace(excess=jnp.float32(0))
-        best = repeat(len(plan.after), lambda i, b: write(b, i, look(plan.after, i)), search.best)
-        return Search(plan, search.factors, best, jnp.bool_(True))
+    @for_(epoch.rounds)
+    def _(round_: Array) -> None:
+        spare = _empty_depot(routes, share)
 
-    def one_round(index: Array, search: Search) -> Search:
-        def prefer_empty(member: Array, depot: Array) -> Array:
-            other = fleet.n + look(share.routes, member)
-            return jnp.where(look(search.plan.after, other) == other, other, depot)
+        @for_(jnp.where(epoch.repairing & found.value, 0, epoch.steps))
+        def _(step: Array) -> None:
+            _step(routes, share, epoch, spare, mix(mix(seed, round_), step))
+            shorter = (routes.length_change.value < 0) & (lax.rem(step, interval) == 0)
 
-        spare = repeat(share.k, prefer_empty, jnp.int32(FOREIGN))
+            @if_((routes.violated.value == 0) & (shorter | ~found.value))
+            def _() -> None:
+                routes.length_change.value, found.value = 0.0, True
 
-        def step(count: Array, search: Search) -> Search:
-            plan = _step(fleet, share, search, schedule, spare, mix(mix(seed, index), count))
-            shorter = (plan.excess < 0) & (lax.rem(count, pause) == 0)
-            record = (plan.overloaded == 0) & (shorter | ~search.found)
-            return when(record, keep, search._replace(plan=plan))
+                @for_(len(start.best))
+                def _(node: Array) -> None:
+                    best[node] = routes.after[node]
 
-        def reprice(member: Array, factors: Array) -> Array:
-            route = look(share.routes, member)
-            over = is_overloaded(fleet, search.plan, route)
-            factor = read(factors, route) * jnp.exp(schedule.rise * (over - schedule.leniency))
-            return write(factors, route, jnp.clip(factor, *Tuning.factors[::2]))
+        _adapt_penalties(routes, share, epoch)
 
-        # The count is made to depend on `spare`, so that the steps write in place.
-        steps = jnp.where(
-            (schedule.repairing & search.found) | (spare < FOREIGN), 0, schedule.steps
-        )
-        search = repeat(steps, step, search)
-        return search._replace(factors=repeat(share.k, reprice, search.factors))
-
-    return repeat(schedule.rounds, one_round, search)
+    return Search(routes.state, best.value, found.value)
 
 
-def _step(
-    fleet: Fleet, share: Share, search: Search, schedule: Schedule, spare: Array, seed: Array
-) -> Plan:
-    plan, factors = search.plan._replace(cost=jnp.float32(0)), search.factors
-    allowed = -schedule.heat * jnp.log(uniform(seed, 0))
+def _empty_depot(routes: Routes, share: Share) -> Array:
+    """Returns the depot of one of the worker's empty routes, or FOREIGN."""
+    found = Cell(FOREIGN)
 
-    def prefer_overloaded(index: Array, stop: Array) -> Array:
+    @for_(share.k)
+    def _(member: Array) -> None:
+        depot = routes.arrays.n + look(share.routes, member)
+        found.value = jnp.where(routes.after[depot] == depot, depot, found.value)
+
+    return found.value
+
+
+def _adapt_penalties(routes: Routes, share: Share, epoch: Epoch) -> None:
+    @for_(share.k)
+    def _(member: Array) -> None:
+        route = look(share.routes, member)
+        growth = epoch.penalty_growth * (routes.is_violated(route) - epoch.violated_share)
+        factor = routes.factors[route] * jnp.exp(growth)
+        routes.factors[route] = jnp.clip(factor, Tuning.least_factor, Tuning.strict_factor)
+
+
+def _step(routes: Routes, share: Share, epoch: Epoch, spare: Array, seed: Array) -> None:
+    """Ruins and recreates round one stop, and takes that back if it adds too much."""
+    routes.cost_change.value, length_change = 0.0, routes.length_change.value
+    allowed = -epoch.temperature * jnp.log(uniform(seed, _THRESHOLD))
+    origin = _draw_origin(routes, share, epoch, seed)
+    two_opt = draw_two_opt(routes, origin, allowed + epoch.two_opt_reach, mix(seed, _TWO_OPT))
+    two_opt.apply(routes)
+    ruin = _ruin(routes, share, origin, spare, mix(seed, _RUIN))
+    _recreate(routes, ruin, allowed + routes.arrays.shortcut, mix(seed, _RECREATE))
+
+    @if_(routes.cost_change.value > allowed)
+    def _() -> None:
+        @for_(ruin.count.value)
+        def _(index: Array) -> None:
+            stop = ruin.stops[index]
+
+            @if_(routes.route[stop] != FOREIGN)
+            def _() -> None:
+                routes.remove(stop, priced=False)
+
+        @for_(ruin.count.value)
+        def _(index: Array) -> None:
+            last = ruin.count.value - 1 - index
+            routes.insert(ruin.stops[last], ruin.places[last], priced=False)
+
+        two_opt.undo(routes)
+        routes.length_change.value = length_change
+
+
+def _draw_origin(routes: Routes, share: Share, epoch: Epoch, seed: Array) -> Array:
+    """Draws a stop, and prefers one on a route that breaks a limit."""
+    origin = Cell(look(share.stops, below(seed, _ORIGIN, share.n)))
+    draws = jnp.where(epoch.repairing, Tuning.repairing_draws, Tuning.refining_draws)
+
+    @for_(jnp.where(routes.violated.value > 0, draws, 0))
+    def _(index: Array) -> None:
         other = look(share.stops, below(seed, -1 - index, share.n))
-        return jnp.where(is_overloaded(fleet, plan, look(plan.route, other)), other, stop)
+        origin.value = jnp.where(routes.is_violated(routes.route[other]), other, origin.value)
 
-    tries = jnp.where(schedule.repairing, *Tuning.overload_draws[::-1]) * (plan.overloaded > 0)
-    origin = repeat(tries, prefer_overloaded, look(share.stops, below(seed, 1, share.n)))
-    crossed = two_opt.draw(fleet, plan, origin, allowed + schedule.reach, mix(seed, 4))
-    plan = two_opt.apply(fleet, factors, plan, crossed)
-    plan, ruin = _take_strings(fleet, share, factors, plan, origin, spare, mix(seed, 2))
-    plan = _put_back(fleet, factors, plan, ruin, allowed + fleet.shortcut, mix(seed, 3))
-
-    def undo(plan: Plan) -> Plan:
-        def take(index: Array, plan: Plan) -> Plan:
-            stop = look(ruin.stops, index)
-            placed = read(plan.route, stop) != FOREIGN
-            return when(placed, lambda plan: unlink(fleet, None, plan, stop)[0], plan)
-
-        def restore(index: Array, plan: Plan) -> Plan:
-            last = ruin.taken - 1 - index
-            return link(fleet, None, plan, look(ruin.stops, last), look(ruin.places, last))
-
-        plan = repeat(ruin.taken, restore, repeat(ruin.taken, take, plan))
-        return two_opt.undo(fleet, plan, crossed)._replace(excess=search.plan.excess)
-
-    return when(plan.cost > allowed, undo, plan)
+    return origin.value
 
 
-def _take_strings(
-    fleet: Fleet, share: Share, factors: Array, plan: Plan, origin: Array, spare: Array, seed: Array
-) -> tuple[Plan, _Ruin]:
-    """Takes a string from each of a few routes that pass near the stop `origin`.
+def _ruin(routes: Routes, share: Share, origin: Array, spare: Array, seed: Array) -> _Ruin:
+    """Removes a string from each of a few routes that pass near the stop `origin`.
 
     Args:
         spare: the depot of an empty route, or FOREIGN.
     """
-    wanted, longest = (
-        2 + below(seed, 1, Tuning.strings - 1),
-        1 + below(seed, 2, Tuning.longest_string),
-    )
-    far, anywhere = uniform(seed, 3) < Tuning.far_share, look(share.stops, below(seed, 4, share.n))
+    arrays, lanes = routes.arrays, lax.iota(jnp.int32, 2 * Tuning.strings + 2)
+    wanted = 2 + below(seed, _STRINGS, Tuning.strings - 1)
+    longest = 1 + below(seed, _LONGEST, Tuning.longest_string)
+    far = uniform(seed, _FAR) < Tuning.far_share
+    anywhere = look(share.stops, below(seed, _ANYWHERE, share.n))
+    depots = arrays.n + pick(share.routes, below(mix(seed, _DEPOTS), lanes, share.k))
+    ruin = _Ruin(jnp.where((lanes == len(lanes) - 1) & (spare != FOREIGN), spare, depots))
+    visited = Cell(0)  # the origin, and then its neighbours
 
-    def unfinished(state: tuple[Plan, _Ruin, Array]) -> Array:
-        return (state[1].strings < wanted) & (state[2] < Tuning.neighbours)
-
-    def visit(state: tuple[Plan, _Ruin, Array]) -> tuple[Plan, _Ruin, Array]:
-        plan, ruin, rank = state
-        stop = jnp.where(rank < 0, origin, look(look(fleet.neighbours, origin), rank))
-        stop = jnp.where(far & (rank >= 0) & (ruin.strings == wanted - 1), anywhere, stop)
-        route, draw = read(plan.route, stop), mix(seed, 6 + rank)
-        seen = (ruin.anchors[: 2 * Tuning.strings : 2] == fleet.n + route) & (
-            lax.iota(jnp.int32, Tuning.strings) < ruin.strings
-        )
+    @while_(lambda: (ruin.strings.value < wanted) & (visited.value <= Tuning.neighbours))
+    def _() -> None:
+        rank, strings = visited.value - 1, ruin.strings.value
+        stop = jnp.where(rank < 0, origin, look(look(arrays.neighbours, origin), rank))
+        stop = jnp.where(far & (rank >= 0) & (strings == wanted - 1), anywhere, stop)
+        route, luck = routes.route[stop], mix(seed, _FIRST_STRING + visited.value)
+        ruined = ruin.anchors.value[: 2 * Tuning.strings : 2] == arrays.n + route
+        ruined &= lax.iota(jnp.int32, Tuning.strings) < strings
         # A second string from one route lets a long tour change its own course.
-        fresh = ~seen.any() | (uniform(draw, 2) < Tuning.again_share)
+        allowed = ~ruined.any() | (uniform(luck, _AGAIN) < Tuning.again_share)
+        visited.value += 1
+        if_((route != FOREIGN) & allowed)(
+            lambda: _remove_string(routes, ruin, stop, route, longest, luck)
+        )
 
-        def take(state: tuple[Plan, _Ruin]) -> tuple[Plan, _Ruin]:
-            size = 1 + below(draw, 0, longest)
-            return _take_string(fleet, factors, *state, stop, route, size, draw)
-
-        return *when((route != FOREIGN) & fresh, take, (plan, ruin)), rank + 1
-
-    nowhere = jnp.zeros(Tuning.strings * Tuning.longest_string, jnp.int32)
-    lanes = lax.iota(jnp.int32, 2 * Tuning.strings + 2)
-    routes = pick(share.routes, below(mix(seed, 0), lanes, share.k))
-    depots = jnp.where((lanes == len(lanes) - 1) & (spare != FOREIGN), spare, fleet.n + routes)
-    ruin = _Ruin(nowhere, nowhere, jnp.int32(0), depots, jnp.int32(0))
-    return lax.while_loop(unfinished, visit, (plan, ruin, jnp.int32(-1)))[:2]
+    return ruin
 
 
-def _take_string(
-    fleet: Fleet,
-    factors: Array,
-    plan: Plan,
-    ruin: _Ruin,
-    stop: Array,
-    route: Array,
-    size: Array,
-    seed: Array,
-) -> tuple[Plan, _Ruin]:
-    """Takes out up to `size` stops in a row, among them `stop`."""
+def _remove_string(
+    routes: Routes, ruin: _Ruin, stop: Array, route: Array, longest: Array, seed: Array
+) -> None:
+    """Removes up to `longest` stops in a row, among them `stop`."""
+    n, size, node = routes.arrays.n, 1 + below(seed, _SIZE, longest), Cell(stop)
+    end = ruin.count.value + size
 
-    def back(_: Array, node: Array) -> Array:
-        earlier = look(plan.before, node)
-        return jnp.where(earlier < fleet.n, earlier, node)
+    @for_(below(seed, _OFFSET, size))
+    def _(_: Array) -> None:
+        earlier = routes.before[node.value]
+        node.value = jnp.where(earlier < n, earlier, node.value)
 
-    def unfinished(state: tuple[Plan, _Ruin, Array]) -> Array:
-        return (state[1].taken < ruin.taken + size) & (state[2] < fleet.n)
+    @while_(lambda: (ruin.count.value < end) & (node.value < n))
+    def _() -> None:
+        earlier, later = routes.remove(node.value)
+        ruin.stops[ruin.count.value], ruin.places[ruin.count.value] = node.value, earlier
+        ruin.count.value += 1
+        node.value = later
 
-    def take(state: tuple[Plan, _Ruin, Array]) -> tuple[Plan, _Ruin, Array]:
-        plan, ruin, node = state
-        plan, earlier, later = unlink(fleet, factors, plan, node)
-        stops, places = write(ruin.stops, ruin.taken, node), write(ruin.places, ruin.taken, earlier)
-        return plan, ruin._replace(stops=stops, places=places, taken=ruin.taken + 1), later
-
-    first = repeat(below(seed, 1, size), back, stop)
-    plan, wider, later = lax.while_loop(unfinished, take, (plan, ruin, first))
-    slot = 2 * ruin.strings
-    anchors = write(write(wider.anchors, slot, fleet.n + route), slot + 1, later)
-    return plan, wider._replace(anchors=anchors, strings=ruin.strings + 1)
+    slot = 2 * ruin.strings.value
+    ruin.anchors[slot], ruin.anchors[slot + 1] = n + route, node.value
+    ruin.strings.value += 1
 
 
-def _put_back(
-    fleet: Fleet, factors: Array, plan: Plan, ruin: _Ruin, allowed: Array, seed: Array
-) -> Plan:
+def _recreate(routes: Routes, ruin: _Ruin, allowed: Array, seed: Array) -> None:
     """Inserts the stops at random, heaviest first, farthest first or nearest first.
 
     An insertion seldom saves, so this gives up once the step costs more than is `allowed`.
     """
-    rule = below(seed, -1, 11)
+    arrays, count, inserted = routes.arrays, ruin.count.value, Cell(0)
+    priorities = Cell(jnp.zeros(ruin.stops.type.shape, jnp.float32))
+    rule = below(seed, -1, 11)  # The four orders have the paper's odds, of 4 : 4 : 2 : 1.
 
-    def rank(index: Array, keys: Array) -> Array:
-        stop = look(ruin.stops, index)
-        away = fleet.space.leg(stop, fleet.n)
-        key = jnp.where(rule < 8, look(fleet.weights, stop), jnp.where(rule < 10, away, -away))
-        return write(keys, index, jnp.where(rule < 4, 0, key) + uniform(seed, -2 - index))
+    @for_(count)
+    def _(index: Array) -> None:
+        stop = look(ruin.stops.value, index)
+        away = arrays.legs.length(stop, arrays.n)
+        key = jnp.where(rule < 8, look(arrays.weights, stop), jnp.where(rule < 10, away, -away))
+        priorities[index] = jnp.where(rule < 4, 0, key) + uniform(seed, -2 - index)
 
-    def unfinished(state: tuple[Plan, Array, Array]) -> Array:
-        return (state[2] < ruin.taken) & (state[0].cost <= allowed)
+    @while_(lambda: (inserted.value < count) & (routes.cost_change.value <= allowed))
+    def _() -> None:
+        top = Cell(0)
 
-    def insert(state: tuple[Plan, Array, Array]) -> tuple[Plan, Array, Array]:
-        plan, keys, index = state
+        @for_(count)
+        def _(other: Array) -> None:
+            top.value = jnp.where(priorities[other] > priorities[top.value], other, top.value)
 
-        def higher(other: Array, top: Array) -> Array:
-            return jnp.where(look(keys, other) > look(keys, top), other, top)
-
-        top = repeat(ruin.taken, higher, jnp.int32(0))
-        stop = look(ruin.stops, top)
-        place = _cheapest_place(fleet, factors, plan, ruin, stop, mix(seed, index))
-        return link(fleet, factors, plan, stop, place), write(keys, top, -HUGE), index + 1
-
-    keys = repeat(ruin.taken, rank, jnp.zeros(len(ruin.stops), jnp.float32))
-    return lax.while_loop(unfinished, insert, (plan, keys, jnp.int32(0)))[0]
+        stop, priorities[top.value] = look(ruin.stops.value, top.value), -HUGE
+        routes.insert(stop, _cheapest_insertion(routes, ruin, stop, mix(seed, inserted.value)))
+        inserted.value += 1
 
 
-def _cheapest_place(
-    fleet: Fleet, factors: Array, plan: Plan, ruin: _Ruin, stop: Array, seed: Array
-) -> Array:
+def _cheapest_insertion(routes: Routes, ruin: _Ruin, stop: Array, seed: Array) -> Array:
     """Returns the node after which `stop` adds least, beside a neighbour or an anchor."""
-    nodes = jnp.concatenate([look(fleet.neighbours, stop)[: Tuning.beside], ruin.anchors])
+    arrays, legs = routes.arrays, routes.arrays.legs
+    nodes = jnp.concatenate([look(arrays.neighbours, stop)[: Tuning.beside], ruin.anchors.value])
     lanes = lax.iota(jnp.int32, len(nodes))
-    route, earlier, later = (pick(table, nodes) for table in (plan.route, plan.before, plan.after))
-    load, time = pick(plan.loads, route), 0 if plan.times is None else pick(plan.times, route)
-    space, price = fleet.space, fleet.price * pick(factors, route)
+    route, earlier, later = (
+        pick(cell.value, nodes) for cell in (routes.route, routes.before, routes.after)
+    )
+    load, rate = pick(routes.loads.value, route), pick(routes.factors.value, route)
+    time = 0 if routes.times is None else pick(routes.times.value, route)
 
-    def fee(added: Array | int) -> Array:
-        heavier = overload(fleet, load + look(fleet.weights, stop), time + added)
-        return price * (heavier - overload(fleet, load, time))
+    def penalty(added_time: Array | int) -> Array:
+        heavier = arrays.overload(load + look(arrays.weights, stop), time + added_time)
+        return arrays.penalty_rate * rate * (heavier - arrays.overload(load, time))
 
-    if isinstance(space, Beelines):
-        here, there = space.at(stop), space.at(nodes)
+    if isinstance(legs, EuclideanLegs):
+        here, there = legs.at(stop), legs.at(nodes)
         ahead, behind = (
-            space.between(here, end) - space.between(there, end)
-            for end in (space.at(earlier), space.at(later))
+            legs.between(here, end) - legs.between(there, end)
+            for end in (legs.at(earlier), legs.at(later))
         )
-        cost = fee(0) + space.between(here, there) + jnp.minimum(ahead, behind)
+        cost = penalty(0) + legs.between(here, there) + jnp.minimum(ahead, behind)
     else:
-        sides = detour(fleet, earlier, stop, nodes), detour(fleet, nodes, stop, later)
-        ahead, behind = (side.length + fee(side.time) for side in sides)
+        sides = arrays.insertion(earlier, stop, nodes), arrays.insertion(nodes, stop, later)
+        ahead, behind = (side.length + penalty(side.time) for side in sides)
         cost = jnp.minimum(ahead, behind)
-    # The last anchor is a depot of the share, and is never overlooked.
+    # The last anchor is one of the worker's depots. It never blinks, so some place is left.
     seen = (route != FOREIGN) & ((uniform(seed, lanes) > Tuning.blink) | (lanes == len(nodes) - 1))
-    bits = lax.bitcast_convert_type(jnp.where(seen, cost, jnp.inf), jnp.int32)
-    # Turned so, floats sort as their bits do. The lowest six then name the place.
-    bits ^= (bits >> 31) & 0x7FFFFFFF
-    key = ((bits & -64) | lanes << 1 | (ahead < behind)).min()
+    # One reduction finds the least cost and its place: the cost's six lowest bits give way to the
+    # lane, and to whether the stop goes ahead of that lane's node.
+    keys = (ordered_bits(jnp.where(seen, cost, jnp.inf)) & -64) | lanes << 1 | (ahead < behind)
+    key = keys.min()
     node = look(nodes, key >> 1 & 31)
-    return jnp.where(key & 1, read(plan.before, node), node)
+    return jnp.where(key & 1, routes.before[node], node)

@@ -9,14 +9,17 @@ from ncc_jax.runtime.clock import Clock
 
 
 def relieve(
-    annealing: Annealing, clock: Clock, heat: float = Tuning.repair_heat, leniency: float = 0.0
+    annealing: Annealing,
+    clock: Clock,
+    temperature: float = Tuning.repair_temperature,
+    violated_share: float = 0.0,
 ) -> bool:
     """Searches until no route is overloaded, and no longer. Says whether that was reached."""
     steps = min(100 + annealing.n // 4, Tuning.most_steps)
     least, stale = math.inf, 0
     while (overload := annealing.overload) and stale < Tuning.patience and not clock.expired:
         least, stale = (overload, 0) if overload < least else (least, stale + 1)
-        annealing.run(10, steps, heat, leniency, Tuning.repair_rise, repairing=True)
+        annealing.run(10, steps, temperature, violated_share, Tuning.repair_growth, repairing=True)
     return not overload
 
 
@@ -30,7 +33,10 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
         effort: a share of the steps, to take even under a time limit.
     """
     annealing.restart(annealing.current)
-    hot, strict = min(max(annealing.n / 500, Tuning.hots[0]), Tuning.hots[1]), False
+    hot, strict = (
+        min(max(annealing.n / 500, Tuning.first_temperatures[0]), Tuning.first_temperatures[1]),
+        False,
+    )
     by_clock = clock.limited and effort is None
     for done, steps in _by_clock(clock) if by_clock else _by_count(annealing.n, effort or 1):
         if clock.expired:
@@ -38,9 +44,13 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
         clock.report("Refining", done)
         share = done / (1 - Tuning.strict_share)
         if share < 1:
-            leniency = _between(*Tuning.leniencies, share)
+            violated_share = _between(*Tuning.violated_shares, share)
             annealing.run(
-                Tuning.rounds, steps, _between(hot, 2 * Tuning.cold, share), leniency, Tuning.rise
+                Tuning.rounds,
+                steps,
+                _between(hot, 2 * Tuning.cold, share),
+                violated_share,
+                Tuning.penalty_growth,
             )
             continue
         if not strict:
@@ -56,9 +66,9 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
 def make_strict(annealing: Annealing, clock: Clock) -> None:
     """Removes the last overloads, and goes on from the best plan with none allowed."""
     if not relieve(annealing, clock, Tuning.cold):
-        # The last overloads wander among routes whose prices are still low, while the room is far
-        # away. A negative leniency raises every price, until a detour to it pays.
-        relieve(annealing, clock, Tuning.cold, leniency=-1)
+        # The last overloads wander among routes whose penalties are still low, while the room is
+        # far away. A negative share raises every penalty, until a detour to it pays.
+        relieve(annealing, clock, Tuning.cold, violated_share=-1)
     annealing.restart(annealing.best or annealing.current, strict=True)
 
 
@@ -69,7 +79,7 @@ def _between(first: float, last: float, share: float) -> float:
 def _by_count(n: int, effort: float) -> Iterator[tuple[float, int]]:
     """Yields for each stretch the share that is done, and the steps of a round."""
     work = 500 * effort * min(n**2 / 50, n, math.sqrt(1000 * n))  # for each worker
-    stretches = max(Tuning.stretches, math.ceil(work / Tuning.rounds / Tuning.most_steps))
+    stretches = max(Tuning.epochs, math.ceil(work / Tuning.rounds / Tuning.most_steps))
     for stretch in range(stretches):
         yield stretch / stretches, math.ceil(work / stretches / Tuning.rounds)
 
@@ -77,7 +87,7 @@ def _by_count(n: int, effort: float) -> Iterator[tuple[float, int]]:
 def _by_clock(clock: Clock) -> Iterator[tuple[float, int]]:
     """Is `_by_count` by the clock."""
     began, seconds, steps = clock.elapsed, clock.left or 1e-9, 10
-    wanted = min(seconds / Tuning.stretches, Tuning.longest_stretch)
+    wanted = min(seconds / Tuning.epochs, Tuning.longest_epoch)
     while (done := ((now := clock.elapsed) - began) / seconds) < 1:
         yield done, steps
         steps = math.ceil(steps * min(wanted / (clock.elapsed - now), 4))

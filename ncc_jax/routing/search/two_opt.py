@@ -1,104 +1,108 @@
-"""Joins a stop to a neighbour by turning part of a route, or by exchanging two routes' ends.
+"""Joins a stop to a neighbour by 2-opt, which reverses part of a route, or by 2-opt*.
 
-These are 2-opt and 2-opt*. Strings cannot make such a change in a long route, and alone it seldom
-keeps tight loads. So a step may begin with one, and its strings then mend the loads.
+Ruin and recreate cannot make such a change in a long route, and alone it seldom keeps tight loads.
+So a step may begin with one, and its ruin and recreate then mends the loads.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from ncc_jax.core.kernel import below, look, repeat, when
-from ncc_jax.routing.search import routes
-from ncc_jax.routing.search.routes import FOREIGN, Fleet, Plan
+from ncc_jax.core.cells import Cell, assign, for_, if_, values, while_
+from ncc_jax.core.kernel import below, look
+from ncc_jax.core.objective import Values
+from ncc_jax.routing.search.routes import FOREIGN, Routes
 from ncc_jax.routing.tuning import Tuning
 
 
-class Crossing(NamedTuple):
+class TwoOpt(NamedTuple):
     """A reversal and then an exchange of tails, either of which may be left out."""
 
-    reverses: Array
-    node: Array  # after which the reversal begins
-    first: Array  # the first node to be reversed
-    last: Array
-    swaps: Array
-    one: Array  # after which the tails begin
-    other: Array
+    reverses: Values
+    node: Values  # after which the reversal begins
+    first: Values  # the first node to be reversed
+    last: Values
+    swaps: Values
+    one: Values  # after which the tails begin
+    other: Values
+
+    def apply(self, routes: Routes) -> None:
+        """Makes the move."""
+        if_(self.reverses)(lambda: routes.reverse(self.node, self.last))
+        if_(self.swaps)(lambda: routes.swap_tails(self.one, self.other))
+
+    def undo(self, routes: Routes) -> None:
+        """Takes the move back, but for its length and cost."""
+        if_(self.swaps)(lambda: routes.swap_tails(self.one, self.other, priced=False))
+        if_(self.reverses)(lambda: routes.reverse(self.node, self.first, priced=False))
 
 
-def draw(fleet: Fleet, plan: Plan, stop: Array, allowed: Array, seed: Array) -> Crossing:
-    """Returns a crossing at `stop` that adds at most the `allowed` length, or one that is void."""
+def draw_two_opt(routes: Routes, stop: Array, allowed: Array, seed: Array) -> TwoOpt:
+    """Returns a move at `stop` that adds at most the `allowed` length, or one that is void."""
+    arrays = routes.arrays
+    found = TwoOpt(
+        reverses=Cell(False),
+        node=Cell(0),
+        first=Cell(0),
+        last=Cell(0),
+        swaps=Cell(False),
+        one=Cell(0),
+        other=Cell(0),
+    )
 
-    def attempt(index: Array, found: Crossing) -> Crossing:
-        kind = below(seed, index, 4 * Tuning.crossing_neighbours)
-        near, turned, back = (
-            look(look(fleet.neighbours, stop), kind >> 2),
-            kind & 1 > 0,
-            kind & 2 > 0,
+    @for_(Tuning.two_opt_tries)
+    def _(index: Array) -> None:
+        kind = below(seed, index, 4 * Tuning.two_opt_neighbours)
+        near = look(look(arrays.neighbours, stop), kind >> 2)
+        reverses, backward = kind & 1 > 0, kind & 2 > 0
+        own, theirs = routes.route[stop], routes.route[near]
+        # The legs from a and from b are cut. With a reversal a leads to b, and else to what came
+        # after b.
+        a = jnp.where(backward, routes.before[stop], stop)
+        b = jnp.where(backward == reverses, routes.before[near], near)
+        after_a, after_b, leg = routes.after[a], routes.after[b], arrays.legs.length
+        joins = leg(a, jnp.where(reverses, b, after_b)) + leg(
+            jnp.where(reverses, after_a, b), jnp.where(reverses, after_b, after_a)
         )
-        own, theirs = look(plan.route, stop), look(plan.route, near)
-        # The legs from a and from b are cut. Turned, a leads to b; else to what came after b.
-        a = jnp.where(back, look(plan.before, stop), stop)
-        b = jnp.where(back == turned, look(plan.before, near), near)
-        after_a, after_b, leg = look(plan.after, a), look(plan.after, b), fleet.space.leg
-        joins = leg(a, jnp.where(turned, b, after_b)) + leg(
-            jnp.where(turned, after_a, b), jnp.where(turned, after_b, after_a)
-        )
-        inside = own == theirs
-        is_new = jnp.where(
-            inside, turned & (a != b) & (after_a != b) & (after_b != a), theirs != FOREIGN
-        )
-        promising = is_new & (joins - leg(a, after_a) - leg(b, after_b) < allowed)
+        inside, apart = own == theirs, (a != b) & (after_a != b) & (after_b != a)
+        is_new = jnp.where(inside, reverses & apart, theirs != FOREIGN)
 
-        def weigh(found: Crossing) -> Crossing:
-            depot = fleet.n + theirs
-            start = jnp.where(inside, a, depot)
-            last = jnp.where(inside, b, look(plan.before, depot))
-            other = jnp.where(turned, after_b, b)
-            new = Crossing(turned, start, look(plan.after, start), last, ~inside, a, other)
-            fits = inside | _nearly_fits(fleet, plan, a, b, turned, inside)
-            return jax.tree.map(lambda x, y: jnp.where(fits, x, y), new, found)
+        @if_(is_new & (joins - leg(a, after_a) - leg(b, after_b) < allowed))
+        def _() -> None:
+            depot = arrays.n + theirs
+            node = jnp.where(inside, a, depot)
+            move = TwoOpt(
+                reverses=reverses,
+                node=node,
+                first=routes.after[node],
+                last=jnp.where(inside, b, routes.before[depot]),
+                swaps=~inside,
+                one=a,
+                other=jnp.where(reverses, after_b, b),
+            )
+            fits = inside | _nearly_fits(routes, a, b, reverses, inside)
+            if_(fits)(lambda: assign(found, move))
 
-        return when(promising, weigh, found)
-
-    no, zero = jnp.bool_(False), jnp.int32(0)
-    return repeat(Tuning.crossing_tries, attempt, Crossing(no, zero, zero, zero, no, zero, zero))
+    return values(found)
 
 
-def apply(fleet: Fleet, factors: Array, plan: Plan, crossing: Crossing) -> Plan:
-    """Makes a crossing."""
-    reverses, node, _, last, swaps, one, other = crossing
-    plan = _once(reverses, lambda plan: routes.reverse(fleet, factors, plan, node, last), plan)
-    return _once(swaps, lambda plan: routes.swap_tails(fleet, factors, plan, one, other), plan)
+def _nearly_fits(routes: Routes, a: Array, b: Array, reverses: Array, skip: Array) -> Array:
+    """Says whether two routes' loads would be near enough to the capacity after the move."""
+    arrays = routes.arrays
 
+    def tail_load(node: Array) -> Array:
+        at, load = Cell(jnp.where(skip, arrays.n, routes.after[node])), Cell(0)
 
-def undo(fleet: Fleet, plan: Plan, crossing: Crossing) -> Plan:
-    """Takes a crossing back, but for its length and cost."""
-    reverses, node, first, _, swaps, one, other = crossing
-    plan = _once(swaps, lambda plan: routes.swap_tails(fleet, None, plan, one, other), plan)
-    return _once(reverses, lambda plan: routes.reverse(fleet, None, plan, node, first), plan)
+        @while_(lambda: at.value < arrays.n)
+        def _() -> None:
+            load.value += look(arrays.weights, at.value)
+            at.value = routes.after[at.value]
 
+        return load.value
 
-def _once(condition: Array, change: Callable[[Plan], Plan], plan: Plan) -> Plan:
-    """Is `when` as a loop, because XLA copies arrays out of nested branches."""
-    return repeat(condition.astype(jnp.int32), lambda _, plan: change(plan), plan)
-
-
-def _nearly_fits(fleet: Fleet, plan: Plan, a: Array, b: Array, turned: Array, skip: Array) -> Array:
-    """Says whether the loads would be near enough to the capacity after two routes cross."""
-
-    def tail(node: Array) -> Array:
-        def add(state: tuple[Array, Array]) -> tuple[Array, Array]:
-            return look(plan.after, state[0]), state[1] + look(fleet.weights, state[0])
-
-        start = jnp.where(skip, fleet.n, look(plan.after, node)), jnp.int32(0)
-        return lax.while_loop(lambda state: state[0] < fleet.n, add, start)[1]
-
-    own, theirs = (look(plan.loads, look(plan.route, node)) for node in (a, b))
-    given, taken = tail(a), tail(b)
-    shift = jnp.where(turned, theirs - taken, taken) - given
-    over = jnp.maximum(own + shift, theirs - shift) - fleet.capacity
-    return over.astype(jnp.float32) <= Tuning.crossing_overload * fleet.typical
+    own, theirs = (routes.loads[routes.route[node]] for node in (a, b))
+    given, taken = tail_load(a), tail_load(b)
+    shift = jnp.where(reverses, theirs - taken, taken) - given
+    over = jnp.maximum(own + shift, theirs - shift) - arrays.capacity
+    return over.astype(jnp.float32) <= Tuning.two_opt_overload * arrays.mean_weight
