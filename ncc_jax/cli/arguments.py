@@ -1,31 +1,23 @@
 """The command's flags."""
 
 import argparse
+import dataclasses
 import functools
 import importlib.metadata
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ncc_jax.clustering.options import Options
 from ncc_jax.errors import arg
 from ncc_jax.io.reading.sites import PerMeasure
-from ncc_jax.model.instance import OBJECTIVES
-from ncc_jax.model.routing_instance import ANY, ROUNDINGS
+from ncc_jax.model import fields
+from ncc_jax.model.routing_instance import ANY
 from ncc_jax.pictures.html_map import TILES
 
-_SOLVING = (
-    "method",
-    "refine",
-    "scorer",
-    "seed",
-    "time_limit",
-    "alpha",
-    "rollouts",
-    "starts",
-    "seeding",
-    "workers",
-)
-_LISTS = ("--capacity", "--min-load", "--depot", "--opening-costs")
+_SOLVING = tuple(field.name for field in dataclasses.fields(Options))
+_NUMERIC = ("depot", *fields.names(fields.ALL, "limit", "amount"))  # or else they hold a name
+_LISTS = ("--depot", *(f"--{name.replace('_', '-')}" for name in fields.names(fields.ALL, "limit")))
 _PER_MEASURE = ("capacity", "min_load", "tolerance")
 _FILES = ("file", "out", "centers_out", "territories_out", "plot", "map", "tiles", "tiles_credit")
 _NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+|inf)([eE][-+]?\d+)?([, ]+|$))+")
@@ -66,7 +58,7 @@ def parse(argv: Sequence[str]) -> Request:
     files = {key: given.pop(key, None) for key in _FILES}
     files["tiles"] = files["tiles"] or TILES
     solving = {key: value for key in _SOLVING if (value := given.pop(key, None)) is not None}
-    for key in ("capacity", "min_load", "opening_costs", "outlier_cost", "service_times", "depot"):
+    for key in _NUMERIC:
         if isinstance(texts := given.get(key), str | list):
             given[key] = (
                 PerMeasure(_numbers(key, one, notes) for one in texts)
@@ -171,9 +163,9 @@ def _parser() -> argparse.ArgumentParser:
         "--version", action="version", version=importlib.metadata.version("ncc-jax")
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, purpose, formats, add_problem in (
-        ("solve", "Group points into clusters.", "a p-median benchmark", _add_clustering),
-        ("route", "Plan vehicle routes from one depot.", "a VRPLIB instance", _add_routing),
+    for name, purpose, formats in (
+        ("solve", "Group points into clusters.", "a p-median benchmark"),
+        ("route", "Plan vehicle routes from one depot.", "a VRPLIB instance"),
     ):
         usage = "%(prog)s FILE [flags]"
         command = commands.add_parser(
@@ -182,87 +174,43 @@ def _parser() -> argparse.ArgumentParser:
         command.register("action", None, argparse._AppendAction)  # No value is lost unseen.
         kinds = f"CSV, TSV, XLSX, GeoJSON, shapefile, GeoPackage or {formats}"
         command.add_argument("file", action="store", metavar="FILE", help=kinds)
-        add_problem(command.add_argument_group("the problem").add_argument)
-        if name == "solve":
-            _add_sites(command.add_argument_group("sites").add_argument)
-            _add_territories(command.add_argument_group("territories").add_argument)
+        _add_problem(command, name == "route")
         _add_outputs(command.add_argument_group("results").add_argument, name == "route")
         _add_reading(command.add_argument_group("reading a table").add_argument)
         _add_search(command.add_argument_group("the search").add_argument, name == "route")
     return parser
 
 
-def _add_clustering(add: Any) -> None:
+_KINDS: dict[str, dict[str, Any]] = {
+    "whole": {"type": int, "metavar": "N"},
+    "number": {"type": float},
+    "share": {"type": _share, "metavar": "SHARE"},
+    "switch": {"action": "store_true", "default": None},
+    "column": {"metavar": "COLUMN"},
+    "limit": {"type": _limit, "metavar": "Q"},
+    "file": {"metavar": "FILE"},
+    "fleet": {"type": _fleet, "metavar": "N"},
+}
+
+
+def _add_problem(command: argparse.ArgumentParser, routing: bool) -> None:
+    section = functools.cache(command.add_argument_group)
+    add = section("the problem").add_argument
     weight = "counts against capacity (default: 1 each). May be repeated, with a limit for each"
+    if routing:
+        add("--depot", metavar="WHERE", help="X,Y or LAT,LON, or the name or id of a row")
+        weight = "each stop's demand (default: 1 each)"
     add("--weight", "--weights", metavar="COLUMN", help=weight)
-    add("--k", "-k", type=int, metavar="N", help="clusters (default: the fewest that fit)")
-    add(
-        "--capacity",
-        type=_limit,
-        metavar="Q",
-        help="the most in a cluster; 4,6,4 for one each; inf; or a column of the sites",
-    )
-    add("--min-load", type=_limit, metavar="Q", help="the least in a cluster, in the same forms")
-    add(
-        "--slack", type=_share, metavar="SHARE", help="spare room without --capacity (default: 0.1)"
-    )
-    add(
-        "--objective",
-        choices=OBJECTIVES,
-        help="squared distances (default); distances to a member or site; or to centroids",
-    )
-    add("--cost-weights", "--cost-weight", metavar="COLUMN", help="multiplies each point's cost")
-    _add_distances(add)
-    add("--max-distance", type=float, metavar="D", help="from any point to its center")
-    add("--outlier-cost", metavar="COST", help="at which a point may stay out; or a column")
-
-
-def _add_distances(add: Any) -> None:
+    for field in fields.ROUTES if routing else fields.CLUSTERS:
+        settings = dict(_KINDS.get(field.kind, {}), help=field.help)
+        if field.metavar:
+            settings["metavar"] = field.metavar
+        if field.choices:
+            settings["choices"] = field.choices
+        flag = f"--{field.name.replace('_', '-')}"
+        section(field.section).add_argument(flag, *field.aliases, **settings)
     add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
     add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
-
-
-def _add_sites(add: Any) -> None:
-    add("--fixed-centers", metavar="FILE", help="existing sites, which become the first clusters")
-    add("--sites", metavar="FILE", help="candidates, among which the centers are chosen")
-    add(
-        "--opening-costs",
-        "--opening-cost",
-        type=_limit,
-        metavar="COST",
-        help="of each open site; or a column",
-    )
-    add("--required-sites", metavar="COLUMN", help="marks the sites that must open; or their names")
-
-
-def _add_territories(add: Any) -> None:
-    add("--tolerance", type=_share, metavar="SHARE", help="of each load round the equal one: 0.5%%")
-    add("--contiguous", action="store_true", default=None, help="each cluster is in one piece")
-    add("--adjacency", metavar="FILE", help="the same by these pairs of neighbours' ids")
-    add("--previous", metavar="COLUMN", help="today's clusters, from which the search starts")
-    add("--max-moved", type=_share, metavar="SHARE", help="of the weight that may change cluster")
-
-
-def _add_routing(add: Any) -> None:
-    add("--depot", metavar="WHERE", help="X,Y or LAT,LON, or the name or id of a row")
-    add("--weight", "--weights", metavar="COLUMN", help="each stop's demand (default: 1 each)")
-    add(
-        "--capacity",
-        type=_limit,
-        metavar="Q",
-        help="the most on one vehicle (default: by --vehicles)",
-    )
-    fleet = "the most to use, or any for the shortest routes (default: the fewest that fit)"
-    add("--vehicles", type=_fleet, metavar="N", help=fleet)
-    _add_distances(add)
-    add(
-        "--service-times",
-        "--service-time",
-        metavar="TIME",
-        help="at each stop, in the legs' unit; or a column",
-    )
-    add("--max-duration", type=float, metavar="TIME", help="of a route: its legs and service times")
-    add("--rounding", choices=ROUNDINGS, help="of each leg (default: a VRPLIB file's own, or none)")
 
 
 def _add_outputs(add: Any, routing: bool) -> None:

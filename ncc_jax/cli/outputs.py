@@ -15,6 +15,7 @@ from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.tables import shapes
 from ncc_jax.io.writing import results, writer
 from ncc_jax.io.writing.results import Result
+from ncc_jax.model import fields
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
@@ -33,10 +34,8 @@ def takes_stdout(request: Request) -> bool:
 
 def check_paths(request: Request) -> None:
     """Refuses an output that has no known format, cannot be written, or would replace an input."""
-    inputs = (
-        request.file,
-        *map(request.reading.get, ("distances", "fixed_centers", "sites", "adjacency")),
-    )
+    files = ("distances", *fields.names(fields.ALL, "file"))
+    inputs = (request.file, *map(request.reading.get, files))
     taken = {os.path.realpath(name): "an input" for name in inputs if name}
     for flag, name, suffixes in _targets(request):
         if Path(name).suffix.lower() not in suffixes:

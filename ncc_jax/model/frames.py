@@ -4,10 +4,11 @@ import warnings
 from typing import Any
 
 from ncc_jax.errors import Note, arg
+from ncc_jax.model import fields
 
-_PER_POINT = ("weights", "cost_weights", "outlier_cost", "previous", "longitude", "service_times")
-_PER_SITE = ("capacity", "min_load", "opening_costs")
-_PLACES = ("fixed_centers", "sites", "depot")
+_PER_POINT = ("weights", "longitude", *fields.along("point"))
+_PLACES = ("depot", *fields.along("place"))
+_LIMITS = (*fields.along("site"), *fields.along("measure"))
 
 
 def labels(values: Any, axis: int = 0) -> Any:
@@ -63,7 +64,7 @@ def align_all(
             values = aligned(name, values, rows, owner)
         elif name in _PLACES and axes is not None and set(values.axes[last]) == set(axes):
             values = aligned(name, values, axes, owner, last)
-        elif name in (*_PER_SITE, "tolerance"):
+        elif name in _LIMITS:
             if several is not None and name != "opening_costs":
                 values = aligned(name, values, several, "the weights", last)
             if last or several is None or name == "opening_costs":

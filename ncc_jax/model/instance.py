@@ -8,9 +8,9 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.model import frames, graph, limits, sphere, validate
+from ncc_jax.model import fields, frames, graph, limits, sphere, validate
+from ncc_jax.model.fields import OBJECTIVES
 
-OBJECTIVES = ("inertia", "median", "centered")
 TOLERANCE = 1e-9  # The share of a limit by which a load or a distance may pass it.
 OUTLIER = -1  # The label of a point that stays out.
 
@@ -228,9 +228,8 @@ class Instance:
     @property
     def extras(self) -> list[str]:
         """The arguments in use that the paper's methods do not know."""
-        names = ("sites", "max_distance", "outlier_cost", "adjacency", "previous")
-        used = [name for name in names if getattr(self, name) is not None]
-        return used + ["weights"] * (self.weights.ndim > 1)
+        used = fields.extras(fields.CLUSTERS, self)
+        return [*used, "weights"] if self.weights.ndim > 1 else used
 
     @property
     def has_territories(self) -> bool:
@@ -257,8 +256,8 @@ class Instance:
             f"objective={self.objective!r})"
         )
 
-    def _set(self, **fields: Any) -> None:
-        vars(self).update(fields)
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
 
     def _set_centers(self, given: dict[str, Any]) -> None:
         self._set(fixed_centers=None)
@@ -354,10 +353,10 @@ class Instance:
         self._set(adjacency=graph.tidy(np.vstack([edges, links])))
 
 
-def changed(instance: Instance, **fields: Any) -> Instance:
+def changed(instance: Instance, **values: Any) -> Instance:
     """Returns a copy with other values in some fields, which are taken as they are."""
     other = copy.copy(instance)
-    other._set(**fields)
+    other._set(**values)
     return other
 
 

@@ -6,11 +6,11 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.model import frames, geometry, validate
+from ncc_jax.model import fields, frames, geometry, validate
+from ncc_jax.model.fields import ROUNDINGS
 from ncc_jax.model.instance import Instance, changed
 
 MAX_STOPS = 100_000
-ROUNDINGS = ("none", "nearest", "up", "down")
 ANY = "any"
 
 
@@ -188,7 +188,8 @@ class RoutingInstance:
     @property
     def extras(self) -> list[str]:
         """The arguments in use that the paper's methods do not know."""
-        return [name for name in ("distances", "max_duration") if getattr(self, name) is not None]
+        used = fields.extras(fields.ROUTES, self)
+        return used if self.distances is None else ["distances", *used]
 
     @property
     def n(self) -> int:

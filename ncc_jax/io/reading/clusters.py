@@ -46,14 +46,11 @@ def build(points: Points, options: dict[str, Any], reading: Any) -> Source:
         )
     places = sites.read(options, points, reading.encoding, reading.decimal, by_matrix)
     options = territories.with_graph(sites.with_numbers(options, places), points, reading.encoding)
-    options |= {
-        key: points.amount(key) for key in ("cost_weights", "outlier_cost") if key in points.amounts
-    }
+    options |= points.arguments
     names: list[Any] = []
     if isinstance(previous := options.get("previous"), str):
         fixed = [places.name(row) for row in places.kept] if places else []
         options["previous"], names = territories.previous_clusters(previous, points, fixed)
-    options["weights"] = points.amount("weight")
     if by_matrix:
         instance = _by_matrix(points, places, kind, options, reading)
     else:

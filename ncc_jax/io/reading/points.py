@@ -4,6 +4,7 @@ import dataclasses
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, values
 from ncc_jax.io.reading.columns import Axes
 from ncc_jax.io.tables.table import Table, as_text, quote
+from ncc_jax.model import fields
 from ncc_jax.model.validate import MAX_MAGNITUDE
 
+COLUMN_OPTIONS = fields.names(fields.ALL, "amount", "column")
 _TOTAL = re.compile(r"\b(total\w?|totaal|sum|summe|suma|somme|gesamt|итого)\b|合计|合計", re.I)
 
 
@@ -47,6 +50,12 @@ class Points:
         if self.axes is None:
             return None
         return np.column_stack([self.values[column][self.kept] for column in self.axes.columns])
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of an instance that columns give."""
+        named = {key: self.amount(key) for key in COLUMN_OPTIONS if key in self.amounts}
+        return named | {"weights": self.amount("weight")}
 
     def amount(self, option: str) -> np.ndarray | None:
         """Returns the (n,) numbers of the column named with `option`; (n, r) for several."""

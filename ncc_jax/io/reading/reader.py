@@ -1,7 +1,6 @@
 """`ncc_jax.read`: from any supported file to an instance."""
 
 import dataclasses
-import inspect
 import re
 import warnings
 from collections.abc import Sequence
@@ -14,25 +13,25 @@ from ncc_jax.errors import InputError, Note, arg
 from ncc_jax.io.reading import clusters, columns, depots, pmedian, sites
 from ncc_jax.io.reading.clusters import Source as Source
 from ncc_jax.io.reading.columns import Axes, AxisNames
-from ncc_jax.io.reading.points import Points, look_like_degrees, read_points
+from ncc_jax.io.reading.points import COLUMN_OPTIONS, Points, look_like_degrees, read_points
 from ncc_jax.io.reading.travel import matrix, matrix_file
 from ncc_jax.io.tables import formats, layers
 from ncc_jax.io.tables.table import Table, quote
 from ncc_jax.io.tables.text import FilePath, Text
-from ncc_jax.model import validate
+from ncc_jax.model import fields, validate
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 
 _VRPLIB = re.compile(r"^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_TYPE|VEHICLE\s+NUMBER\s)", re.I | re.M)
-_ROUTING_OPTIONS = ("capacity", "vehicles", "rounding", "service_times", "max_duration")
-_CLUSTERING_OPTIONS = tuple(inspect.signature(Instance).parameters)[2:]
+_ROUTING_OPTIONS = fields.names(fields.ROUTES)
+_CLUSTERING_OPTIONS = fields.names(fields.CLUSTERS)
 
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
     """The keywords of `read` that say how to read a file."""
 
-    weight: str | Sequence[str] | None = None
+    weight: str | list[str] | tuple[str, ...] | None = None
     x: str | None = None
     y: str | None = None
     lat: str | None = None
@@ -130,12 +129,7 @@ def load(
     try:
         if reading.depot is None:
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
-            named = {
-                key: to
-                for key in ("cost_weights", "outlier_cost")
-                if isinstance(to := options.get(key), str)
-            }
-            points = _points(table, reading, named)
+            points = _points(table, reading, options)
             _drop_incomplete(points, reading)
             return clusters.build(points, options, reading)
         _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
@@ -156,8 +150,7 @@ def _refuse_unused(
 
 
 def _routing(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
-    named = {key: to for key in ("service_times",) if isinstance(to := options.get(key), str)}
-    points = _points(table, reading, named)
+    points = _points(table, reading, options)
     if reading.distances is not None:
         return _on_roads(points, reading, options)
     if reading.distance_column is not None:
@@ -165,7 +158,7 @@ def _routing(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
     assert points.axes is not None
     depot = depots.depot(reading.depot, points)
     _drop_incomplete(points, reading)
-    positions, options = points.positions, options | _stop_amounts(points)
+    positions, options = points.positions, options | points.arguments
     assert positions is not None
     if points.axes.globe:
         latitude, longitude = positions.T
@@ -186,17 +179,10 @@ def _on_roads(points: Points, reading: Reading, options: dict[str, Any]) -> Sour
     legs = matrix.between_points(matrix_file.read(reading.distances, nodes, [nodes], *how), nodes)
     if nodes.axes is not None and len(nodes.axes.columns) == 2:
         options = options | {"positions": nodes.positions, "latlon": nodes.axes.globe}
-    return Source(RoutingInstance.from_distances(legs, **options | _stop_amounts(points)), points)
+    return Source(RoutingInstance.from_distances(legs, **options | points.arguments), points)
 
 
-def _stop_amounts(points: Points) -> dict[str, Any]:
-    service = points.amount("service_times")
-    return {"weights": points.amount("weight")} | (
-        {} if service is None else {"service_times": service}
-    )
-
-
-def _points(table: Table, reading: Reading, others: dict[str, str]) -> Points:
+def _points(table: Table, reading: Reading, options: dict[str, Any]) -> Points:
     axes = columns.axes(table, reading.axis_names)
     if axes is None and reading.distances is None:
         if len(table.header) == 1 and re.search("[,;\t]", table.header[0]):
@@ -209,10 +195,9 @@ def _points(table: Table, reading: Reading, others: dict[str, str]) -> Points:
             f"{arg('x', ...)} and {arg('y', ...)}, or {arg('lat', ...)} and {arg('lon', ...)}. "
             f"Its columns are {columns.titles_of(table)}."
         )
-    weights: Any = reading.weight if isinstance(reading.weight, list | tuple) else [reading.weight]
-    amounts = {
-        f"weight {i + 1}" if i else "weight": name for i, name in enumerate(weights)
-    } | others
+    weights = reading.weight if isinstance(reading.weight, list | tuple) else [reading.weight]
+    amounts = {f"weight {i + 1}" if i else "weight": name for i, name in enumerate(weights)}
+    amounts |= {key: options[key] for key in COLUMN_OPTIONS if isinstance(options.get(key), str)}
     points = read_points(
         table, axes, amounts, reading.name, reading.decimal, reading.skip_incomplete
     )
@@ -258,15 +243,15 @@ def _from_vrplib(path: FilePath, options: dict[str, Any]) -> Source:
     depot, places = instance.depot_node, instance.positions
     if instance.distances is None:
         places = np.vstack([instance.depot, instance.points])
-    fields = {} if places is None else dict(zip("xy", places.T, strict=True))
-    fields["demand"] = np.append(0, instance.weights)
-    values = {1 + i: np.insert(one[1:], depot, one[0]) for i, one in enumerate(fields.values())}
+    known = {} if places is None else dict(zip("xy", places.T, strict=True))
+    known["demand"] = np.append(0, instance.weights)
+    values = {1 + i: np.insert(one[1:], depot, one[0]) for i, one in enumerate(known.values())}
     numbers = list(range(1, instance.n + 2))
     cells = ([int(v) if v.is_integer() else v for v in each.tolist()] for each in values.values())
     rows: list[Any] = list(zip(numbers, *cells, strict=True))
-    table = Table(str(path), rows, numbers, ["node", *fields], unit="node")
+    table = Table(str(path), rows, numbers, ["node", *known], unit="node")
     axes, stops = (
         None if places is None else Axes((1, 2), False),
         np.delete(np.arange(len(rows)), depot),
     )
-    return Source(instance, Points(table, axes, {"weight": len(fields)}, None, values, stops))
+    return Source(instance, Points(table, axes, {"weight": len(known)}, None, values, stops))

@@ -11,8 +11,9 @@ from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import Points, read_points
 from ncc_jax.io.tables import formats, layers, numbers, systems
 from ncc_jax.io.tables.table import Row, Table, as_key, quote
+from ncc_jax.model import fields
 
-PER_SITE = ("capacity", "min_load", "opening_costs")
+PER_SITE = fields.along("site")
 _YES = {"1", "yes", "y", "true", "t", "x", "required", "ja", "oui", "si", "sí", "wahr"}
 _NO = {"0", "no", "n", "false", "f", "candidate", "nein", "non", "falsch"}
 

@@ -1,0 +1,170 @@
+"""One row for each option of an instance.
+
+From its row an option gets its alignment by pandas labels, its keyword in `read`, its flag, the
+guard on its input file, and its place in `replace`.
+"""
+
+from typing import Literal, NamedTuple
+
+OBJECTIVES = ("inertia", "median", "centered")
+ROUNDINGS = ("none", "nearest", "up", "down")
+
+# What the rows of a value stand for. A "place" has coordinates as the points do.
+Axis = Literal["point", "site", "place", "measure"]
+# How a value is typed. An "amount" is a number or a column of the points, a "column" only the
+# latter, and a "limit" a number, a list or a column of the sites. The reader makes sense of "text".
+Kind = Literal[
+    "whole", "number", "share", "switch", "amount", "column", "limit", "file", "fleet", "text"
+]
+
+
+class Field(NamedTuple):
+    """An argument of `Instance` or `RoutingInstance`."""
+
+    name: str
+    axis: Axis | None
+    kind: Kind
+    help: str
+    section: str = "the problem"  # of the command's help
+    metavar: str | None = None  # by default that of its kind
+    aliases: tuple[str, ...] = ()  # further flags
+    choices: tuple[str, ...] | None = None
+    extra: bool = False  # whether it is unknown to the paper's methods
+
+
+CLUSTERS = (
+    Field("k", None, "whole", "clusters (default: the fewest that fit)", aliases=("-k",)),
+    Field(
+        "capacity",
+        "site",
+        "limit",
+        "the most in a cluster; 4,6,4 for one each; inf; or a column of the sites",
+    ),
+    Field("min_load", "site", "limit", "the least in a cluster, in the same forms"),
+    Field("slack", None, "share", "spare room without --capacity (default: 0.1)"),
+    Field(
+        "objective",
+        None,
+        "text",
+        "squared distances (default); distances to a member or site; or to centroids",
+        choices=OBJECTIVES,
+    ),
+    Field(
+        "cost_weights",
+        "point",
+        "column",
+        "multiplies each point's cost",
+        aliases=("--cost-weight",),
+    ),
+    Field(
+        "fixed_centers", "place", "file", "existing sites, which become the first clusters", "sites"
+    ),
+    Field(
+        "sites",
+        "place",
+        "file",
+        "candidates, among which the centers are chosen",
+        "sites",
+        extra=True,
+    ),
+    Field("max_distance", None, "number", "from any point to its center", metavar="D", extra=True),
+    Field(
+        "outlier_cost",
+        "point",
+        "amount",
+        "at which a point may stay out; or a column",
+        metavar="COST",
+        extra=True,
+    ),
+    Field(
+        "opening_costs",
+        "site",
+        "limit",
+        "of each open site; or a column",
+        "sites",
+        metavar="COST",
+        aliases=("--opening-cost",),
+    ),
+    Field(
+        "required_sites",
+        None,
+        "text",
+        "marks the sites that must open; or their names",
+        "sites",
+        metavar="COLUMN",
+    ),
+    Field(
+        "tolerance", "measure", "share", "of each load round the equal one: 0.5%%", "territories"
+    ),
+    Field("contiguous", None, "switch", "each cluster is in one piece", "territories"),
+    Field(
+        "adjacency",
+        None,
+        "file",
+        "the same by these pairs of neighbours' ids",
+        "territories",
+        extra=True,
+    ),
+    Field(
+        "previous",
+        "point",
+        "text",
+        "today's clusters, from which the search starts",
+        "territories",
+        metavar="COLUMN",
+        extra=True,
+    ),
+    Field("max_moved", None, "share", "of the weight that may change cluster", "territories"),
+)
+ROUTES = (
+    Field("capacity", None, "limit", "the most on one vehicle (default: by --vehicles)"),
+    Field(
+        "vehicles",
+        None,
+        "fleet",
+        "the most to use, or any for the shortest routes (default: the fewest that fit)",
+    ),
+    Field(
+        "service_times",
+        "point",
+        "amount",
+        "at each stop, in the legs' unit; or a column",
+        metavar="TIME",
+        aliases=("--service-time",),
+    ),
+    Field(
+        "max_duration",
+        None,
+        "number",
+        "of a route: its legs and service times",
+        metavar="TIME",
+        extra=True,
+    ),
+    Field(
+        "rounding",
+        None,
+        "text",
+        "of each leg (default: a VRPLIB file's own, or none)",
+        choices=ROUNDINGS,
+    ),
+)
+ALL = CLUSTERS + ROUTES
+
+
+def names(fields: tuple[Field, ...], *kinds: Kind) -> tuple[str, ...]:
+    """Returns the names of some fields, or of those that are of certain kinds.
+
+    >>> names(CLUSTERS, "amount", "column")
+    ('cost_weights', 'outlier_cost')
+    """
+    return tuple(dict.fromkeys(one.name for one in fields if not kinds or one.kind in kinds))
+
+
+def along(axis: Axis) -> tuple[str, ...]:
+    """Returns the names of the fields that have an axis."""
+    return names(tuple(one for one in ALL if one.axis == axis))
+
+
+def extras(fields: tuple[Field, ...], instance: object) -> list[str]:
+    """Returns the names of the extra fields that an instance uses."""
+    return [one.name for one in fields if one.extra and getattr(instance, one.name) is not None]
