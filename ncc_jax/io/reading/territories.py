@@ -12,7 +12,7 @@ from ncc_jax.io.reading.points import Points
 from ncc_jax.io.tables import formats, numbers, shapes
 from ncc_jax.io.tables.table import filled_width, quote
 from ncc_jax.io.tables.text import FilePath
-from ncc_jax.model import graph
+from ncc_jax.model import graph, polygons
 
 
 def with_graph(options: dict[str, Any], points: Points, encoding: str | None) -> dict[str, Any]:
@@ -26,8 +26,8 @@ def with_graph(options: dict[str, Any], points: Points, encoding: str | None) ->
         raise InputError(
             f"{points.table.path}: {points.label(points.kept[blank.argmax()])} has no polygon."
         )
-    edges = shapes.borders(areas)
-    if len(links := shapes.links(areas, edges)):
+    edges = polygons.borders(areas)
+    if len(links := polygons.links(areas, edges)):
         one, other = (points.label(row) for row in points.kept[links[0]])
         points.table.notes.append(
             f"The polygons fall into {len(links) + 1} parts that share no border, so each is "
