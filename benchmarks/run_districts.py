@@ -202,21 +202,19 @@ def realignment() -> str:
 
 
 def polygons() -> str:
-    from ncc_jax.io.tables import shapes
+    from ncc_jax.model.polygons import borders, library
 
     rows = []
     for name, state in POLYGONS.items():
         with warnings.catch_warnings(action="ignore"):
             areas = read(Path(FLAGS.data) / "polygons" / f"{name}.geojson", k=1).shapes  # type: ignore[union-attr]
         assert areas is not None
-        edges, cells = shapes.borders(areas), ["-", "-"]
+        edges, cells = borders(areas), ["-", "-"]
         if state is not None:
             # The published points lie inside their polygons, or nearly.
-            places = shapes.library().points(_table(f"districts/{state}.nodes.csv", "lon", "lat"))
-            centroids = shapes.library().centroid(areas)
-            _, own = linear_sum_assignment(
-                shapes.library().distance(places[:, None], centroids) ** 2
-            )
+            places = library().points(_table(f"districts/{state}.nodes.csv", "lon", "lat"))
+            centroids = library().centroid(areas)
+            _, own = linear_sum_assignment(library().distance(places[:, None], centroids) ** 2)
             published = graph.tidy(
                 own[_table(f"districts/{state}.edges.csv", "i", "j").astype(int)]
             )

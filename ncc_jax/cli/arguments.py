@@ -202,13 +202,13 @@ def _add_problem(command: argparse.ArgumentParser, routing: bool) -> None:
         weight = "each stop's demand (default: 1 each)"
     add("--weight", "--weights", metavar="COLUMN", help=weight)
     for field in fields.ROUTES if routing else fields.CLUSTERS:
-        settings = dict(_KINDS.get(field.kind, {}), help=field.help)
+        settings = _KINDS.get(field.kind, {}).copy()
         if field.metavar:
             settings["metavar"] = field.metavar
         if field.choices:
             settings["choices"] = field.choices
         flag = f"--{field.name.replace('_', '-')}"
-        section(field.section).add_argument(flag, *field.aliases, **settings)
+        section(field.section).add_argument(flag, *field.aliases, help=field.help, **settings)
     add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
     add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
 

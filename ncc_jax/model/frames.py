@@ -1,12 +1,13 @@
 """Lines pandas objects up by their labels, without importing pandas."""
 
+import sys
 import warnings
 from typing import Any
 
 from ncc_jax.errors import Note, arg
 from ncc_jax.model import fields
 
-_PER_POINT = ("weights", "longitude", *fields.along("point"))
+_PER_POINT = ("plan", "start", "weights", "latitude", "longitude", *fields.along("point"))
 _PLACES = ("depot", *fields.along("place"))
 _LIMITS = (*fields.along("site"), *fields.along("measure"))
 
@@ -23,7 +24,9 @@ def aligned(name: str, values: Any, wanted: Any, owner: str, axis: int = 0) -> A
     Where the labels cannot settle the order, it stays as it is, with a warning.
     """
     own = labels(values, axis)
-    if own is None or wanted is None or len(own) != len(wanted) or own.equals(wanted):
+    if own is None or wanted is None or len(own) != len(wanted):
+        return values
+    if own.equals(wanted := _as_index(wanted)):
         return values
     if _is_default(own) or _is_default(wanted):
         reason = "one of the two has pandas's default labels"
@@ -42,25 +45,47 @@ def aligned(name: str, values: Any, wanted: Any, owner: str, axis: int = 0) -> A
     return values
 
 
+def owners(
+    arguments: dict[str, Any], rows: Any = None, axes: Any = None, sites: Any = None
+) -> dict[str, Any]:
+    """Returns the labels that an instance's arguments are lined up by, free of pandas's types.
+
+    Args:
+        rows, axes, sites: the labels of the points, of their coordinates, and of the sites. By
+            default they are those of the first argument that has some.
+    """
+    for name, values in arguments.items():
+        if rows is None and name in _PER_POINT:
+            rows = labels(values)
+        if sites is None and name in fields.along("place"):
+            sites = labels(values)
+    found = {"rows": rows, "axes": axes, "sites": sites}
+    found["measures"] = labels(arguments.get("weights"), 1)
+    return {
+        key: range(len(index)) if _is_default(index) else index.to_numpy()
+        for key, index in found.items()
+        if index is not None
+    }
+
+
 def align_all(
-    owner: str, rows: Any, arguments: dict[str, Any], axes: Any = None, sites: Any = None
+    owner: str, wanted: dict[str, Any] | None, arguments: dict[str, Any]
 ) -> dict[str, Any]:
     """Returns an instance's arguments in the order of its own labels.
 
     Args:
         owner: the argument that the labels come from.
-        rows, axes, sites: the labels of the points, of their coordinates, and of the sites.
+        wanted: the labels, as `owners` gives them.
     """
-    result = dict(arguments)
-    several = labels(result.get("weights"), 1)
-    for name in ("sites", "fixed_centers"):
-        sites = labels(result.get(name)) if sites is None else sites
+    result, own = dict(arguments), owners(arguments)
+    # New sites or measures bring their own labels.
+    wanted = own | (wanted or {}) | {key: own[key] for key in ("sites", "measures") if key in own}
+    rows, axes, sites, several = map(wanted.get, ("rows", "axes", "sites", "measures"))
     for name, values in arguments.items():
-        if (own := labels(values)) is None:
+        if labels(values) is None:
             continue
         last = values.ndim - 1
         if name in _PER_POINT:
-            rows = own if rows is None else rows
             values = aligned(name, values, rows, owner)
         elif name in _PLACES and axes is not None and set(values.axes[last]) == set(axes):
             values = aligned(name, values, axes, owner, last)
@@ -76,6 +101,13 @@ def align_all(
 def bare(arguments: dict[str, Any]) -> dict[str, Any]:
     """Returns aligned arguments without their labels, so that they are not aligned again."""
     return {name: v if labels(v) is None else v.to_numpy() for name, v in arguments.items()}
+
+
+def _as_index(wanted: Any) -> Any:
+    """Returns labels as pandas has them. It is loaded, since another object is one of its."""
+    if isinstance(wanted, range):
+        return sys.modules["pandas"].RangeIndex(wanted)
+    return wanted if hasattr(wanted, "equals") else sys.modules["pandas"].Index(wanted.tolist())
 
 
 def _is_default(index: Any) -> bool:

@@ -8,8 +8,9 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.model import fields, frames, graph, limits, sphere, validate
+from ncc_jax.model import fields, frames, graph, limits, restating, sphere, validate
 from ncc_jax.model.fields import OBJECTIVES
+from ncc_jax.model.limits import LoadLimits
 
 TOLERANCE = 1e-9  # The share of a limit by which a load or a distance may pass it.
 OUTLIER = -1  # The label of a point that stays out.
@@ -76,6 +77,8 @@ class Instance:
     previous: np.ndarray | None = None
     max_moved: float | None = None
     shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found, for the pictures
+    _stated: dict[str, Any] | None = None  # as `restating.remember` gives it
+    _labels: dict[str, Any] | None = None  # as `frames.owners` gives them
 
     def __init__(
         self,
@@ -101,10 +104,9 @@ class Instance:
         max_moved: float | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "points")}
-        given = frames.align_all(
-            "the points", frames.labels(points), given, frames.labels(points, 1)
-        )
-        self._set(points=validate.coordinates("points", points))
+        labels = frames.owners(given, frames.labels(points), frames.labels(points, 1))
+        given = frames.align_all("the points", labels, given)
+        self._set(points=validate.coordinates("points", points), _labels=labels)
         _note_square(self.points)
         self._set(
             weights=validate.weights(given["weights"], self.n),
@@ -113,15 +115,9 @@ class Instance:
         self._set_centers(given)
         self._set_costs(given)
         self._set_territories(given)
-        wanted = limits.LoadLimits(*(given[name] for name in limits.LoadLimits._fields))
-        if self.sites is not None:
-            found = limits.for_sites(self.weights, wanted, len(self.sites), self.n_required)
-        else:
-            today = 0 if self.previous is None else int(self.previous.max()) + 1
-            found = limits.for_clusters(
-                self.weights, wanted, self.slack, self.n_fixed, today, max_distance is not None
-            )
-        self._set(**found._asdict())
+        wanted = LoadLimits(*(given[name] for name in LoadLimits._fields))
+        found = self._complete(wanted, max_distance is not None)
+        self._set(**found._asdict(), _stated=restating.remember(given))
         self._place("plane", contiguous)
 
     @classmethod
@@ -134,7 +130,8 @@ class Instance:
         of `Instance`.
         """
         options |= {"weights": weights, "longitude": longitude}
-        options = frames.bare(frames.align_all("latitude", frames.labels(latitude), options))
+        labels = frames.owners(options, frames.labels(latitude))
+        options = frames.bare(frames.align_all("latitude", labels, options))
         latitude = validate.array("latitude", latitude)
         longitude = validate.array("longitude", options.pop("longitude"))
         if latitude.ndim != 1 or latitude.shape != longitude.shape:
@@ -150,6 +147,7 @@ class Instance:
             if (places := getattr(instance, name)) is not None:
                 validate.degrees(f"{arg(name)}' latitude", places[:, 0], 90, item)
                 validate.degrees(f"{arg(name)}' longitude", places[:, 1], 360, item)
+        instance._set(_labels=labels)
         instance._place("globe", contiguous)
         return instance
 
@@ -163,7 +161,8 @@ class Instance:
         """
         rows = frames.labels(matrix)
         matrix = validate.matrix(frames.aligned("matrix", matrix, rows, "its rows", axis=1))
-        options = frames.bare(frames.align_all("the matrix", rows, options | {"weights": weights}))
+        labels = frames.owners(options := options | {"weights": weights}, rows)
+        options = frames.bare(frames.align_all("the matrix", labels, options))
         if options.get("sites") is not None:
             raise InputError(
                 f"{arg('sites')} has no meaning with {arg('Instance.from_distances')}. Pass the "
@@ -179,7 +178,7 @@ class Instance:
             options["fixed_centers"] = _point_indices(options["fixed_centers"], len(matrix))
         contiguous = options.pop("contiguous", False)
         instance = cls(np.arange(len(matrix))[:, None], objective="median", **options)
-        instance._set(distances=matrix)
+        instance._set(distances=matrix, _labels=labels)
         instance._place("matrix", contiguous)
         return instance
 
@@ -190,8 +189,9 @@ class Instance:
         A point's and a site's one coordinate is its index. `options` are the keyword arguments of
         `Instance`.
         """
-        rows, sites = frames.labels(costs), frames.labels(costs, 1)
-        options = frames.align_all("the costs", rows, options | {"weights": weights}, sites=sites)
+        options |= {"weights": weights}
+        labels = frames.owners(options, frames.labels(costs), sites=frames.labels(costs, 1))
+        options = frames.align_all("the costs", labels, options)
         costs, contiguous = validate.matrix(costs, "costs", False), options.pop("contiguous", False)
         if options.pop("sites", None) is not None:
             raise InputError(f"The columns of costs are the sites, so leave {arg('sites')} out.")
@@ -202,8 +202,25 @@ class Instance:
             )
         points, places = (np.arange(count)[:, None] for count in costs.shape)
         instance = cls(points, sites=places, **frames.bare(options))
-        instance._set(geometry="matrix", distances=costs)
+        instance._set(distances=costs, _labels=labels)
+        instance._place("matrix", contiguous)
         return instance
+
+    def replace(self, **changes: Any) -> Self:
+        """Returns a validated copy with other values for some arguments. None leaves one out.
+
+        What was worked out, such as the capacity from `k` and `slack`, is worked out again. A table
+        of distances or costs is replaced as `distances`.
+
+        >>> Instance([[0], [1], [2], [3]], [5, 5, 1, 1], k=2, slack=0.5).replace(k=3).capacity
+        6.0
+        """
+        return restating.replace_clusters(self, changes)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The arguments that were left out or were a single value, as they were given."""
+        return restating.guess_clusters(self) if self._stated is None else self._stated
 
     @property
     def n(self) -> int:
@@ -258,6 +275,12 @@ class Instance:
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
+
+    def _complete(self, given: LoadLimits, has_radius: bool) -> LoadLimits:
+        if self.sites is not None:
+            return limits.for_sites(self.weights, given, len(self.sites), self.n_required)
+        today = 0 if self.previous is None else int(self.previous.max()) + 1
+        return limits.for_clusters(self.weights, given, self.slack, self.n_fixed, today, has_radius)
 
     def _set_centers(self, given: dict[str, Any]) -> None:
         self._set(fixed_centers=None)
@@ -337,6 +360,7 @@ class Instance:
             raise InputError(
                 f"{arg('contiguous')} must be True or False. A graph goes to {arg('adjacency')}."
             )
+        self._set(_stated=self.stated | {"contiguous": bool(contiguous)})
         if not contiguous or self.adjacency is not None:
             return
         if self.distances is not None:

@@ -1,12 +1,13 @@
 """A vehicle routing problem in the user's own units."""
 
+import contextlib
 import dataclasses
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.model import fields, frames, geometry, validate
+from ncc_jax.model import fields, frames, geometry, restating, validate
 from ncc_jax.model.fields import ROUNDINGS
 from ncc_jax.model.instance import Instance, changed
 
@@ -47,6 +48,8 @@ class RoutingInstance:
     distances: np.ndarray | None = None  # (n + 1, n + 1), with the depot first
     positions: np.ndarray | None = None  # (n + 1, 2) where to draw the nodes of `distances`
     latlon: bool = False  # whether `positions` are degrees
+    _stated: dict[str, Any] | None = None  # as `restating.remember` gives it
+    _labels: dict[str, Any] | None = None  # as `frames.owners` gives them
 
     def __init__(
         self,
@@ -61,9 +64,8 @@ class RoutingInstance:
         max_duration: float | None = None,
     ) -> None:
         given = {"depot": depot, "weights": weights, "service_times": service_times}
-        given = frames.align_all(
-            "the points", frames.labels(points), given, frames.labels(points, 1)
-        )
+        labels = frames.owners(given, frames.labels(points), frames.labels(points, 1))
+        given = frames.align_all("the points", labels, given | {"capacity": capacity})
         depot, points = given["depot"], validate.coordinates("points", points)
         weights = validate.weights(given["weights"], len(points))
         if weights.ndim > 1:
@@ -94,6 +96,8 @@ class RoutingInstance:
             depot_node=0,
             service_times=service_times,
             max_duration=max_duration,
+            _stated=restating.remember(given),
+            _labels=labels,
         )
 
     @classmethod
@@ -105,11 +109,13 @@ class RoutingInstance:
         `options` are the keyword arguments of `RoutingInstance`.
         """
         stops = Instance.from_latlon(latitude, longitude, weights, k=1)
-        options = frames.bare(frames.align_all("latitude", frames.labels(latitude), options))
-        instance = cls(depot, stops.points, stops.weights, **options)
+        options = frames.bare(frames.align_all("latitude", stops._labels, options))
+        instance = cls(depot, stops.points, None if weights is None else stops.weights, **options)
         validate.degrees("The depot's latitude", instance.depot[0], 90)
         validate.degrees("The depot's longitude", instance.depot[1], 360)
-        vars(instance)["stops"] = changed(instance.stops, geometry="globe")
+        vars(instance).update(
+            stops=changed(instance.stops, geometry="globe"), _labels=stops._labels
+        )
         return instance
 
     @classmethod
@@ -148,17 +154,39 @@ class RoutingInstance:
                     f"{arg(name)} has {n + 1} numbers, and must have {n}, one for each stop. "
                     "Leave out the depot's, which is the first."
                 )
-        options = frames.align_all("the matrix", None if rows is None else rows[1:], options)
+        labels = frames.owners(options, None if rows is None else rows[1:])
+        options = frames.align_all("the matrix", labels, options)
         instance = cls([0, 0], np.zeros((n, 2)), **frames.bare(options))
         vars(instance).update(
             depot=np.array([-1.0]),
             stops=changed(instance.stops, points=validate.array("points", np.arange(n)[:, None])),
             distances=matrix,
+            _labels=labels,
         )
         if positions is not None:
             positions = frames.aligned("positions", positions, rows, "the matrix")
             vars(instance).update(positions=node_positions(positions, n, latlon), latlon=latlon)
         return instance
+
+    def replace(self, **changes: Any) -> Self:
+        """Returns a validated copy with other values for some arguments, as `Instance` does.
+
+        >>> RoutingInstance([0, 0], [[1, 0], [0, 2]], capacity=5).replace(vehicles="any").vehicles
+        'any'
+        """
+        return restating.replace_routes(self, changes)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The arguments that were left out or were a single value, as they were given."""
+        if self._stated is not None:
+            return self._stated
+        # Earlier releases stored no such record. There, a default capacity counts as left out.
+        with contextlib.suppress(InputError):
+            usual = _default_capacity(self.points, self.weights, self.vehicles, self.max_duration)
+            if usual == self.capacity:
+                return {"capacity": None}
+        return {}
 
     @property
     def points(self) -> np.ndarray:
