@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from peers import imported
 
+from ncc_jax.model.check import check_routes
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, check_routes
+from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing.pyvrp import adapter
 from ncc_jax.runtime.workers import REPLICAS
 

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from ncc_jax.estimator import CapacitatedKMeans as CapacitatedKMeans
     from ncc_jax.estimator.constrained import KMeansConstrained as KMeansConstrained
     from ncc_jax.io.reading.reader import read
+    from ncc_jax.model.evaluate import evaluate
     from ncc_jax.model.instance import Instance
+    from ncc_jax.model.report import Report
     from ncc_jax.model.routing_instance import RoutingInstance
     from ncc_jax.model.routing_solution import RoutingSolution
     from ncc_jax.model.solution import Solution
@@ -26,10 +28,12 @@ __all__ = [
     "InputError",
     "Instance",
     "NoSolutionError",
+    "Report",
     "RoutingInstance",
     "RoutingSolution",
     "Solution",
     "enable_compilation_cache",
+    "evaluate",
     "plot",
     "read",
     "solve",
@@ -41,10 +45,12 @@ _HOMES = {
     "CapacitatedKMeans": "estimator",
     "Instance": "model.instance",
     "KMeansConstrained": "estimator.constrained",
+    "Report": "model.report",
     "RoutingInstance": "model.routing_instance",
     "RoutingSolution": "model.routing_solution",
     "Solution": "model.solution",
     "enable_compilation_cache": "runtime.cache",
+    "evaluate": "model.evaluate",
     "plot": "pictures.plot",
     "read": "io.reading.reader",
     "solve": "clustering.solve",

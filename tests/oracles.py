@@ -1,10 +1,53 @@
 """Answers worked out without the package's own code."""
 
 import itertools
+import math
 
 import numpy as np
 
+import ncc_jax
+
 RADIUS = 6371.0088
+
+
+class Instance(ncc_jax.Instance):
+    """Keeps its arguments, so that the oracles need not trust the limits that it derives."""
+
+    def __init__(self, points, weights=None, **options):
+        super().__init__(points, weights, **options)
+        vars(self)["arguments"] = options
+
+
+def limits(instance, count):
+    """The least and the most for each of `count` clusters or sites, by the manual's rules.
+
+    An instance that was read, generated or unpickled has no arguments, and states its limits.
+    """
+    own = {"capacity": instance.capacity, "min_load": instance.min_load}
+    given, shape = getattr(instance, "arguments", own), (count, *instance.weights.shape[1:])
+
+    def by_measure(name, usual):
+        value = usual if given.get(name) is None else given[name]
+        return np.broadcast_to(np.array(value, float), shape).reshape(count, -1).T.copy()
+
+    least, most = by_measure("min_load", 0), by_measure("capacity", np.inf)
+    by_tolerance, k = given.get("tolerance") is not None, given.get("k") or count
+    counted = any(given.get(name) is not None for name in ("k", "previous", "fixed_centers"))
+    counted |= np.ndim(given.get("min_load")) == len(shape)
+    by_slack = given.get("capacity") is None and given.get("sites") is None and counted
+    for measure, weights in enumerate(instance.weights.reshape(instance.n, -1).T):
+        share, kinds, units = math.fsum(weights) / k, set(weights) - {0}, np.count_nonzero(weights)
+        fewest, needed = np.inf, 0
+        if len(kinds) == 1:  # Whole points of one weight may always be shared out evenly.
+            fewest, needed = max(kinds) * (units // k), max(kinds) * math.ceil(units / k)
+        if by_tolerance:
+            tolerance = by_measure("tolerance", 0)[measure, 0]
+            least[measure] = min((1 - tolerance) * share, fewest)
+            most[measure] = max((1 + tolerance) * share, needed)
+        elif by_slack:
+            roomy = (1 + given.get("slack", 0.1)) * max(share, least[measure].max())
+            most[measure] = max(roomy, needed, weights.max())
+    return least.T.reshape(shape), most.T.reshape(shape)
 
 
 def haversine(points, centers):
@@ -46,7 +89,7 @@ def cluster_cost(instance, rows, cluster):
 def brute_force(instance):
     """The least cost over all labellings with `instance.k` clusters; infinite if none fits."""
     n, k = instance.n, instance.k
-    least, most = instance.limits(k)
+    least, most = limits(instance, k)
     costs = np.full((k, 2**n), np.inf)
     for subset in range(1, 2**n):
         rows = np.flatnonzero(subset >> np.arange(n) & 1)
@@ -69,7 +112,7 @@ def assert_solves(instance, solution):
     assert sorted(set(solution.labels.tolist())) == list(range(k))
     groups = [np.flatnonzero(solution.labels == cluster) for cluster in range(k)]
     loads = np.array([instance.weights[rows].sum() for rows in groups])
-    least, most = instance.limits(k)
+    least, most = limits(instance, k)
     np.testing.assert_allclose(solution.loads, loads, rtol=1e-12)
     assert (loads <= most * (1 + 1e-9)).all()
     assert (loads >= least * (1 - 1e-9)).all()
@@ -100,9 +143,8 @@ def lengths(instance, rows, center):
     return np.linalg.norm(instance.points[rows] - center, axis=1)
 
 
-def any_cluster_cost(instance, rows, cluster, count):
-    """The least cost of some points as one of `count` clusters or sites, under every limit."""
-    least, most = (limit[cluster] for limit in instance.limits(count))
+def any_cluster_cost(instance, rows, cluster, least, most):
+    """The least cost of some points as one cluster or site, under every limit."""
     load, points = instance.weights[rows].sum(axis=0), instance.points[rows]
     if np.any(load < least * (1 - 1e-9)) or np.any(load > most * (1 + 1e-9)):
         return np.inf
@@ -131,12 +173,12 @@ def any_cluster_cost(instance, rows, cluster, count):
 def labelling_costs(instance, labellings, count):
     """The cost of each row of labels among `count` clusters or sites; inf if it breaks a rule."""
     total, used = np.zeros(len(labellings)), np.zeros((count, len(labellings)), bool)
-    for cluster in range(count):
+    for cluster, own in enumerate(zip(*limits(instance, count), strict=True)):
         packed = np.packbits(labellings == cluster, axis=1)  # Whole rows are slow to sort.
         keys = packed[:, 0] if instance.n <= 8 else packed
         _, firsts, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         groups = [np.flatnonzero(labels == cluster).tolist() for labels in labellings[firsts]]
-        costs = [any_cluster_cost(instance, rows, cluster, count) if rows else 0 for rows in groups]
+        costs = [any_cluster_cost(instance, rows, cluster, *own) if rows else 0 for rows in groups]
         total += np.array(costs)[which.ravel()]
         used[cluster] = (labellings == cluster).any(axis=1)
     fits = used.all(axis=0)

@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array, lax
 
 from ncc_jax.errors import InputError
+from ncc_jax.model.check import check_routes
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, check_routes
+from ncc_jax.model.routing_solution import RoutingSolution
 
 Weights = dict[str, Any]  # by their PyTorch names; a matrix is (out, in)
 

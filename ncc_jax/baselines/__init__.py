@@ -12,7 +12,7 @@ from ncc_jax.baselines.starts import first_centers, scaled_centers
 from ncc_jax.baselines.turns import take_turns
 from ncc_jax.errors import InputError, arg
 from ncc_jax.model import check
-from ncc_jax.model.instance import Instance
+from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.solution import Solution
 from ncc_jax.runtime.clock import Clock
 
@@ -48,6 +48,7 @@ def run(
     own_seeding, own_starts = _DEFAULTS[method]
     seeding = seeding or own_seeding
     check_supported(method, instance, k, seeding)
+    instance = _with_heads_at_home(instance)
     drawn = method == "random" or (seeding != "topk" and instance.n_fixed < k)
     count = (starts or own_starts) if drawn else 1
     if method in ON_CP_SAT:
@@ -58,6 +59,16 @@ def run(
         found = (check.check_labels(instance, labels, k) for labels in passes)
     best = min(filter(None, found), key=lambda solution: solution.cost, default=None)
     return None if best is None else best.labels
+
+
+def _with_heads_at_home(instance: Instance) -> Instance:
+    """Returns a matrix in which a point that is a fixed center can join no other center."""
+    if instance.distances is None or instance.fixed_centers is None:
+        return instance
+    heads, matrix = instance.fixed_centers[:, 0].astype(int), instance.distances.copy()
+    matrix[heads] = np.inf
+    matrix[heads, heads] = 0
+    return changed(instance, distances=matrix)
 
 
 def _greedily(

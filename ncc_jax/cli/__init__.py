@@ -14,7 +14,7 @@ from ncc_jax.cli.interrupt import INTERRUPTED, Terminated, stoppable, unwinding
 from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.io.reading import reader
-from ncc_jax.io.writing.results import Result
+from ncc_jax.io.writing import results
 
 BAD_INPUT = 2
 UNSOLVED = 3
@@ -34,15 +34,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             source = _read(request)
             outputs.check_formats(request, source)
             solution = stoppable(lambda stop: _solve(request, source.instance, stop))
-            for note in surprises.notes(source, solution, request.reading):
+            report = results.report(source, solution)
+            for note in surprises.notes(source, report, request.reading):
                 messages.note(note, source)
                 source.points.table.notes.append(note)
             try:
                 with unwinding():
-                    outputs.write(request, source, solution)
+                    outputs.write(request, source, report)
             finally:
                 stream = sys.stderr if outputs.takes_stdout(request) else sys.stdout
-                messages.say(summary.describe(source, solution), stream)
+                messages.say(summary.describe(source, report, solved=True), stream)
     except (InputError, ImportError, InfeasibleError, NoSolutionError) as error:
         messages.say(messages.explain(error, source), sys.stderr)
         return UNSOLVED if isinstance(error, InfeasibleError | NoSolutionError) else BAD_INPUT
@@ -66,6 +67,6 @@ def _read(request: arguments.Request) -> reader.Source:
             messages.note(note)
 
 
-def _solve(request: arguments.Request, instance: Any, stop: threading.Event) -> Result:
-    solver: Any = ncc_jax.solve_routes if request.routing else solve
+def _solve(request: arguments.Request, instance: Any, stop: threading.Event) -> Any:
+    solver = ncc_jax.solve_routes if request.routing else solve
     return solver(instance, progress=sys.stderr.isatty(), stop=stop, **request.solving)

@@ -14,11 +14,8 @@ from ncc_jax.errors import InputError
 from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.tables import shapes
 from ncc_jax.io.writing import results, writer
-from ncc_jax.io.writing.results import Result
 from ncc_jax.model import fields
-from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution
-from ncc_jax.model.solution import Solution
+from ncc_jax.model.report import Report
 from ncc_jax.pictures import html_map
 from ncc_jax.pictures.plot import PICTURE_SUFFIXES, new_figure, plot
 from ncc_jax.pictures.scene import scene
@@ -70,14 +67,14 @@ def check_formats(request: Request, source: Source) -> None:
             messages.note(f'The input has a column "{usual}", so the new one is "{title}".')
 
 
-def write(request: Request, source: Source, solution: Result) -> None:
+def write(request: Request, source: Source, report: Report) -> None:
     """Writes every output. One that fails does not cost the others."""
     writers: dict[str, Callable[[str], None]] = {
-        "--out": functools.partial(_write_out, source, solution),
-        "--centers-out": functools.partial(_write_centers, source, solution),
-        "--territories-out": functools.partial(_write_territories, source, solution),
-        "--plot": functools.partial(_write_plot, source, solution),
-        "--map": functools.partial(_write_map, source, solution, request),
+        "--out": functools.partial(_write_out, source, report),
+        "--centers-out": functools.partial(_write_centers, source, report),
+        "--territories-out": functools.partial(_write_territories, source, report),
+        "--plot": functools.partial(_write_plot, source, report),
+        "--map": functools.partial(_write_map, source, report, request),
     }
     failures = []
     for flag, name, _ in _targets(request):
@@ -107,66 +104,50 @@ def _targets(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
             yield flag, single, suffixes
 
 
-def _write_out(source: Source, solution: Result, name: str) -> None:
+def _write_out(source: Source, report: Report, name: str) -> None:
     path = Path(name)
     if path.suffix.lower() == ".sol":
         from ncc_jax.io.writing import vrplib
 
-        assert isinstance(source.instance, RoutingInstance) and isinstance(
-            solution, RoutingSolution
-        )
-        vrplib.write(path, source.instance, solution)
+        vrplib.write(path, report.instance, report.plan)
     elif path.suffix.lower() == ".json":
         with replacing(path) as draft:
-            draft.write_bytes(writer.json_bytes(results.summary(source, solution), indent=1))
+            draft.write_bytes(writer.json_bytes(results.summary(source, report), indent=1))
     elif name in _STDOUT:
-        _print_bytes(writer.delimited_bytes(source.points, results.new_columns(source, solution)))
+        _print_bytes(writer.delimited_bytes(source.points, results.new_columns(source, report)))
     else:
-        records = results.groups(source, solution)
-        sheet = [tuple(records[0]), *(tuple(record.values()) for record in records)]
-        more = {"clusters" if isinstance(solution, Solution) else "routes": sheet}
-        more["summary"] = [("figure", "value"), *results.totals(source, solution).items()]
-        writer.write(path, source.points, results.new_columns(source, solution), more)
+        more = results.sheets(source, report) if path.suffix.lower() == ".xlsx" else None
+        writer.write(path, source.points, results.new_columns(source, report), more)
 
 
-def _write_centers(source: Source, solution: Result, name: str) -> None:
-    assert isinstance(solution, Solution)
-    centers = results.centers(source, solution)
+def _write_centers(source: Source, report: Report, name: str) -> None:
+    centers = results.groups(source, report)
     if name in _STDOUT:
         _print_bytes(writer.delimited_bytes(centers, {}, like=source.points))
     else:
         writer.write(Path(name), centers, {}, like=source.points)
 
 
-def _write_territories(source: Source, solution: Result, name: str) -> None:
-    assert isinstance(solution, Solution)
-    writer.write(Path(name), results.territories(source, solution), {})
+def _write_territories(source: Source, report: Report, name: str) -> None:
+    writer.write(Path(name), results.territories(source, report), {})
 
 
-def _write_plot(source: Source, solution: Result, name: str) -> None:
-    plot(source.instance, solution, name, **_placement(source))
+def _write_plot(source: Source, report: Report, name: str) -> None:
+    plot(source.instance, report, name, **_placement(source))
 
 
-def _write_map(source: Source, solution: Result, request: Request, name: str) -> None:
-    points, others = source.points, html_map.Names()
-    if isinstance(solution, Solution):
-        closed = (
-            np.setdiff1d(np.arange(len(source.site_names)), solution.sites)
-            if solution.sites is not None
-            else ()
-        )
-        others = html_map.Names(
-            results.cluster_names(source, solution.k),
-            results.center_names(source, solution),
-            [results.site_name(source, site) for site in closed],
-            results.measure_names(points),
-        )
-    names = [points.name(row) or points.label(row) for row in points.kept]
-    view = scene(source.instance, solution, **_placement(source))
+def _write_map(source: Source, report: Report, request: Request, name: str) -> None:
+    points, sites = source.points, report.names.centers if report.chooses_sites else []
+    others = html_map.Names(
+        groups=report.group_names,
+        centers=report.center_names,
+        closed=[sites[site] for site in np.setdiff1d(np.arange(len(sites)), report.ids)],
+        measures=report.names.measures,
+    )
     html_map.write(
         Path(name),
-        view,
-        names,
+        scene(source.instance, report, **_placement(source)),
+        list(map(points.called, points.kept)),
         Path(points.table.path).name,
         request.tiles,
         others,
@@ -176,10 +157,8 @@ def _write_map(source: Source, solution: Result, request: Request, name: str) ->
 
 def _placement(source: Source) -> dict:
     """A distance matrix is drawn at the table's coordinates, where it has some."""
-    axes = source.points.axes
-    if source.instance.geometry != "matrix" or axes is None:
-        return {}
-    if isinstance(source.instance, RoutingInstance):  # It holds them itself.
+    instance, axes = source.instance, source.points.axes
+    if instance.geometry != "matrix" or axes is None or hasattr(instance, "positions"):
         return {}
     sites = source.sites and source.sites.positions
     return {"positions": source.points.positions, "latlon": axes.globe, "site_positions": sites}

@@ -9,9 +9,10 @@ import numpy as np
 from ncc_jax.errors import arg, point
 from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.tables.table import quote
-from ncc_jax.io.writing.results import Result, center_names
 from ncc_jax.model import geometry
+from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import Instance
+from ncc_jax.model.report import Report
 from ncc_jax.model.solution import Solution
 
 _FULL, _ROOMY = 0.99, 0.95  # shares of all the capacity
@@ -21,63 +22,49 @@ _LOPSIDED = 0.4  # of the mean load
 _MOST_DIMENSIONS = 16  # Beyond these, finding each point's nearest center takes long.
 
 
-def notes(source: Source, solution: Result, given: dict[str, Any]) -> list[str]:
+def notes(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
     """Returns the notes on a solution. `given` has the flags, as keywords of `read`."""
-    instance = source.instance
-    if not isinstance(instance, Instance):
+    instance = report.instance
+    if not isinstance(report, ClusterReport):
         return (
-            list(_too_full(instance.stops, solution, "vehicles"))
-            if instance.vehicles is None
-            else []
+            list(_too_full(instance.stops, report, "vehicles")) if instance.vehicles is None else []
         )
-    assert isinstance(solution, Solution)
-    found = (
-        list(_too_full(instance, solution, "k"))
-        if instance.k is None and instance.sites is None
-        else []
-    )
-    if instance.weights.ndim > 1 or solution.k == 1 or instance.points.shape[1] > _MOST_DIMENSIONS:
+    is_fewest = instance.k is None and instance.sites is None
+    found, k = list(_too_full(instance, report, "k")) if is_fewest else [], len(report.ids)
+    if instance.weights.ndim > 1 or k == 1 or instance.points.shape[1] > _MOST_DIMENSIONS:
         return found
-    nearest = geometry.nearest_centers(instance, instance.points, solution.centers)
-    ways = (
-        geometry.to_own_center(instance, solution),
-        geometry.distances(instance, instance.points, solution.centers[nearest]),
-    )
-    found += _heavy_detour(source, instance, *ways)
-    found += _site_kept_in_use(source, instance, solution, nearest, *ways)
-    if (
-        given.get("capacity") is None
-        and instance.tolerance is None
-        and np.isfinite(instance.capacity).all()
-    ):
-        found += _default_capacity(instance, solution, nearest)
+    nearest = geometry.nearest_centers(instance, instance.points, report.centers)
+    best = geometry.distances(instance, instance.points, report.centers[nearest])
+    found += _heavy_detour(source, report, best)
+    found += _site_kept_in_use(report, nearest, best)
+    if _has_default_capacity(report, given):
+        found += _default_capacity(instance, report.plan, nearest)
     return found
 
 
-def _too_full(instance: Instance, solution: Result, flag: str) -> Iterator[str]:
-    k = len(solution.loads)
+def _has_default_capacity(report: Report, given: dict[str, Any]) -> bool:
+    is_set = given.get("capacity") is not None or given.get("tolerance") is not None
+    return not is_set and bool(np.isfinite(report.instance.capacity).all())
+
+
+def _too_full(instance: Instance, report: Report, flag: str) -> Iterator[str]:
+    k = len(report.ids)
     share = (instance.measures.sum(axis=0) / instance.limits(k)[1].reshape(k, -1).sum(axis=0)).max()
     if share > _FULL and 1 < k < instance.n:
-        groups = "clusters" if flag == "k" else "routes"
         yield (
-            f"The fewest {groups} that fit, {k:,}, are {share:.1%} full, which can make them "
-            "far-flung. For more compact ones, try "
+            f"The fewest {report.group}s that fit, {k:,}, are {share:.1%} full, which can make "
+            "them far-flung. For more compact ones, try "
             f"{arg(flag, min(math.ceil(k * share / _ROOMY), instance.n))}."
         )
 
 
-def _heavy_detour(
-    source: Source, instance: Instance, own: np.ndarray, best: np.ndarray
-) -> Iterator[str]:
+def _heavy_detour(source: Source, report: ClusterReport, best: np.ndarray) -> Iterator[str]:
     """Sending one heavy point far away is the cheapest way to make room for many light ones."""
-    weights = instance.weights
+    instance, own, weights = report.instance, report.distances, report.instance.weights
     far = (weights > _HEAVY * weights.mean()) & (own > _DETOUR * best) & (own > 2 * np.nanmean(own))
     if far.any() and instance.cost_weights is None and "weight" in source.points.amounts:
         worst = int(np.where(far, weights * (own - best), -1).argmax())
-        column, unit = (
-            source.points.table.title(source.points.amounts["weight"]),
-            " km" * (instance.geometry == "globe"),
-        )
+        column, unit = source.points.table.title(source.points.amounts["weight"]), report.unit
         yield (
             f"{point(worst, capital=True)} joins a center {own[worst]:.3g}{unit} away, though one "
             f"is {best[worst]:.3g}{unit} away: it weighs {weights[worst]:g}, but its distance "
@@ -87,13 +74,9 @@ def _heavy_detour(
 
 
 def _site_kept_in_use(
-    source: Source,
-    instance: Instance,
-    solution: Solution,
-    nearest: np.ndarray,
-    own: np.ndarray,
-    best: np.ndarray,
+    report: ClusterReport, nearest: np.ndarray, best: np.ndarray
 ) -> Iterator[str]:
+    instance, solution, own = report.instance, report.plan, report.distances
     sizes = np.bincount(solution.labels + 1, minlength=solution.k + 1)[1:]
     kept = np.arange(solution.k) < instance.n_fixed
     if solution.sites is not None:
@@ -105,10 +88,7 @@ def _site_kept_in_use(
     sent = np.append(unwanted, False)[solution.labels] & (own > 1.01 * best)
     if sent.any():
         worst = int(np.where(sent, own - best, -1).argmax())
-        name, unit = (
-            center_names(source, solution)[solution.labels[worst]],
-            " km" * (instance.geometry == "globe"),
-        )
+        name, unit = report.center_names[solution.labels[worst]], report.unit
         remedy = f"give the sites with {arg('sites', ...)} instead of {arg('fixed_centers', ...)}"
         if instance.sites is not None:
             remedy = (

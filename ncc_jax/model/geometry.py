@@ -1,12 +1,12 @@
 """Distances and centers in float64 and the user's units: on a plane, the globe or a matrix."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ncc_jax.model import sphere
 from ncc_jax.model.instance import TOLERANCE, Instance
-from ncc_jax.model.solution import Solution
 from ncc_jax.model.sphere import EARTH_RADIUS as EARTH_RADIUS
 
 LANDMARKS = 300  # rows of a matrix, by which all are laid out
@@ -29,12 +29,6 @@ def distances(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np
     return straight if instance.geometry == "plane" else sphere.arc(straight)
 
 
-def to_own_center(instance: Instance, solution: Solution) -> np.ndarray:
-    """Returns (n,) each point's distance from its center; NaN for an outlier."""
-    apart = distances(instance, instance.points, solution.centers[solution.labels])
-    return np.where(solution.labels < 0, np.nan, apart)
-
-
 class Spread(NamedTuple):
     """How far points are from their centers. Each point counts once, and outliers not at all."""
 
@@ -43,12 +37,13 @@ class Spread(NamedTuple):
     mean: float
 
 
-def spread(instance: Instance, solution: Solution) -> Spread:
-    """Measures the distances in each cluster."""
-    inside = solution.labels >= 0
-    labels, apart = solution.labels[inside], to_own_center(instance, solution)[inside]
-    np.maximum.at(farthest := np.zeros(solution.k), labels, apart)
-    return Spread(np.bincount(labels, apart) / np.bincount(labels), farthest, float(apart.mean()))
+def spread(labels: np.ndarray, apart: np.ndarray) -> Spread:
+    """Sums up the (n,) distances from points to their centers, for each cluster."""
+    labels, apart = labels[labels >= 0], apart[labels >= 0]
+    sizes = np.bincount(labels)
+    np.maximum.at(farthest := np.zeros(len(sizes)), labels, apart)
+    mean = float(apart.mean()) if len(apart) else 0.0
+    return Spread(np.bincount(labels, apart) / sizes, farthest, mean)
 
 
 def longest(matrix: np.ndarray) -> float:
@@ -85,15 +80,21 @@ def costs(instance: Instance, rows: np.ndarray, centers: np.ndarray) -> np.ndarr
     `costs(instance, rows[:, None], centers)` is the table of all pairs. A pair beyond
     `max_distance` costs infinity.
     """
-    terms = distances(instance, instance.points[rows], centers)
+    apart = distances(instance, instance.points[rows], centers)
     if instance.max_distance is not None:
-        terms = np.where(terms > instance.max_distance * (1 + TOLERANCE), np.inf, terms)
-    if instance.objective == "inertia":
-        terms = terms**2
+        apart = np.where(apart > instance.max_distance * (1 + TOLERANCE), np.inf, apart)
+    return terms(instance, rows, apart)
+
+
+def terms(instance: Instance, rows: np.ndarray, apart: np.ndarray) -> np.ndarray:
+    """Returns the objective's terms for the points at `rows`, at some distances."""
+    found = apart**2 if instance.objective == "inertia" else apart
     if instance.cost_weights is None:
-        return terms
+        return found
     # An unreachable pair stays unreachable for a point whose cost weight is zero.
-    return np.multiply(terms, instance.cost_weights[rows], out=terms, where=np.isfinite(terms))
+    return np.multiply(
+        found, instance.cost_weights[rows], out=found.copy(), where=np.isfinite(found)
+    )
 
 
 def nearest_centers(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np.ndarray:
@@ -114,10 +115,15 @@ def members(labels: np.ndarray, k: int) -> list[np.ndarray]:
 
 
 def best_centers(
-    instance: Instance, labels: np.ndarray, k: int
+    instance: Instance, labels: np.ndarray, k: int, kept: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Returns the (k, d) centers of non-empty clusters, and for "median" their (k,) medoids."""
-    fixed = instance.n_fixed
+    """Returns the (k, d) centers of non-empty clusters, and for "median" their (k,) medoids.
+
+    Args:
+        kept: the fixed centers that the first clusters have, if not all of them.
+    """
+    kept = np.arange(instance.n_fixed) if kept is None else kept
+    fixed = len(kept)
     if instance.objective != "median":
         centers, medoids = _centroids(instance, labels, k), None
     else:
@@ -126,9 +132,9 @@ def best_centers(
         medoids = np.array([-1] * fixed + [_medoid(instance, rows, tries) for rows in groups])
         centers = instance.points[medoids]
     if instance.fixed_centers is not None:
-        centers[:fixed] = instance.fixed_centers
+        centers[:fixed] = instance.fixed_centers[kept]
         if medoids is not None and instance.geometry == "matrix":
-            medoids[:fixed] = instance.fixed_centers[:, 0]
+            medoids[:fixed] = instance.fixed_centers[kept, 0]
     return centers, medoids
 
 
@@ -146,22 +152,41 @@ def _centroids(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
 
 
 def _medoid(instance: Instance, rows: np.ndarray, tries: int) -> int:
-    """Returns the best member; beyond `tries` members, the best of those near the middle."""
-    candidates = rows
-    if len(rows) > tries and instance.distances is None:
+    """Returns the best member; beyond `tries` members, the best of those near the middle.
+
+    If none of them reaches all the others, it is one that misses the fewest.
+    """
+    ranked = rows
+    if instance.distances is not None:
+        tries = len(rows)
+    elif len(rows) > tries:
         points = cartesian(instance, instance.points[rows])
         pull = 1.0 if instance.cost_weights is None else instance.cost_weights[rows] + 1e-100
         offsets = np.ones(len(rows))
         for _ in range(30):  # Weiszfeld's iteration for the geometric median
             middle = np.average(points, axis=0, weights=pull / (offsets + 1e-100))
             offsets = np.linalg.norm(points - middle, axis=1)
-        candidates = rows[np.argpartition(offsets, tries)[:tries]]
+        ranked = rows[np.argsort(offsets)]
     step = max(1, _PAIRS_AT_ONCE // (len(rows) * instance.points.shape[1]))
-    totals = [
-        costs(instance, rows[:, None], instance.points[candidates[start : start + step]]).sum(0)
-        for start in range(0, len(candidates), step)
-    ]
-    sums = np.concatenate(totals)
-    if np.isinf(sums.min()) and len(candidates) < len(rows):  # The radius leaves them all out.
-        return _medoid(instance, rows, 8 * tries)
-    return int(candidates[sums.argmin()])
+
+    def blocks(candidates: np.ndarray) -> Iterator[np.ndarray]:
+        for start in range(0, len(candidates), step):
+            yield costs(instance, rows[:, None], instance.points[candidates[start : start + step]])
+
+    waiting = ranked
+    while len(waiting):
+        tried, waiting = waiting[:tries], waiting[tries:]
+        sums = np.concatenate([block.sum(axis=0) for block in blocks(tried)])
+        if np.isfinite(sums.min()):
+            return int(tried[sums.argmin()])
+        # The member that is farthest from one that failed rules out many more.
+        apart = distances(instance, instance.points[rows], instance.points[tried[0]])
+        farthest = np.full(len(waiting), rows[apart.argmax()])
+        waiting = waiting[np.isfinite(costs(instance, farthest, instance.points[waiting]))]
+    misses, sums = np.hstack(
+        [
+            [np.isinf(block).sum(axis=0), block.sum(axis=0, where=np.isfinite(block))]
+            for block in blocks(ranked[:tries])
+        ]
+    )
+    return int(ranked[np.lexsort((sums, misses))[0]])

@@ -233,6 +233,13 @@ class Instance:
         return 0 if self.fixed_centers is None else len(self.fixed_centers)
 
     @property
+    def n_numbered(self) -> int:
+        """The first so many clusters are told apart by their centers, limits or previous points."""
+        given = (limit for limit in (self.capacity, self.min_load) if limit is not None)
+        listed = self.weights.ndim in map(np.ndim, given)
+        return self.k if self.k and (listed or self.previous is not None) else self.n_fixed
+
+    @property
     def n_required(self) -> int:
         """The number of sites that must open."""
         return 0 if self.required_sites is None else len(self.required_sites)

@@ -1,12 +1,11 @@
-"""The answer to a routing problem, and the check that it must pass."""
+"""The answer to a routing problem."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ncc_jax.model.check import within_limits
 from ncc_jax.model.routing_instance import RoutingInstance
 
 Route = Sequence[int] | np.ndarray
@@ -76,37 +75,9 @@ def route_lengths(instance: RoutingInstance, routes: Sequence[Route]) -> np.ndar
     return np.add.reduceat(legs, firsts + np.arange(len(routes)))
 
 
-class Progress(NamedTuple):
-    """How far a vehicle has come when it has served a stop. Each array is (n,)."""
+def __getattr__(name: str) -> Any:
+    if name != "check_routes":  # Earlier releases had it here.
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ncc_jax.model.check import check_routes
 
-    distance: np.ndarray
-    load: np.ndarray
-    duration: np.ndarray
-
-
-def progress(instance: RoutingInstance, solution: RoutingSolution) -> Progress:
-    """Adds up the legs, the weights and the service times along each route."""
-    sums, service = np.zeros((3, instance.n)), instance.service_times
-    for route in solution.routes:
-        path = np.vstack([instance.depot, instance.points[route]])
-        legs = instance.legs(path[:-1], path[1:])
-        times = legs if service is None else legs + service[route]
-        sums[:, route] = np.cumsum([legs, instance.weights[route], times], axis=1)
-    return Progress(*sums)
-
-
-def check_routes(instance: RoutingInstance, routes: Iterable[Route]) -> RoutingSolution | None:
-    """Measures routes, or returns None unless they visit each stop once and keep every limit."""
-    used = [np.asarray(route, dtype=np.int64) for route in routes if len(route)]
-    if not used or not np.array_equal(np.sort(np.concatenate(used)), np.arange(instance.n)):
-        return None
-    loads, service = (
-        None if values is None else np.array([values[route].sum() for route in used])
-        for values in (instance.weights, instance.service_times)
-    )
-    assert loads is not None
-    stops, lengths = [route.tolist() for route in used], route_lengths(instance, used)
-    found, day = RoutingSolution(stops, loads, lengths, service=service), instance.max_duration
-    in_time = day is None or within_limits(found.durations, 0.0, day)
-    fits = within_limits(loads, 0.0, instance.capacity)
-    return found if fits and in_time and np.isfinite(found.length) else None
+    return check_routes

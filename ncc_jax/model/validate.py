@@ -101,6 +101,8 @@ def refuse(name: str, values: np.ndarray, bad: np.ndarray, rule: str, item: str 
     first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
     value = "NaN" if np.isnan(values[first]) else f"{values[first]:g}"
     place = point(first[0]) if item == "point" else f"{item} {first[0]}"
+    if not name.isidentifier() and item == "entry":
+        raise InputError(f"{name} must be {rule}, but its {place} is {value}.")
     raise InputError(
         f"{_called(name)} must be {rule}, but {name}{list(first)} is {value} ({place})."
     )
@@ -233,11 +235,13 @@ def limit(
     return result if result.ndim else float(result)
 
 
-def indices(name: str, values: Any, count: int, rule: str, low: int = 0) -> np.ndarray:
+def indices(
+    name: str, values: Any, count: int, rule: str, low: int = 0, item: str = "entry"
+) -> np.ndarray:
     """Returns whole numbers from `low` up to below `count`. `rule` says what they stand for."""
     result = array(name, values)
     valid = (result >= low) & (result < count) & (result == np.floor(result))
-    refuse(name, result, ~valid, rule, "entry")
+    refuse(name, result, ~valid, rule, item)
     whole = result.astype(np.int64)
     whole.setflags(write=False)
     return whole

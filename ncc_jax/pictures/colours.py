@@ -8,6 +8,7 @@ PALETTE = (
 )
 _SAMPLE = 20_000
 GREY = "#8c8c8c"  # for outliers and closed sites
+RED = "#b00020"  # for what breaks a limit
 
 
 def colours(points: np.ndarray, labels: np.ndarray, centers: np.ndarray) -> list[str]:

@@ -17,6 +17,7 @@ from ncc_jax.runtime.atomic import replacing
 TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _SCRIPTS = "map_data.js", "map_drawing.js", "map.js"
 _GRID = 10_000_000  # Positions are whole numbers up to this, which keeps the file small.
+_LISTED_VIOLATIONS = 500
 _MAX_LATITUDE = 89.9
 
 
@@ -45,7 +46,7 @@ def write(
     credit: str | None = None,
 ) -> None:
     """Writes the page. `names` has one entry for each point; only the globe gets `tiles`."""
-    depot, others = [] if view.depot is None else [view.depot], others or Names()
+    depot, others = [] if view.depot is None else [view.depot], others or Names(view.names)
     rings = [ring for area in view.areas or () for ring in area]
     closed = view.centers[:0] if view.closed is None else view.closed
     everything = _project(
@@ -75,12 +76,15 @@ def write(
         "turns": None if view.turns is None else view.turns.tolist(),
         "loads": view.loads.tolist(),
         "least": view.least.tolist(),
-        "most": np.ma.masked_invalid(view.most).tolist(),
+        "most": _finite(view.most),
         "unit": view.unit,
-        "lengths": None if view.lengths is None else view.lengths.tolist(),
-        "spread": view.spread and [np.asarray(part).tolist() for part in view.spread],
+        "lengths": None if view.lengths is None else _finite(view.lengths),
+        "spread": view.spread and list(map(_finite, view.spread)),
         "closed": packed(closed),
         "moved": [] if view.moved is None else np.flatnonzero(view.moved).tolist(),
+        "broken": np.flatnonzero(view.broken).tolist(),
+        "faulty": np.flatnonzero(view.faulty).tolist(),
+        "violations": view.violations[:_LISTED_VIOLATIONS],
         "areas": [list(map(packed, area)) for area in view.areas] if view.areas else None,
         "called": {key: list(map(str, value)) for key, value in others._asdict().items()},
         "frame": {"origin": origin.tolist(), "unit": span / _GRID, "globe": view.globe},
@@ -101,6 +105,11 @@ def write(
     page = re.sub(r"\{\{(\w+)\}\}", lambda m: parts[m[1]], (files / "map.html").read_text("utf-8"))
     with replacing(path) as draft:
         draft.write_text(page, "utf-8", errors="replace")
+
+
+def _finite(values: Any) -> Any:
+    """Returns numbers for JSON, which has no infinity."""
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
 
 def _project(positions: np.ndarray, globe: bool) -> np.ndarray:

@@ -133,16 +133,18 @@ function listGroups() {
   members.forEach((own, group) => {
     if (!own.length) return;
     const row = element(byId("groups"), "button", { onclick: () => select(selected === group ? -1 : group) });
-    element(row, "span", { textContent: groupName(group) });
+    element(row, "span", { textContent: groupName(group), className: broken.has(group) ? "broken" : "" });
     if (group === groupCount) return element(row, "span", { textContent: figure(own.length) });
     data.loads[group].forEach((load, measure) => {
-      const [least, most] = [data.least[group][measure], data.most[group][measure] ?? heaviest[measure]];
+      const [least, limit] = [data.least[group][measure], data.most[group][measure]];
+      const most = Math.max(load, least, limit ?? heaviest[measure]);
       const share = (value) => `${(100 * value) / (most || 1)}%`;
       const name = measureCount > 1 ? `${measureName(measure, "load")} ` : "";
       element(row, "span", { textContent: name + describeLoad(group, measure, " / "), className: "load" });
       const bar = element(row, "span", { className: "bar" });
       element(bar, "span", {}, { width: share(load), background: colors[group] });
       if (least) element(bar, "span", { className: "least" }, { left: share(least) });
+      if (limit !== null && load > limit) element(bar, "span", { className: "least" }, { left: share(limit) });
     });
     element(row, "small", { textContent: describeLength(group) });
   });
@@ -193,6 +195,8 @@ byId("background").hidden = !data.tiles;
 if (data.tiles && (data.tiles.credit || !isOpenStreetMap)) {
   byId("credit").textContent = data.tiles.credit ?? `Background: ${tileHost}`;
 }
-if (data.spread) byId("spread").textContent = describeSpread(data.spread[2], Math.max(...data.spread[1]));
+if (data.spread) byId("spread").textContent = describeSpread(data.spread[2], data.spread[1].includes(null) ? null : Math.max(...data.spread[1]));
+byId("violations").hidden = !data.violations.length;
+for (const textContent of data.violations) element(byId("violations"), "li", { textContent });
 listGroups();
 showAll();

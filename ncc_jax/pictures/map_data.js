@@ -25,6 +25,7 @@ const members = [...data.loads, 0].map(() => []);
 data.labels.forEach((group, point) => members.at(group).push(point));
 const colors = [...data.colors, "#8c8c8c"];
 const moved = new Set(data.moved);
+const broken = new Set(data.broken);
 const everything = data.points.concat(data.centers, data.closed, data.depot || [], (data.areas || []).flat(2));
 const tiles = new Map();
 const tileHost = data.tiles?.address.match(/\/\/(?:[^/@]*@)?([^/?]*)/)?.[1] ?? "the tile server";
@@ -43,7 +44,8 @@ const screenX = (x) => (x - view.x) * view.scale;
 const screenY = (y) => (y - view.y) * view.scale;
 const figure = (value) =>
   value.toLocaleString("en-US", value < 1e5 ? { maximumSignificantDigits: 6 } : { maximumFractionDigits: 0 });
-const distance = (value) => value.toLocaleString("en-US", value < 1e3 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 }) + data.unit;
+const distance = (value) =>
+  value === null ? "infinite" : value.toLocaleString("en-US", value < 1e3 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 }) + data.unit;
 const inSight = (x, y) =>
   x > -REACH && y > -REACH && x < canvas.clientWidth + REACH && y < canvas.clientHeight + REACH;
 

@@ -243,12 +243,13 @@ function drawCenters() {
     const number = name?.length <= 4 ? name : String(group + data.first);
     pen.globalAlpha = strength(group);
     pen.strokeStyle = data.colors[group];
-    pen.fillStyle = "#fff";
+    pen.fillStyle = broken.has(group) ? "#b00020" : "#fff";
     circle(x, y, numbered ? Math.max(9, 3 + 3 * number.length) : 2.5);
     pen.fill();
     pen.stroke();
-    pen.fillStyle = "#222";
+    pen.fillStyle = broken.has(group) ? "#fff" : "#222";
     if (numbered) pen.fillText(number, x, y + 0.5);
+    pen.fillStyle = "#222";
     const caption = data.called.centers[group] || (name?.length > 4 ? name : "");
     if (caption && (shown.length <= 40 || group === selected)) {
       pen.strokeStyle = "#fff";
@@ -257,6 +258,11 @@ function drawCenters() {
     }
   }
   pen.globalAlpha = 1;
+  pen.strokeStyle = "#b00020";
+  for (const point of data.faulty) {
+    const [x, y] = [screenX(data.points[2 * point]), screenY(data.points[2 * point + 1])];
+    if (inSight(x, y)) pen.strokeRect(x - 5, y - 5, 10, 10);
+  }
   pen.fillStyle = "#222";
   if (data.depot) pen.fillRect(screenX(data.depot[0]) - 7, screenY(data.depot[1]) - 7, 14, 14);
 }

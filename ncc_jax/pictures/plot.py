@@ -10,9 +10,8 @@ import numpy as np
 from ncc_jax.errors import InputError
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution
-from ncc_jax.model.solution import Solution
-from ncc_jax.pictures.colours import GREY
+from ncc_jax.model.wording import one_line
+from ncc_jax.pictures.colours import GREY, RED
 from ncc_jax.pictures.scene import Scene, scene
 from ncc_jax.runtime.atomic import check_writable, replacing
 
@@ -27,7 +26,7 @@ _INK = "#222222"
 
 def plot(
     instance: Instance | RoutingInstance,
-    solution: Solution | RoutingSolution,
+    solution: Any,
     path: str | os.PathLike[str] | None = None,
     *,
     ax: "Axes | None" = None,
@@ -42,7 +41,7 @@ def plot(
 
     Args:
         instance: the problem.
-        solution: its solution.
+        solution: its solution, or any plan that `evaluate` takes. Broken limits are marked red.
         path: a .png, .svg, .pdf, .jpg or .webp file to write. Without it, and without `ax`, the
             figure is pyplot's, so a notebook or `pyplot.show()` shows it.
         ax: draws on these axes instead, without the chart of loads.
@@ -152,9 +151,20 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
     if k <= _NUMBERED and zoom > 0.7:
         for group, (center, color) in enumerate(zip(view.centers, view.colors, strict=True)):
             badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": color, "lw": 1.3}
-            number = str(group + view.first)
+            if len(name := one_line(view.names[group])[:20]) > 3:
+                badge["boxstyle"] = "round,pad=0.25"
+            if view.broken[group]:
+                badge["fc"] = RED
             ax.annotate(
-                number, center, ha="center", va="center", size=7, color=_INK, bbox=badge, zorder=4
+                name,
+                center,
+                ha="center",
+                va="center",
+                size=7,
+                color="white" if view.broken[group] else _INK,
+                bbox=badge,
+                zorder=4,
+                parse_math=False,
             )
         ax.update_datalim(view.centers)
     elif view.depot is None:
@@ -179,7 +189,7 @@ def _draw_areas(ax: "Axes", areas: list[list[np.ndarray]], colors: np.ndarray, l
 
 
 def _draw_marks(ax: "Axes", view: Scene, size: float) -> None:
-    """Marks the outliers, the points that have moved and the closed sites."""
+    """Marks the points that are left out, have moved or break a limit, and the closed sites."""
     hollow = {"facecolors": "none", "linewidths": 0.8}
     marks: dict[str, tuple[Any, dict[str, Any]]] = {
         "left out": (view.points[view.labels < 0], {"marker": "x", "c": GREY, "linewidths": 0.8}),
@@ -187,6 +197,7 @@ def _draw_marks(ax: "Axes", view: Scene, size: float) -> None:
             None if view.moved is None else view.points[view.moved],
             {"edgecolors": _INK, **hollow},
         ),
+        "breaks a limit": (view.points[view.faulty], {"marker": "D", "edgecolors": RED, **hollow}),
         "closed site": (view.closed, {"marker": "s", "edgecolors": GREY, **hollow}),
     }
     for label, (places, style) in marks.items():
@@ -203,7 +214,7 @@ def _draw_loads(ax: "Axes", view: Scene, measure: int) -> None:
     k, limited = len(loads), np.isfinite(most)
     groups = np.arange(k) + view.first
     edges = np.append(groups, groups[-1] + 1) - 0.5
-    low, high = least.min(), np.where(limited, most, loads).max() or 1
+    low, high = min(least.min(), loads.min()), np.fmax(np.where(limited, most, 0), loads).max() or 1
     span = (0, 1.08 * high)
     if low > 0.7 * high:  # From zero the two limits would merge, and bars must start at zero.
         ax.scatter(groups, loads, c=view.colors, s=min(60, 3_000 / k), linewidths=0, zorder=3)
@@ -213,6 +224,17 @@ def _draw_loads(ax: "Axes", view: Scene, measure: int) -> None:
         ax.bar(groups, loads, color=view.colors)
     else:
         ax.stairs(loads, edges, fill=True, color="#8fa3bf")
+    if (beyond := view.broken & ((loads > most) | (loads < least))).any():
+        ax.scatter(
+            groups[beyond],
+            loads[beyond],
+            c=RED,
+            marker="X",
+            edgecolors="white",
+            s=70,
+            zorder=4,
+            label="breaks its limit",
+        )
     if limited.any():
         most = np.where(limited, most, np.nan)
         ax.stairs(most, edges, baseline=None, color=_INK, linewidth=1.3, label="capacity")
@@ -224,8 +246,12 @@ def _draw_loads(ax: "Axes", view: Scene, measure: int) -> None:
     ax.xaxis.set_major_locator(
         MaxNLocator(min(k, 30) + 1, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     )
+    if k <= _NUMBERED and view.names != list(map(str, groups)):
+        names = [one_line(name)[:20] for name in view.names]
+        turn, side = (45, "right") if k * max(map(len, names)) > 70 else (0, "center")
+        ax.set_xticks(groups, names, parse_math=False, rotation=turn, ha=side)
     if limited.any() or least.any():
         ax.legend(
-            loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False, fontsize="small"
+            loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, frameon=False, fontsize="small"
         )
     ax.spines[["top", "right"]].set_visible(False)

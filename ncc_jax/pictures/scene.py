@@ -1,4 +1,4 @@
-"""A solution laid out flat and coloured, for the plot and the map to draw."""
+"""A plan laid out flat and coloured, for the plot and the map to draw."""
 
 import dataclasses
 from typing import Any
@@ -7,10 +7,13 @@ import numpy as np
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.tables import shapes
-from ncc_jax.model import check, geometry
+from ncc_jax.model import geometry
+from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.model.evaluate import report_on
 from ncc_jax.model.instance import Instance
+from ncc_jax.model.report import Report
+from ncc_jax.model.route_report import RouteReport
 from ncc_jax.model.routing_instance import RoutingInstance, node_positions
-from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.model.solution import Solution
 from ncc_jax.pictures import layout
 from ncc_jax.pictures.colours import colours
@@ -31,6 +34,9 @@ class Scene:
         globe: whether positions are degrees.
         axes: what the two directions mean.
         headline: the result in a line.
+        group, first, names: what a group is called, the first one's number, and each one's name.
+        broken, faulty: (k,) and (n,) whether a group or a point breaks a limit.
+        violations: those in words.
         unit: of distances, with a space before it; empty if it is unknown.
         depot: (2,), for routes only.
         turns: (n,) each stop's place on its route, for routes only.
@@ -53,6 +59,12 @@ class Scene:
     globe: bool
     axes: tuple[str, str]
     headline: str
+    group: str
+    first: int
+    names: list[str]
+    broken: np.ndarray
+    faulty: np.ndarray
+    violations: list[str]
     unit: str = ""
     depot: np.ndarray | None = None
     turns: np.ndarray | None = None
@@ -63,16 +75,6 @@ class Scene:
     areas: list[list[np.ndarray]] | None = None
 
     @property
-    def group(self) -> str:
-        """What a group is called."""
-        return "cluster" if self.depot is None else "route"
-
-    @property
-    def first(self) -> int:
-        """The number of the first group, as in the files that are written."""
-        return 0 if self.depot is None else 1
-
-    @property
     def is_to_scale(self) -> bool:
         """Whether lengths in the picture are true."""
         return self.axes in (("x", "y"), ("longitude", "latitude"))
@@ -80,60 +82,77 @@ class Scene:
 
 def scene(
     instance: Instance | RoutingInstance,
-    solution: Solution | RoutingSolution,
+    plan: Any,
     positions: Any = None,
     latlon: bool = False,
     site_positions: Any = None,
 ) -> Scene:
-    """Lays a solution out. The last three arguments place the points and sites of a matrix."""
-    labels, k = solution.labels, len(solution.loads)
-    if (
-        isinstance(instance, Instance) != isinstance(solution, Solution)
-        or len(labels) != instance.n
-    ):
-        raise InputError(f"The solution does not belong to {instance}.")
-    stops = instance.stops if isinstance(instance, RoutingInstance) else instance
-    if isinstance(instance, RoutingInstance) and positions is None:
-        positions, latlon = instance.positions, instance.latlon
-    globe = instance.geometry == "globe" or (latlon and positions is not None)
-    unit = " km" * (instance.geometry == "globe")
-    if isinstance(solution, RoutingSolution):
-        assert isinstance(instance, RoutingInstance)
-        parts, sites = _routes(instance, solution, positions, globe, unit), None
+    """Lays out what `evaluate` takes. The last three arguments place the points of a matrix."""
+    is_ready = isinstance(plan, Report) and plan.instance is instance
+    report = plan if is_ready else report_on(instance, plan, name="solution")
+    if not len(report.ids):
+        raise InputError(f"The plan has no {report.group}, so there is nothing to draw.")
+    if isinstance(report, RouteReport):
+        parts = _routes(report, positions, latlon)
     else:
-        places, sites = _places(stops, solution, positions, site_positions), solution.sites
-        parts = _clusters(stops, solution, *places, globe, unit)
+        assert isinstance(report, ClusterReport)
+        parts = _clusters(report, positions, latlon, site_positions)
+    labels, (least, most) = report.labels, report.limits
+    broken = {one.group for one in report.violations} - {None}
+    faulty = {one.where for one in report.violations if one.is_at_point}
+    return Scene(
+        weights=instance.weights.reshape(instance.n, -1),
+        labels=labels,
+        loads=report.loads,
+        least=least,
+        most=most,
+        colors=colours(parts["points"][labels >= 0], labels[labels >= 0], parts["centers"]),
+        headline=report.headline,
+        group=report.group,
+        first=report.first,
+        names=list(map(str, report.group_names)),
+        broken=np.isin(np.arange(len(report.ids)), np.array(list(broken))),
+        faulty=np.isin(np.arange(instance.n), np.array(list(faulty))),
+        violations=[one.sentence for one in report.violations],
+        unit=report.unit,
+        **parts,
+    )
+
+
+def _flat(
+    instance: Instance | RoutingInstance,
+    places: np.ndarray,
+    marks: np.ndarray,
+    positions: Any,
+    latlon: bool,
+) -> tuple[dict[str, Any], np.ndarray]:
+    """Returns a scene's points, axes and globe; and where some `marks` are in it."""
+    globe = instance.geometry == "globe" or (latlon and positions is not None)
+    weights = instance.weights.reshape(instance.n, -1)[:, 0]
+    points, marks, axes = layout.flat(places, marks, globe, weights)
     if instance.distances is not None and positions is None:
-        parts["axes"] = ("laid out from the distances", "")
-    loads, least, most = (one.reshape(k, -1) for one in (solution.loads, *stops.limits(k, sites)))
-    colors = colours(parts["points"][labels >= 0], labels[labels >= 0], parts["centers"])
-    parts |= {"weights": stops.measures, "loads": loads, "least": least, "most": most}
-    return Scene(labels=labels, colors=colors, globe=globe, unit=unit, **parts)
+        axes = ("laid out from the distances", "")
+    return {"points": points, "axes": axes, "globe": globe}, marks
 
 
-def _routes(
-    instance: RoutingInstance, solution: RoutingSolution, positions: Any, globe: bool, unit: str
-) -> dict[str, Any]:
+def _routes(report: RouteReport, positions: Any, latlon: bool) -> dict[str, Any]:
+    instance = report.instance
+    if positions is None:
+        positions, latlon = instance.positions, instance.latlon
     if instance.distances is None:
         nodes = np.vstack([instance.depot, instance.points])
     elif positions is None:
         nodes = geometry.embed(instance.distances)
     else:
-        nodes = node_positions(positions, instance.n, globe)
-    points, (depot,), axes = layout.flat(nodes[1:], nodes[:1], globe, instance.weights)
-    outlines = [np.vstack([depot, points[route], depot]) for route in solution.routes]
-    return {
-        "points": points,
+        nodes = node_positions(positions, instance.n, latlon)
+    parts, (depot,) = _flat(instance, nodes[1:], nodes[:1], positions, latlon)
+    outlines = [np.vstack([depot, parts["points"][route], depot]) for route in report.routes]
+    return parts | {
         "centers": np.array([path[((path - depot) ** 2).sum(1).argmax()] for path in outlines]),
         "outlines": outlines,
-        "axes": axes,
-        "headline": (
-            f"{instance.n:,} stops on {solution.vehicles:,} routes, length "
-            f"{figure(solution.length)}{unit}"
-        ),
         "depot": depot,
-        "turns": solution.order,
-        "lengths": solution.lengths,
+        "turns": report.order,
+        "lengths": report.plan.lengths,
     }
 
 
@@ -173,42 +192,24 @@ def _places(
 
 
 def _clusters(
-    instance: Instance,
-    solution: Solution,
-    places: np.ndarray,
-    sites: np.ndarray,
-    globe: bool,
-    unit: str,
+    report: ClusterReport, positions: Any, latlon: bool, site_positions: Any
 ) -> dict[str, Any]:
-    points, marks, axes = layout.flat(places, sites, globe, instance.measures[:, 0])
-    k, groups = solution.k, geometry.members(solution.labels, solution.k)
-    out = np.flatnonzero(solution.labels < 0)
-    headline = (
-        f"{instance.n - len(out):,} points in {k:,} clusters"
-        + f" and {len(out):,} left out" * bool(len(out))
-    )
-    headline += f", cost {figure(solution.cost)}"
-    if instance.opening_costs is None and instance.outlier_cost is None:
-        headline += unit + "²" * (bool(unit) and instance.objective == "inertia")
-    if solution.moved is not None:
-        headline += f", {solution.moved:.1%} moved"
+    instance, k = report.instance, len(report.ids)
+    places = _places(instance, report.plan, positions, site_positions)
+    parts, marks = _flat(instance, *places, positions, latlon)
+    points, axes, groups = parts["points"], parts["axes"], geometry.members(report.labels, k)
     areas = None
     if instance.shapes is not None and axes[0] in ("x", "longitude") and axes[1] != "weight":
         areas = [
-            [_beside(ring, points, globe) for ring in shapes.rings(shape)]
-            for shape in shapes.merge(instance.shapes, [*groups, out])
+            [_beside(ring, points, parts["globe"]) for ring in shapes.rings(shape)]
+            for shape in shapes.merge(instance.shapes, [*groups, np.flatnonzero(report.labels < 0)])
         ]
-    return {
-        "points": points,
+    return parts | {
         "centers": marks[:k],
         "outlines": [layout.hull(points[rows]) for rows in groups],
-        "axes": axes,
-        "headline": headline,
-        "spread": geometry.spread(instance, solution),
+        "spread": report.spread,
         "closed": None if instance.sites is None else marks[k:],
-        "moved": None
-        if instance.previous is None
-        else check.moved_points(instance, solution.labels),
+        "moved": report.moved,
         "areas": areas,
     }
 
@@ -217,12 +218,3 @@ def _beside(ring: np.ndarray, points: np.ndarray, globe: bool) -> np.ndarray:
     """Turns a ring by whole turns of the globe to where the points are drawn."""
     middle = (points[:, 0].min() + points[:, 0].max()) / 2
     return ring + np.array([360 * round((middle - ring[0, 0]) / 360) * globe, 0])
-
-
-def figure(value: float) -> str:
-    """Writes a number with six or more digits, and without an exponent where it has up to twelve.
-
-    >>> figure(1234567.8), figure(0.25), figure(1000.0)
-    ('1,234,568', '0.25', '1,000')
-    """
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:,.6g}"

@@ -10,8 +10,9 @@ import numpy as np
 from ncc_jax.clustering.options import Options
 from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
+from ncc_jax.model.check import check_routes
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, check_routes
+from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing import proofs, vehicle_count
 from ncc_jax.routing.paper.construction import first_routes
 from ncc_jax.routing.problem import RoutingProblem

@@ -8,8 +8,9 @@ import numpy as np
 from ncc_jax.clustering.feasibility import packing
 from ncc_jax.errors import InfeasibleError, NoSolutionError, arg, point
 from ncc_jax.model import geometry
+from ncc_jax.model.check import check_routes
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, check_routes
+from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing import proofs
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ncc_jax.datasets import deliveries
+from ncc_jax.model.check import check_routes
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import check_routes
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.pyvrp import adapter
 from ncc_jax.training.labelled_set import Labelled

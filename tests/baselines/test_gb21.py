@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from ncc_jax import Instance, solve
+from ncc_jax import solve
 from ncc_jax.baselines.gb21 import Gb21Settings, gb21
 from ncc_jax.io.reading.pmedian import read_pmedian
 from ncc_jax.runtime.clock import Clock
-from tests.oracles import assert_solves, brute_force
+from tests.oracles import Instance, assert_solves, brute_force
 
 
 def test_the_local_phase_moves_a_median_that_the_global_phase_cannot():

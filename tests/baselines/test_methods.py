@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from ncc_jax import InputError, Instance, NoSolutionError, solve
+from ncc_jax import InputError, NoSolutionError, solve
 from ncc_jax.datasets import generators
 from ncc_jax.datasets.subsampling import variant
-from tests.oracles import assert_solves, brute_force
+from tests.oracles import Instance, assert_solves, brute_force
 
 GREEDY = ["random", "rnd-nn", "topk-nn", "capkmeans"]
 EXACT = ["pack", "gb21"]
@@ -177,3 +177,10 @@ def test_a_stop_ends_the_run_with_the_best_so_far():
     solution = solve(instance, method="capkmeans", starts=1_000_000, stop=stop)
     assert solution.interrupted
     assert solution.cost == solve(instance, method="capkmeans", starts=1).cost
+
+
+@pytest.mark.parametrize("method", ["random", "topk-nn", "capkmeans", "gb21"])
+def test_a_fixed_center_of_a_matrix_stays_in_its_cluster_however_far_from_itself(method):
+    table = np.random.default_rng(0).uniform(1, 9, (20, 20)) + 9 * np.eye(20)
+    instance = Instance.from_distances(table, k=3, fixed_centers=[1, 2])
+    assert solve(instance, method=method, time_limit=1).labels[1:3].tolist() == [0, 1]

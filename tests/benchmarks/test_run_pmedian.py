@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ncc_jax import Instance
-from tests.oracles import brute_force
+from tests.oracles import Instance, brute_force
 
 LAUNCHER = Path(__file__).parents[2] / "benchmarks" / "run_pmedian.py"
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from peers import proved_assignment
 
-from ncc_jax import InfeasibleError, Instance, NoSolutionError, solve
-from tests.oracles import assert_solves, brute_force, terms
+from ncc_jax import InfeasibleError, NoSolutionError, solve
+from tests.oracles import Instance, assert_solves, brute_force, terms
 
 
 def random_instance(seed, geometry, objective):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from ncc_jax import InfeasibleError, Instance, NoSolutionError, solve
+from ncc_jax import InfeasibleError, NoSolutionError, solve
 from tests.launchers import peak_memory
-from tests.oracles import assert_solves
+from tests.oracles import Instance, assert_solves
 
 either_way = pytest.mark.parametrize("refine", [True, False])
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ncc_jax import InfeasibleError, Instance
+from ncc_jax import InfeasibleError
 from ncc_jax.clustering.feasibility import packing
-from tests.oracles import brute_force
+from tests.oracles import Instance, brute_force
 
 
 @pytest.mark.parametrize("seed", range(40))

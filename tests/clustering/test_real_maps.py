@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from peers import best_matching
 
-from ncc_jax import Instance, solve
+from ncc_jax import solve
 from ncc_jax.clustering import pipeline
 from ncc_jax.clustering.feasibility import packing
 from ncc_jax.datasets import landscapes
-from tests.oracles import assert_solves
+from tests.oracles import Instance, assert_solves
 
 OPTIONS = {
     "sizes": lambda w: {},

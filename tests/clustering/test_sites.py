@@ -4,8 +4,8 @@ import numpy as np
 import peers
 import pytest
 
-from ncc_jax import InfeasibleError, InputError, Instance, solve, solve_many
-from tests.oracles import assert_keeps_all, exhaustive, haversine
+from ncc_jax import InfeasibleError, InputError, solve, solve_many
+from tests.oracles import Instance, assert_keeps_all, exhaustive, haversine
 
 LINE = [[0, 0], [1, 0], [2, 0], [10, 0], [11, 0], [50, 0]]
 

@@ -6,11 +6,11 @@ import jax
 import numpy as np
 import pytest
 
-from ncc_jax import InputError, Instance, solve
+from ncc_jax import InputError, solve
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.solve import solve_with
 from tests.clocks import Ticking
-from tests.oracles import assert_solves
+from tests.oracles import Instance, assert_solves
 
 
 def random_instance(seed, n=200, k=9):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse, spatial
 
-from ncc_jax import InfeasibleError, InputError, Instance, solve
-from tests.oracles import assert_keeps_all, is_connected
+from ncc_jax import InfeasibleError, InputError, solve
+from tests.oracles import Instance, assert_keeps_all, is_connected
 
 ROW = np.arange(6.0)[:, None] * (1, 0)
 PATH = [(i, i + 1) for i in range(5)]

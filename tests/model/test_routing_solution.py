@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import InputError, RoutingInstance
-from ncc_jax.model.routing_solution import check_routes
+from ncc_jax.model.check import check_routes
 
 STOPS = RoutingInstance([0, 0], [[3, 0], [3, 4], [0, -2]], [2, 2, 4], capacity=4)
 

@@ -14,8 +14,7 @@ from PIL import Image, ImageColor
 from playwright.sync_api import sync_playwright
 
 from ncc_jax import Instance, RoutingInstance
-from ncc_jax.model import routing_solution as routing
-from ncc_jax.model.check import check_labels
+from ncc_jax.model.check import check_labels, check_routes
 from ncc_jax.model.instance import changed
 from ncc_jax.pictures import html_map
 from ncc_jax.pictures.scene import scene
@@ -114,7 +113,7 @@ def test_names_stay_text(opened):
 
 def test_routes_show_their_depot(opened):
     instance = RoutingInstance([2, 2], SQUARE.points[:4], capacity=2)
-    page = opened(scene(instance, routing.check_routes(instance, [[0, 1], [3, 2]])), NAMES[:4])
+    page = opened(scene(instance, check_routes(instance, [[0, 1], [3, 2]])), NAMES[:4])
     assert tip_at(page, 400, 300) == "depot"
     assert tip_at(page, 400 + 264, 300 + 264) == "Cedar\nstop 2, weight 1\nroute 2: load 2 of 2"
 
@@ -203,7 +202,7 @@ def test_a_cluster_lists_its_members_and_sites_have_names(opened):
 def test_a_route_shows_its_length_and_its_direction(opened):
     instance, heads = RoutingInstance([0, 0], [[0, 4], [4, 4]], capacity=2), []
     for route in ([0, 1], [1, 0]):
-        view = scene(instance, routing.check_routes(instance, [route]))
+        view = scene(instance, check_routes(instance, [route]))
         page = opened(view, NAMES[:2])
         shot = page.screenshot(clip={"x": 392, "y": 28, "width": 16, "height": 16})
         ink = np.array(Image.open(io.BytesIO(shot)).convert("L")) < 200

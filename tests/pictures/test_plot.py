@@ -10,8 +10,7 @@ from scipy.spatial.distance import cdist
 
 import ncc_jax
 from ncc_jax import InputError, Instance, RoutingInstance
-from ncc_jax.model import routing_solution as routing
-from ncc_jax.model.check import check_labels
+from ncc_jax.model.check import check_labels, check_routes
 from ncc_jax.pictures.scene import scene
 
 POINTS = np.random.default_rng(0).random((60, 5))
@@ -65,7 +64,7 @@ def test_every_point_is_in_view(case, tmp_path):
 def test_routes_are_drawn_in_driving_order():
     instance = RoutingInstance([0, 0], [[1, 0], [2, 1], [0, 3]], capacity=3)
     ax = Figure().subplots()
-    ncc_jax.plot(instance, routing.check_routes(instance, [[2, 0, 1]]), ax=ax)
+    ncc_jax.plot(instance, check_routes(instance, [[2, 0, 1]]), ax=ax)
     assert ax.collections[1].get_segments()[0].tolist() == [[0, 3], [1, 0], [2, 1]]
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from ncc_jax import RoutingInstance, solve_routes
 from ncc_jax.datasets import deliveries
-from ncc_jax.model.routing_solution import check_routes
+from ncc_jax.model.check import check_routes
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.pyvrp import adapter, handover
 from tests.clocks import Ticking

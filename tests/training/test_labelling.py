@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ncc_jax import InputError, Instance
+from ncc_jax import InputError
 from ncc_jax.datasets.subsampling import variant
 from ncc_jax.training import labelled_set, labelling, sources
-from tests.oracles import brute_force, cluster_cost
+from tests.oracles import Instance, brute_force, cluster_cost
 
 
 def tiny(seed, n=9, **limits):

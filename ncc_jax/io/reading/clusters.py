@@ -1,33 +1,18 @@
 """From a table of points, and the files beside it, to a clustering instance."""
 
 import os
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, labels, sites, territories
 from ncc_jax.io.reading.points import Points
+from ncc_jax.io.reading.source import Source
 from ncc_jax.io.reading.travel import matrix, matrix_file
 from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables import shapes, systems
 from ncc_jax.model.instance import Instance, changed
-from ncc_jax.model.routing_instance import RoutingInstance
-
-
-class Source(NamedTuple):
-    """An instance, with what is needed to write results in the file's own terms."""
-
-    instance: Instance | RoutingInstance
-    points: Points
-    sites: Points | None = None  # the fixed centers or the candidates, if a file lists them
-    cluster_names: Sequence[Any] = ()  # from the column of previous clusters
-
-    @property
-    def site_names(self) -> list[str]:
-        """The name of each row of `sites`, which may be empty."""
-        return [self.sites.name(row) for row in self.sites.kept] if self.sites else []
 
 
 def build(points: Points, options: dict[str, Any], reading: Any) -> Source:

@@ -72,6 +72,10 @@ class Points:
             return ""
         return as_text(self.table.rows[row][self.name_column]).strip()
 
+    def called(self, row: int) -> str:
+        """Returns a row's name, or else its number in words."""
+        return self.name(row) or self.label(row)
+
     def label(self, row: int) -> str:
         """Calls a row what its owner would: row 14 ("Harbour depot")."""
         name = self.name(row)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
 from ncc_jax.io.reading import clusters, columns, depots, pmedian, sites
-from ncc_jax.io.reading.clusters import Source as Source
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import COLUMN_OPTIONS, Points, look_like_degrees, read_points
+from ncc_jax.io.reading.source import Source as Source
 from ncc_jax.io.reading.travel import matrix, matrix_file
 from ncc_jax.io.tables import formats, layers
 from ncc_jax.io.tables.table import Table, quote

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ncc_jax.errors import InputError
 from ncc_jax.io.tables import numbers, shifts
 from ncc_jax.model import validate
+from ncc_jax.model.wording import one_line
 
 Row = Sequence[Any]  # Text files give strings; workbooks and GeoJSON also numbers, dates and None.
 HeaderTest = Callable[[Row], bool]
@@ -95,8 +96,7 @@ def as_key(cell: Any) -> str:
 
 def quote(cell: Any) -> str:
     """Quotes a user's text for a message: on one line, short, and without control characters."""
-    text = "".join(c if c.isprintable() else " " for c in as_text(cell).strip()[:61])
-    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+    return f'"{one_line(as_text(cell).strip())}"'
 
 
 def filled_cells(row: Row) -> list[Any]:

@@ -7,9 +7,10 @@ from ortools.sat.python import cp_model
 
 from ncc_jax.errors import NoSolutionError, arg
 from ncc_jax.model import geometry
+from ncc_jax.model.check import check_routes
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, check_routes, route_lengths
+from ncc_jax.model.routing_solution import RoutingSolution, route_lengths
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours
 from ncc_jax.runtime.clock import Clock

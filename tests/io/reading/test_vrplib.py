@@ -4,7 +4,7 @@ import vrplib
 from ncc_jax import InputError
 from ncc_jax.io.reading.vrplib import read
 from ncc_jax.io.writing.vrplib import write
-from ncc_jax.model.routing_solution import check_routes
+from ncc_jax.model.check import check_routes
 
 FILE = """NAME : GEOFF
 TYPE : CVRP

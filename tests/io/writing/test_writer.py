@@ -8,7 +8,6 @@ import pytest
 
 from ncc_jax.io.reading import reader
 from ncc_jax.io.writing import results, writer
-from ncc_jax.model.check import check_labels
 
 TYPED = (
     '"","id","name","w",lon,lat\r\n'
@@ -24,13 +23,13 @@ def solved(load):
 
     def solve(content=TYPED):
         source, _ = load(content, weight="w", k=2, skip_incomplete=True)
-        return source, check_labels(source.instance, np.array([1, 0]), 2)
+        return source, results.report(source, [1, 0])
 
     return solve
 
 
-def write(path, source, solution):
-    writer.write(path, source.points, results.new_columns(source, solution))
+def write(path, source, report):
+    writer.write(path, source.points, results.new_columns(source, report))
     return path
 
 
@@ -83,7 +82,7 @@ def test_geojson_has_longitude_first_and_keeps_what_it_was_given(solved, tmp_pat
 
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".xlsx", ".geojson"])
 def test_centers_can_be_read_back_as_sites(solved, saved, tmp_path, suffix):
-    writer.write(path := tmp_path / f"centers{suffix}", results.centers(*solved()), {})
+    writer.write(path := tmp_path / f"centers{suffix}", results.groups(*solved()), {})
     options = {"fixed_centers": path, "capacity": "capacity"}
     instance = reader.load(saved(TYPED), options, []).instance
     np.testing.assert_allclose(instance.fixed_centers, [[48.5, -2.25], [48, 2.5]])
@@ -102,18 +101,16 @@ def test_the_summary_still_has_all_that_version_1_had(solved):
 @pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".shp", ".zip"])
 @pytest.mark.parametrize(("header", "geometry"), [("x,y", "plane"), ("lon,lat", "globe")])
 def test_points_and_centers_come_back_in_the_same_space(solved, tmp_path, header, geometry, suffix):
-    source, solution = solved(f"{header},w\n1.5,2,3\n4,5,6\n")
-    writer.write(centers := tmp_path / f"centers{suffix}", results.centers(source, solution), {})
-    points = write(tmp_path / f"points{suffix}", source, solution)
+    source, report = solved(f"{header},w\n1.5,2,3\n4,5,6\n")
+    writer.write(centers := tmp_path / f"centers{suffix}", results.groups(source, report), {})
+    points = write(tmp_path / f"points{suffix}", source, report)
     instance = reader.load(points, {"fixed_centers": centers}, []).instance
     assert instance.geometry == geometry
     np.testing.assert_allclose(instance.points, source.instance.points)
-    np.testing.assert_allclose(instance.fixed_centers, solution.centers)
+    np.testing.assert_allclose(instance.fixed_centers, report.centers)
 
 
 def test_centers_get_the_inputs_separator_and_mark(solved, tmp_path):
-    source, solution = solved("x;y;w\n1,5;2;3\n4;5;6,5\n")
-    writer.write(
-        path := tmp_path / "c.csv", results.centers(source, solution), {}, like=source.points
-    )
+    source, report = solved("x;y;w\n1,5;2;3\n4;5;6,5\n")
+    writer.write(path := tmp_path / "c.csv", results.groups(source, report), {}, like=source.points)
     assert path.read_text().splitlines()[2].startswith("1;1,5;2;1;3;")

@@ -1,0 +1,40 @@
+"""An instance together with the files that it came from."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ncc_jax.io.reading.labels import as_id
+from ncc_jax.io.reading.points import Points
+from ncc_jax.io.tables.table import as_key
+from ncc_jax.model.instance import Instance
+from ncc_jax.model.routing_instance import RoutingInstance
+
+
+class Source(NamedTuple):
+    """An instance, with what is needed to write results in the file's own terms."""
+
+    instance: Instance | RoutingInstance
+    points: Points
+    sites: Points | None = None  # the fixed centers or the candidates, if a file lists them
+    cluster_names: Sequence[Any] = ()  # or the routes', from the column of today's or of a plan
+
+    @property
+    def site_names(self) -> list[str]:
+        """What each row of `sites` is called. A fixed center may go without a name."""
+        if (sites := self.sites) is None:
+            return []
+        is_chosen = getattr(self.instance, "sites", None) is not None
+        return list(map(sites.called if is_chosen else sites.name, sites.kept))
+
+    def group_names(self, count: int) -> list[Any]:
+        """Returns names for so many clusters or routes, if any have one. New ones follow on."""
+        names = list(self.cluster_names)[:count]
+        if not names:
+            return []
+        if all(isinstance(name, int) or as_id(name).isdecimal() for name in self.cluster_names):
+            last = max((int(as_id(name)) for name in self.cluster_names if name != -1), default=-1)
+            more = range(last + 1, last + 1 + count - len(names))
+            return names + [str(one) if isinstance(names[0], str) else one for one in more]
+        taken = set(map(as_key, self.cluster_names))
+        fresh = (f"new {number}" for number in range(1, count + len(taken) + 1))
+        return names + [name for name in fresh if name not in taken][: count - len(names)]
