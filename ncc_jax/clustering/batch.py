@@ -20,7 +20,7 @@ from ncc_jax.clustering.solve import require_instance, solve_with
 from ncc_jax.clustering.starts import construction
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.nearest import Scorer
-from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
+from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import to_problem
@@ -37,14 +37,18 @@ def solve_many(
     *,
     progress: bool = False,
     stop: threading.Event | None = None,
+    start: Iterable[Any] | None = None,
     **options: Any,
 ) -> list[Solution]:
     """Returns what `solve` returns for each instance, in order.
 
-    `options` are the keyword arguments of `solve`; a `time_limit` holds for each instance. An error
-    says which instance it is about.
+    `options` are the keyword arguments of `solve`; a `time_limit` holds for each instance, and
+    `start` has a plan or None for each. An error says which instance it is about.
     """
     instances, chosen = list(instances), Options(**options)
+    plans = list(start) if isinstance(start, Iterable) else [None] * len(instances)
+    if not isinstance(start, Iterable | None) or len(plans) != len(instances):
+        raise InputError(f"{arg('start')} must be a list with a plan or None for each instance.")
     counts = []
     for index, instance in enumerate(instances):
         with _naming(index):
@@ -52,6 +56,7 @@ def solve_many(
     devices, workers = cpu_devices(), chosen.workers or usable_cores()
     batched = chosen.method == "ncc" and chosen.constructs and chosen.time_limit is None
     batched &= not chosen.seeds_by_shares  # Those centers are drawn outside the compiled program.
+    batched &= start is None
     first = _construct_all(instances, counts, chosen, devices) if batched else {}
 
     # A time limit is for one instance with all the workers. Without one, instances share them.
@@ -61,7 +66,7 @@ def solve_many(
     def finish(index: int) -> Solution:
         with _naming(index):
             clock = Clock(chosen.time_limit, stop)
-            return solve_with(instances[index], each, clock, first.get(index))
+            return solve_with(instances[index], each, clock, first.get(index), plans[index])
 
     solutions: list[Solution] = []
     with contextlib.closing(Clock(progress=progress)) as overall:

@@ -38,11 +38,11 @@ class Options:
     def own_arguments(self) -> list[str]:
         """The arguments of Algorithm 2 that are given."""
         given = [name for name in ("alpha", "starts", "seeding") if getattr(self, name) is not None]
-        return (
-            given
-            + ["rollouts"] * (self.rollouts > 1)
-            + ["scorer"] * (self.scorer not in (None, "priced"))
-        )
+        if self.rollouts > 1:
+            given.append("rollouts")
+        if self.scorer not in (None, "priced"):
+            given.append("scorer")
+        return given
 
     @property
     def constructs(self) -> bool:
@@ -87,3 +87,13 @@ class Options:
                 f"{arg('method', self.method)} cannot be combined with "
                 f"{arg('seeding', str(self.seeding))}. Use 'ncc', or one of {', '.join(SEEDINGS)}."
             )
+
+
+def refuse_with_start(method: str, options: Options) -> None:
+    """Refuses what would make another start than the one that is given."""
+    others = [arg("method", method)] if method != "ncc" else list(map(arg, options.own_arguments))
+    if others:
+        raise InputError(
+            f"{others[0]} makes a start of its own, so it cannot be combined with {arg('start')}. "
+            "Leave one of them out."
+        )

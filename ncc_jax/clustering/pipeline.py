@@ -1,6 +1,7 @@
 """The method "ncc" for one number of clusters: construct, make feasible, refine."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ncc_jax.clustering.search.level import can_place, place_call
 from ncc_jax.clustering.search.repair import repair
 from ncc_jax.clustering.search.searcher import is_small, search_call
 from ncc_jax.clustering.search.trials import refine
-from ncc_jax.clustering.starts import placement, sites
+from ncc_jax.clustering.starts import given, placement, sites
 from ncc_jax.clustering.starts.construction import constructions
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.problem import Problem
@@ -22,9 +23,9 @@ from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model.check import check_labels, with_weightless_nearest
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
-from ncc_jax.prepare import cluster_ids, to_core_labels, to_problem, with_safe_reach
+from ncc_jax.prepare import to_core_labels, to_problem, with_safe_reach
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.programs import prepare_all
+from ncc_jax.runtime.programs import Call, prepare_all
 
 
 class Feasible(NamedTuple):
@@ -41,32 +42,48 @@ def first_solution(
     options: Options,
     clock: Clock,
     found: list[Construction] | None = None,
+    start: np.ndarray | None = None,
 ) -> Feasible | None:
-    """Returns a solution with `k` clusters, or among `k` sites, if one is found."""
+    """Returns a solution with `k` clusters, or among `k` sites, if one is found.
+
+    Args:
+        found: Algorithm 2's constructions, if the caller has them already.
+        start: the labels of the user's own plan.
+    """
     problem = to_problem(instance, k)
-    if problem.has_sites:
-        starts = sites.first_clusterings(problem, instance.k, options, clock)
-    else:
-        starts = first_clusterings(problem, options, clock, found)
-    return make_feasible(instance, problem, starts, options, clock)
+
+    def from_scratch(centers: list[np.ndarray]) -> Feasible | None:
+        if problem.has_sites:
+            starts = sites.first_clusterings(problem, instance.k, options, clock)
+        else:
+            starts = first_clusterings(problem, options, clock, found, centers)
+        return make_feasible(instance, problem, starts, options, clock)
+
+    if start is None:
+        return from_scratch([])
+    own = given.to_clustering(instance, problem, start, np.random.default_rng(options.seed))
+    prepare_all(_later_calls(problem, options), clock, options.workers)
+    kept = make_feasible(instance, problem, [own], options, clock)
+    if kept and (not options.refine or clock.expired):
+        return kept
+    # The trials are local, so a plan with too many centers in one area needs the placing too.
+    both = sorted(filter(None, (kept, from_scratch([own.centers]))), key=lambda f: f.solution.cost)
+    return both[0]._replace(starts=[one.starts[0] for one in both]) if both else None
 
 
 def first_clusterings(
-    problem: Problem, options: Options, clock: Clock, found: list[Construction] | None = None
+    problem: Problem,
+    options: Options,
+    clock: Clock,
+    found: list[Construction] | None = None,
+    centers: Sequence[np.ndarray] = (),
 ) -> list[Clustering]:
     """Returns starts, the best first, which may break the limits.
 
     Args:
-        found: Algorithm 2's constructions, if the caller has them already.
+        centers: (k, d) for the placing to start from.
     """
-    places = options.refine and can_place(problem) and not is_small(problem)
-    places |= bool(problem.outside and can_place(problem) and problem.n >= Tuning.tiny)
-    later = [search_call(problem)] * options.refine + ([place_call(problem)] if places else [])
-    later += (
-        [ejection_chains.polish_call(problem)]
-        if options.refine and ejection_chains.wants_polish(problem)
-        else []
-    )
+    later = _later_calls(problem, options)
     constructs = options.constructs or not can_place(problem)
     if found is None and constructs and not problem.outside:  # Algorithm 2 assigns all points.
         unbounded = problem.replace(objective=dataclasses.replace(problem.objective, reach=None))
@@ -74,13 +91,29 @@ def first_clusterings(
             options = dataclasses.replace(options, seeding=options.seeding or "density")
         found = constructions(unbounded, options, clock, later)
     prepare_all(later, clock, options.workers)
-    if places:
-        return placement.place_centers(
-            problem, [one.centers for one in found or ()], options, clock
-        )
+    if _places(problem, options):
+        centers = [*centers, *(one.centers for one in found or ())]
+        return placement.place_centers(problem, centers, options, clock)
     if found is None:
         return placement.seed_clusterings(problem, options, clock)
     return [complete(problem, one.labels, one.centers) for one in found]
+
+
+def _places(problem: Problem, options: Options) -> bool:
+    """Says whether the free centers are placed by the flow."""
+    has_outliers = problem.outside and problem.n >= Tuning.tiny
+    wanted = has_outliers or (options.refine and not is_small(problem))
+    return bool(wanted and can_place(problem) and not problem.has_sites)
+
+
+def _later_calls(problem: Problem, options: Options) -> list[Call]:
+    """Returns the programs that follow a construction, to be compiled side by side."""
+    calls = [search_call(problem)] if options.refine else []
+    if _places(problem, options):
+        calls.append(place_call(problem))
+    if options.refine and ejection_chains.wants_polish(problem):
+        calls.append(ejection_chains.polish_call(problem))
+    return calls
 
 
 def make_feasible(
@@ -132,9 +165,8 @@ def refine_feasible(
 ) -> Solution:
     """Returns the refined solution, or the first if that is no worse."""
     k = start.solution.k
-    if not options.refine or (
-        not instance.extras and k in (1, instance.n * (not instance.n_fixed))
-    ):
+    has_no_choice = k == 1 or (k == instance.n and not instance.n_fixed)
+    if not options.refine or (has_no_choice and not instance.extras):
         return start.solution
     problem, polishes = start.problem, ejection_chains.wants_polish(start.problem)
     with clock.sparing(Tuning.polishing_share if polishes else 0):
@@ -159,5 +191,5 @@ def _has_reach(problem: Problem) -> bool:
 
 def _checked(instance: Instance, problem: Problem, clustering: Clustering) -> Solution | None:
     k = int(problem.k) - problem.outside
-    solution = check_labels(instance, cluster_ids(instance, k)[clustering.labels], k)
+    solution = check_labels(instance, given.to_labels(instance, problem, clustering), k)
     return None if solution is None else with_weightless_nearest(instance, solution)

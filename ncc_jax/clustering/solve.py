@@ -6,13 +6,18 @@ import os
 import threading
 from typing import Any
 
+import numpy as np
+
 from ncc_jax.clustering import pipeline
 from ncc_jax.clustering.feasibility.cluster_count import possible_counts, with_first_count
-from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.options import Options, refuse_with_start
+from ncc_jax.clustering.starts import given
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
 from ncc_jax.model.check import check_labels
+from ncc_jax.model.evaluate import as_labels
 from ncc_jax.model.instance import Instance, changed
+from ncc_jax.model.matching import renumber
 from ncc_jax.model.solution import Solution
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import core_settings
@@ -33,6 +38,7 @@ def solve(
     workers: int | None = None,
     progress: bool = False,
     stop: threading.Event | None = None,
+    start: Any = None,
 ) -> Solution:
     """Returns compact clusters that keep the instance's limits.
 
@@ -40,11 +46,11 @@ def solve(
         method: "ncc", or a baseline, which is never refined: "random", "rnd-nn", "topk-nn",
             "capkmeans", "pack" or "gb21".
         refine: False gives the paper's Algorithm 2 alone.
-        scorer: of Algorithm 2: None for the shipped network, the path of a checkpoint, or a rule
-            without a network: "priced", "distance" or "none". A refined solve starts from
-            Algorithm 2 if a checkpoint, one of the last two rules, `alpha`, `rollouts`, `starts`
-            or one of the paper's seedings is given. Otherwise it places its centers by a flow,
-            which is quicker.
+        scorer: of Algorithm 2, which a default solve does not run: the path of a checkpoint, or a
+            rule without a network: "priced", "distance" or "none". Where Algorithm 2 runs, None
+            stands for the shipped network. A refined solve starts from it if a checkpoint, one of
+            the last two rules, `alpha`, `rollouts`, `starts` or one of the paper's seedings is
+            given. Otherwise it places its centers by a flow, which is quicker.
         seed: without `time_limit`, the same seed gives the same answer.
         time_limit: seconds to search for; compiling comes on top. By default the search goes
             on for as long as it gains, within a bound that follows the instance's size.
@@ -58,6 +64,9 @@ def solve(
             and container allow. Without `time_limit`, the answer does not depend on it.
         progress: whether long runs show a bar, on a terminal or in a notebook.
         stop: once it is set, the best solution so far is returned.
+        start: a plan to go on from, in any form that `evaluate` takes. It may break limits. If it
+            breaks none, the answer is no worse. Its clusters keep their numbers where they can, and
+            without `k` their count. With `refine=False` it is only made to fit.
 
     Raises:
         InputError: if an argument is malformed.
@@ -71,16 +80,26 @@ def solve(
         method, refine, scorer, seed, time_limit, alpha, rollouts, starts, seeding, workers
     )
     with contextlib.closing(Clock(options.time_limit, stop, progress)) as clock:
-        return solve_with(instance, options, clock)
+        return solve_with(instance, options, clock, start=start)
 
 
 def solve_with(
-    instance: Instance, options: Options, clock: Clock, first: list[Construction] | None = None
+    instance: Instance,
+    options: Options,
+    clock: Clock,
+    first: list[Construction] | None = None,
+    start: Any = None,
 ) -> Solution:
     """Is `solve`, and takes the constructions for the `first` k to try if the caller has them."""
     refuse_unsupported(require_instance(instance), options)
+    if start is not None:
+        refuse_with_start(options.method, options)
+        start = given.without_gaps(instance, as_labels(instance, start, "start"))
     with core_settings():
-        solution = _search(instance, options, clock, first)
+        solution = _search(instance, options, clock, first, start)
+    if start is not None and instance.sites is None and instance.previous is None:
+        labels = renumber(instance, solution.labels, start, solution.k)
+        solution = check_labels(instance, labels, solution.k) or solution
     return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
 
 
@@ -106,15 +125,21 @@ def refuse_unsupported(instance: Instance, options: Options) -> None:
 
 
 def _search(
-    instance: Instance, options: Options, clock: Clock, first: list[Construction] | None
+    instance: Instance,
+    options: Options,
+    clock: Clock,
+    first: list[Construction] | None,
+    start: np.ndarray | None = None,
 ) -> Solution:
+    own = None if start is None else max(int(start.max()) + 1, instance.n_fixed) or None
     if instance.outlier_cost is not None and instance.k is None and instance.sites is None:
-        instance = changed(instance, k=_count_for_all(instance, options, clock))
+        is_kept = start is not None and own is not None and check_labels(instance, start, own)
+        instance = changed(instance, k=own if is_kept else _count_for_all(instance, options, clock))
     counts = possible_counts(instance)
 
     def by_ncc(k: int) -> pipeline.Feasible | None:
         return pipeline.first_solution(
-            instance, k, options, clock, first if k == counts[0] else None
+            instance, k, options, clock, first if k == counts[0] else None, start
         )
 
     def by_baseline(k: int) -> Solution | None:
@@ -134,14 +159,14 @@ def _search(
     if options.method != "ncc":
         return with_first_count(instance, counts, by_baseline, clock)
     if not instance.has_territories:
-        feasible = with_first_count(instance, counts, by_ncc, clock)
+        feasible = with_first_count(instance, counts, by_ncc, clock, own)
         return pipeline.refine_feasible(instance, feasible, options, clock)
     from ncc_jax.clustering.territories.borders import TerritorySearch
 
     def by_borders(k: int) -> TerritorySearch | None:
-        return TerritorySearch(instance, k, options, clock).find_first()
+        return TerritorySearch(instance, k, options, clock, start).find_first()
 
-    return with_first_count(instance, counts, by_borders, clock).refine()
+    return with_first_count(instance, counts, by_borders, clock, own).refine()
 
 
 def _count_for_all(instance: Instance, options: Options, clock: Clock) -> int:

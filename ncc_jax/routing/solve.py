@@ -4,16 +4,21 @@ import contextlib
 import dataclasses
 import os
 import threading
+from typing import Any
 
 import numpy as np
 
-from ncc_jax.clustering.options import Options
-from ncc_jax.errors import InputError, arg
+from ncc_jax.clustering.options import Options, refuse_with_start
+from ncc_jax.errors import InputError, NoSolutionError, arg
 from ncc_jax.model import validate
 from ncc_jax.model.check import check_routes
+from ncc_jax.model.evaluate import as_routes
+from ncc_jax.model.matching import line_up
+from ncc_jax.model.route_report import RouteReport
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing import proofs, vehicle_count
+from ncc_jax.routing.given import complete_routes
 from ncc_jax.routing.paper.construction import first_routes
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.pyvrp import adapter, handover
@@ -41,6 +46,7 @@ def solve_routes(
     workers: int | None = None,
     progress: bool = False,
     stop: threading.Event | None = None,
+    start: Any = None,
 ) -> RoutingSolution:
     """Returns short routes that visit each stop once and keep the limits.
 
@@ -60,6 +66,9 @@ def solve_routes(
         workers: the most threads to use, as for `solve`.
         progress: whether long runs show a bar, on a terminal or in a notebook.
         stop: once it is set, the best routes so far are returned.
+        start: routes to go on from, in any form that `evaluate` takes. They may break limits. If
+            they break none, the answer is no longer. They keep their order, and without `vehicles`
+            their number if that is enough.
 
     Raises:
         InputError: if an argument is malformed.
@@ -79,43 +88,71 @@ def solve_routes(
     options = Options(
         "ncc", refine, scorer, seed, time_limit, alpha, rollouts, starts, None, workers
     )
-    if instance.extras and (
-        given := [arg("method", method)] * (method != "ncc") + list(map(arg, options.own_arguments))
-    ):
+    given = [arg("method", method)] if method != "ncc" else list(map(arg, options.own_arguments))
+    if instance.extras and given:
         raise InputError(
             f"{given[0]} works on straight lines and loads alone, so it cannot be combined with "
             f"{arg(instance.extras[0])}. Leave it out."
         )
+    plan = None
+    if start is not None:
+        refuse_with_start(method, options)
+        plan = RouteReport(instance, as_routes(instance, start, "start"))
     clock = Clock(options.time_limit, stop, progress)
     with contextlib.closing(clock), core_settings():
         fewest, problem = proofs.fewest_vehicles(instance), RoutingProblem(instance)
         if method == "ncc":
-            solution = _by_ncc(problem, fewest, options, clock)
+            solution = _by_ncc(problem, fewest, options, clock, plan.routes if plan else [])
         else:
             with clock.paused():
                 from ncc_jax.routing.paper import baselines  # OR-Tools takes a while to import.
             solution = baselines.run(method, problem, options.seed, clock)
+        if plan is not None:
+            routes = line_up(solution.routes, plan.labels)
+            solution = check_routes(instance, routes) or solution
         return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
 
 
-def _by_ncc(
-    problem: RoutingProblem, fewest: int, options: Options, clock: Clock
-) -> RoutingSolution:
+def _first_solution(
+    problem: RoutingProblem, fewest: int, options: Options, clock: Clock, start: list[np.ndarray]
+) -> tuple[RoutingSolution, Annealing]:
+    """Returns routes that keep the limits, and the search that stands at them."""
     instance, rng, workers = problem.instance, np.random.default_rng(options.seed), options.workers
-    with clock.paused():
-        hands_over = clock.limited and not options.refine and adapter.is_installed()
-    if problem.table is None:
-        routes = vehicle_count.with_spares(instance, first_routes(problem, fewest, options, clock))
-        solution = vehicle_count.grow_to_fit(
-            search := Annealing(problem, routes, rng, workers), clock
-        )
+    if start:
+        routes = complete_routes(problem, start)
+        fewest = max(fewest, len(routes))
+    elif problem.table is None:
+        routes = first_routes(problem, fewest, options, clock)
     else:
         routes = savings_routes(problem)
-        k = vehicle_count.with_room(len(routes))
+    if start or problem.table is not None:
+        k = vehicle_count.with_room(max(fewest, len(routes)))
         prepare_all([annealing.call(problem, k), tours.call(problem, k)], clock, workers)
-        solution = vehicle_count.shrink_to_fit(
-            search := Annealing(problem, routes, rng, workers), fewest, clock
+    if start and (solution := check_routes(instance, routes)):
+        return solution, Annealing(
+            problem, vehicle_count.with_spares(instance, routes), rng, workers
         )
+    if problem.table is None:
+        search = Annealing(
+            problem, vehicle_count.with_spares(instance, routes, fewest), rng, workers
+        )
+        return vehicle_count.grow_to_fit(search, clock), search
+    try:
+        search = Annealing(problem, routes, rng, workers)
+        return vehicle_count.shrink_to_fit(search, fewest, clock), search
+    except NoSolutionError:
+        if not start:
+            raise
+    return _first_solution(problem, fewest, options, clock, [])  # The start is too far off.
+
+
+def _by_ncc(
+    problem: RoutingProblem, fewest: int, options: Options, clock: Clock, start: list[np.ndarray]
+) -> RoutingSolution:
+    instance, workers = problem.instance, options.workers
+    with clock.paused():
+        hands_over = clock.limited and not options.refine and adapter.is_installed()
+    solution, search = _first_solution(problem, fewest, options, clock, start)
 
     def shorter(routes: list[np.ndarray] | None) -> RoutingSolution:
         found = check_routes(instance, routes or []) or solution
@@ -123,7 +160,9 @@ def _by_ncc(
 
     if hands_over:
         return shorter(
-            handover.improve(problem, list(map(np.array, solution.routes)), rng, clock, workers)
+            handover.improve(
+                problem, list(map(np.array, solution.routes)), search.rng, clock, workers
+            )
         )
     if (options.refine or clock.limited) and not clock.expired:
         refine(search, clock)

@@ -1,6 +1,5 @@
 """Finds the fewest vehicles that work, within the number that the instance allows."""
 
-import itertools
 import math
 
 import numpy as np
@@ -12,6 +11,7 @@ from ncc_jax.model.check import check_routes
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing import proofs
+from ncc_jax.routing.given import with_stops
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours
 from ncc_jax.routing.search.annealing import Annealing
@@ -33,9 +33,11 @@ def fleet_size(instance: RoutingInstance, k: int) -> int:
     return max(k, min(instance.most_vehicles or 0, instance.n, with_room(k)))
 
 
-def with_spares(instance: RoutingInstance, routes: list[np.ndarray]) -> list[np.ndarray]:
-    """Adds an empty route for each further vehicle that `fleet_size` allows."""
-    return routes + [_EMPTY] * (fleet_size(instance, len(routes)) - len(routes))
+def with_spares(
+    instance: RoutingInstance, routes: list[np.ndarray], fewest: int = 0
+) -> list[np.ndarray]:
+    """Adds empty routes up to the `fewest`, and for the further vehicles of `fleet_size`."""
+    return routes + [_EMPTY] * (fleet_size(instance, max(len(routes), fewest)) - len(routes))
 
 
 def grow_to_fit(annealing: Annealing, clock: Clock) -> RoutingSolution:
@@ -106,14 +108,8 @@ def _without(
     problem: RoutingProblem, routes: list[np.ndarray], dropped: np.ndarray
 ) -> list[np.ndarray]:
     """Gives the stops of some routes to the others, each behind its nearest stop there."""
-    kept = [route.tolist() for index, route in enumerate(routes) if index not in dropped]
-    stops = np.concatenate(kept)
-    owners = np.repeat(np.arange(len(kept)), list(map(len, kept)))
-    for stop in itertools.chain(*(routes[index].tolist() for index in dropped)):
-        nearest = problem.legs(stops, stop).argmin()
-        route = kept[owners[nearest]]
-        route.insert(route.index(stops[nearest]) + 1, stop)
-    return list(map(np.array, kept))
+    kept = [route for index, route in enumerate(routes) if index not in dropped]
+    return with_stops(problem, kept, np.concatenate([routes[index] for index in dropped]))
 
 
 def _no_routes(instance: RoutingInstance, clock: Clock, most: int | None = None) -> NoSolutionError:

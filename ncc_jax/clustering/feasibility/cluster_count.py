@@ -1,5 +1,6 @@
 """The numbers of clusters to try, and the search among them when the instance leaves k open."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -101,12 +102,21 @@ def _by_weight(instance: Instance) -> range:
 
 
 def with_first_count(
-    instance: Instance, counts: range, attempt: Callable[[int], _Found | None], clock: Clock
+    instance: Instance,
+    counts: range,
+    attempt: Callable[[int], _Found | None],
+    clock: Clock,
+    own: int | None = None,
 ) -> _Found:
     """Returns what `attempt` finds with the earliest count: by growing strides, then by bisection.
 
-    `attempt` returns None where it finds nothing, and raises where nothing exists.
+    `attempt` returns None where it finds nothing, and raises where nothing exists. The `own`
+    count of a given plan comes first.
     """
+    if own is not None and own in counts[1:]:
+        with contextlib.suppress(InfeasibleError):
+            if (found := attempt(own)) is not None:
+                return found
     proofs: list[InfeasibleError] = []
 
     def tried(index: int) -> _Found | None:

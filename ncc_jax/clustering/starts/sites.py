@@ -1,6 +1,7 @@
 """The sites that are open at the start of a search, and the points that each one serves."""
 
 import heapq
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def first_clusterings(
     clock.report("Choosing sites", 0)
     rng, chosen = np.random.default_rng(options.seed), None
     if count is None or not _can_place(problem, count):
-        chosen = _greedy(problem, count, rng)
+        chosen = greedy_sites(problem, count, rng)
     count = len(chosen) if chosen is not None else count
     assert count is not None
     calls = [search_call(problem)]
@@ -81,8 +82,13 @@ def _snap(problem: Problem, centers: np.ndarray) -> np.ndarray:
     return np.append(np.arange(problem.outside, first), first + nearest)
 
 
-def _greedy(problem: Problem, count: int | None, rng: np.random.Generator) -> np.ndarray:
-    """Opens the site that saves most, again and again; then any capacity that is lacking."""
+def greedy_sites(
+    problem: Problem, count: int | None, rng: np.random.Generator, first: Iterable[int] = ()
+) -> np.ndarray:
+    """Opens the site that saves most, again and again; then any capacity that is lacking.
+
+    The required sites and the `first` ones are open from the start.
+    """
     n, limits = int(problem.n), take(problem.limits, slice(problem.k))
     rows = np.sort(rng.permutation(n)[: Tuning.site_sample])
     opening = np.zeros(problem.k) if limits.opening_costs is None else limits.opening_costs
@@ -99,11 +105,12 @@ def _greedy(problem: Problem, count: int | None, rng: np.random.Generator) -> np
         paid = np.minimum(paid, point_costs(problem, rows, limits.fixed_centers[site]))
         chosen.append(site)
 
-    for site in range(problem.outside, problem.n_fixed):
+    for site in (*range(problem.outside, problem.n_fixed), *first):
         open_site(site)
     usable = (limits.capacity >= np.maximum(limits.min_load, 1)) | (total == 0)
+    closed = np.setdiff1d(np.arange(problem.n_fixed, problem.k), chosen).tolist()
     # Savings only shrink as sites open, so most need not be worked out again.
-    queue = [(-np.inf if usable[s] else np.inf, s) for s in range(problem.n_fixed, problem.k)]
+    queue = [(-np.inf if usable[s] else np.inf, s) for s in closed]
     heapq.heapify(queue)
     while queue and len(chosen) < (count or n):
         known, site = heapq.heappop(queue)

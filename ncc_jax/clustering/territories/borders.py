@@ -53,7 +53,15 @@ class _Job(NamedTuple):
 class TerritorySearch:
     """The search for one number of clusters, in rounds of one annealing for each replica."""
 
-    def __init__(self, instance: Instance, k: int, options: Options, clock: Clock) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        k: int,
+        options: Options,
+        clock: Clock,
+        start: np.ndarray | None = None,
+    ) -> None:
+        self._given = start
         self._instance, self._k, self._options, self._clock = instance, k, options, clock
         self._rng, self._starts = (
             np.random.default_rng(options.seed),
@@ -84,8 +92,8 @@ class TerritorySearch:
     def find_first(self) -> "TerritorySearch | None":
         """Searches until a plan fits. Returns None if there seems to be none."""
         instance, clock = self._instance, self._clock
-        if instance.previous is not None:
-            self._offer(instance.previous)
+        self._offer(instance.previous)
+        self._offer(self._given)
         patience = self._usual_rounds()
         if instance.k is None and instance.sites is None:  # Another number of clusters may do.
             patience = Tuning.fewest_rounds
@@ -181,6 +189,8 @@ class TerritorySearch:
         )
         if self._best is not None and self._goes_on_from_best():
             return [check.site_labels(self._best)]
+        if self._given is not None and turn < 2:
+            return [starts.given(self._given, rng) for _ in replicas]
         stays_close = instance.max_moved is not None and turn % 8 != 6
         if instance.previous is not None and (turn < 2 or stays_close):
             return [starts.previous(rng) for _ in replicas]

@@ -9,11 +9,12 @@ from ncc_jax.clustering.feasibility import proofs
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search.completing import complete
 from ncc_jax.clustering.search.level import can_place
-from ncc_jax.clustering.starts import placement
+from ncc_jax.clustering.starts import given, placement
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.tuning import Tuning
-from ncc_jax.model import check, geometry, graph
+from ncc_jax.model import check, graph
 from ncc_jax.model.instance import OUTLIER, Instance, changed
+from ncc_jax.model.matching import renumber
 from ncc_jax.prepare import Frame, cluster_ids, pad_rows, to_core_labels, to_problem
 from ncc_jax.runtime.clock import Clock
 
@@ -83,20 +84,16 @@ class Starts:
         labels = self._complete(np.full(instance.n, UNASSIGNED), centers)
         return self._connect(self.renumber(ids[labels]), rng)
 
+    def given(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Returns the user's own plan, completed and connected."""
+        found = given.to_clustering(self._relaxed, self.problem, labels, rng)
+        return self._connect(given.to_labels(self._relaxed, self.problem, found), rng)
+
     def previous(self, rng: np.random.Generator) -> np.ndarray:
-        """Returns today's clusters, with the new points in the nearest."""
-        instance, k = self._instance, self._k
-        assert instance.previous is not None
-        labels = np.where(instance.previous < k, instance.previous, UNASSIGNED)
-        centers = instance.points[rng.integers(instance.n, size=k)]  # for the new clusters
-        for cluster, rows in enumerate(geometry.members(labels, k)):
-            if len(rows) and instance.distances is None:
-                places = geometry.cartesian(instance, instance.points[rows])
-                rows = rows[np.argsort(np.square(places - places.mean(axis=0)).sum(axis=1))]
-            centers[cluster] = instance.points[rows[0]] if len(rows) else centers[cluster]
-        if instance.fixed_centers is not None:
-            centers[: instance.n_fixed] = instance.fixed_centers
-        return self._connect(self._complete(labels, centers), rng)
+        """Is `given` for today's clusters, in which -1 marks a new point and no outlier."""
+        previous = self._instance.previous
+        assert previous is not None
+        return self.given(np.where(previous < 0, self._k, previous), rng)
 
     def centers(self, labels: np.ndarray) -> np.ndarray:
         """Returns the core's (k, d) centers for some labels: near enough to go on from."""
@@ -119,25 +116,9 @@ class Starts:
         return complete(plain, labels, scaled).labels
 
     def renumber(self, labels: np.ndarray) -> np.ndarray:
-        """Gives free clusters with like limits the numbers that keep most weight where it was."""
-        instance, k = self._instance, self._k
-        if instance.previous is None:
-            return labels
-        from scipy.optimize import linear_sum_assignment
-
-        both = (labels >= 0) & (instance.previous >= 0) & (instance.previous < k)
-        weights, kept = instance.measures[both, 0], np.zeros((k, k))
-        np.add.at(
-            kept,
-            (labels[both], instance.previous[both]),
-            weights + 1e-9 * weights.mean() if both.any() else 0,
-        )
-        fixed = np.where(np.arange(k) < instance.n_fixed, np.arange(k), -1)
-        kinds = np.unique(
-            np.column_stack([*instance.limits(k), fixed]), axis=0, return_inverse=True
-        )[1].ravel()
-        numbers = linear_sum_assignment(np.where(kinds[:, None] == kinds, -kept, np.inf))[1]
-        return np.append(numbers, OUTLIER)[labels]
+        """Gives the clusters the numbers of the previous ones, if there are any."""
+        previous = self._instance.previous
+        return labels if previous is None else renumber(self._instance, labels, previous, self._k)
 
     def _connect(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Keeps one piece of each cluster, and lets the clusters grow over the other pieces."""

@@ -11,6 +11,7 @@ from ncc_jax.model.check import check_routes
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution, route_lengths
+from ncc_jax.routing.given import each_stop_once
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours
 from ncc_jax.runtime.clock import Clock
@@ -46,7 +47,7 @@ def run(method: str, problem: RoutingProblem, seed: int, clock: Clock) -> Routin
     plan = min((plan for plan in plans if len(plan) <= most), key=lambda plan: lengths[plan].sum())
     if method == "petal":
         plan = _cheapest_cover(petals, lengths, plan, most, clock)
-    routes = _each_stop_once([petals[index] for index in plan], instance.n)
+    routes = each_stop_once([petals[index] for index in plan], instance.n)
     if method != "sweep":
         routes = [
             exact_tour(instance, route, clock) for route in tours.shorten(problem, routes, seed)
@@ -130,15 +131,6 @@ def _cheapest_cover(
         return known
     found = np.flatnonzero([solver.value(variable) for variable in used])
     return min(known, found, key=lambda plan: lengths[plan].sum())
-
-
-def _each_stop_once(routes: list[np.ndarray], n: int) -> list[np.ndarray]:
-    """Leaves a stop that several routes visit to the first of them."""
-    unvisited, kept = np.ones(n, bool), []
-    for route in routes:
-        kept.append(route[unvisited[route]])
-        unvisited[route] = False
-    return list(filter(len, kept))
 
 
 def _whole(lengths: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ class Annealing:
         rng: np.random.Generator,
         workers: int | None = None,
     ) -> None:
-        self.problem, self.n, self.workers, self._rng = problem, problem.n, workers, rng
+        self.problem, self.n, self.workers, self.rng = problem, problem.n, workers, rng
         self._best: np.ndarray | None
         self.restart(routes)
 
@@ -140,7 +140,7 @@ class Annealing:
 
     def _owners(self) -> np.ndarray:
         """Returns each route's worker: a random cut, round the depot or straight across."""
-        n, k, rng = self.n, self.vehicles, self._rng
+        n, k, rng = self.n, self.vehicles, self.rng
         workers = REPLICAS if k >= REPLICAS * Tuning.routes_a_worker else 1
         labels = self._route[:n]
         sizes = np.bincount(labels, minlength=k)
@@ -180,7 +180,7 @@ class Annealing:
             length_change=np.float32(0),
         )
         start = Search(current=state, best=state.after, found=state.violated == 0)
-        return _Job(share, start, self._rng.integers(2**32, dtype=np.uint32))
+        return _Job(share, start, self.rng.integers(2**32, dtype=np.uint32))
 
     def _sums(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns each route's load and time."""
