@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import ncc_jax
@@ -15,6 +15,8 @@ from ncc_jax.clustering.solve import solve
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 from ncc_jax.io.reading import reader
 from ncc_jax.io.writing import results
+from ncc_jax.model.matching import line_up
+from ncc_jax.model.report import Report
 
 BAD_INPUT = 2
 UNSOLVED = 3
@@ -33,9 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             outputs.check_paths(request)
             source = _read(request)
             outputs.check_formats(request, source)
-            solution = stoppable(lambda stop: _solve(request, source.instance, stop))
-            report = results.report(source, solution)
-            for note in surprises.notes(source, report, request.reading):
+            report = _report(request, source)
+            notes = surprises.notes if request.solves else surprises.notes_on_given
+            for note in notes(source, report, request.reading):
                 messages.note(note, source)
                 source.points.table.notes.append(note)
             try:
@@ -43,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                     outputs.write(request, source, report)
             finally:
                 stream = sys.stderr if outputs.takes_stdout(request) else sys.stdout
-                messages.say(summary.describe(source, report, solved=True), stream)
+                messages.say(summary.describe(source, report, request.solves), stream)
     except (InputError, ImportError, InfeasibleError, NoSolutionError) as error:
         messages.say(messages.explain(error, source), sys.stderr)
         return UNSOLVED if isinstance(error, InfeasibleError | NoSolutionError) else BAD_INPUT
@@ -61,12 +63,25 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _read(request: arguments.Request) -> reader.Source:
     notes = list(request.notes)
     try:
-        return reader.load(request.file, request.reading, notes, request.routing)
+        return reader.load(request.file, request.reading, notes, request.routing, request.plan)
     finally:
         for note in notes:
             messages.note(note)
 
 
-def _solve(request: arguments.Request, instance: Any, stop: threading.Event) -> Any:
-    solver = ncc_jax.solve_routes if request.routing else solve
-    return solver(instance, progress=sys.stderr.isatty(), stop=stop, **request.solving)
+def _report(request: arguments.Request, source: reader.Source) -> Report:
+    if not request.solves:
+        return results.report(source, source.plan)
+    solution = stoppable(lambda stop: _solve(request, source, stop))
+    plan = solution
+    if request.routing and source.cluster_names:  # A route that is gone must not shift the names.
+        plan = line_up(solution.routes, results.report(source, source.plan).labels)
+    report = results.report(source, plan)
+    report.seconds, report.interrupted = solution.seconds, solution.interrupted
+    return report
+
+
+def _solve(request: arguments.Request, source: reader.Source, stop: threading.Event) -> Any:
+    solver: Callable[..., Any] = ncc_jax.solve_routes if request.routing else solve
+    shown = sys.stderr.isatty()
+    return solver(source.instance, progress=shown, stop=stop, start=source.plan, **request.solving)

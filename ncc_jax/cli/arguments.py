@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ncc_jax.clustering.options import Options
 from ncc_jax.errors import arg
+from ncc_jax.io.reading.plans import Wanted
 from ncc_jax.io.reading.sites import PerMeasure
 from ncc_jax.model import fields
 from ncc_jax.model.routing_instance import ANY
@@ -25,7 +26,7 @@ _EXAMPLES = """examples:
   ncc-jax solve stops.csv --weight demand --capacity 1000 --out clusters.csv
   ncc-jax route X-n101-k25.vrp --out routes.sol
 
-exit status: 0 solved, 2 bad input, 3 infeasible or no solution found"""
+exit status: 0 solved or evaluated, 2 bad input, 3 infeasible or no solution found"""
 
 
 class Request(NamedTuple):
@@ -43,6 +44,12 @@ class Request(NamedTuple):
     reading: dict[str, Any]  # keywords of `read`
     solving: dict[str, Any]  # keywords of `solve` or `solve_routes`
     notes: list[str]
+    plan: Wanted | None = None  # to evaluate or to start from
+
+    @property
+    def solves(self) -> bool:
+        """Whether a search is asked for."""
+        return self.plan is None or self.plan.option == "start"
 
 
 def parse(argv: Sequence[str]) -> Request:
@@ -65,7 +72,20 @@ def parse(argv: Sequence[str]) -> Request:
                 if isinstance(texts, list)
                 else _numbers(key, texts, notes)
             )
-    return Request(routing, **files, reading=given, solving=solving, notes=notes)
+    plans = [Wanted(key, to) for key in ("evaluate", "start") if (to := given.pop(key)) is not None]
+    request = Request(
+        routing,
+        **files,
+        reading=given,
+        solving=solving,
+        notes=notes,
+        plan=plans[0] if plans else None,
+    )
+    if solving and not request.solves:
+        notes.append(
+            f"{arg('evaluate')} solves nothing, so {arg(next(iter(solving)))} is not used."
+        )
+    return request
 
 
 def _settle_repeats(
@@ -175,6 +195,7 @@ def _parser() -> argparse.ArgumentParser:
         kinds = f"CSV, TSV, XLSX, GeoJSON, shapefile, GeoPackage or {formats}"
         command.add_argument("file", action="store", metavar="FILE", help=kinds)
         _add_problem(command, name == "route")
+        _add_plan(command.add_argument_group("a given plan"), name == "route")
         _add_outputs(command.add_argument_group("results").add_argument, name == "route")
         _add_reading(command.add_argument_group("reading a table").add_argument)
         _add_search(command.add_argument_group("the search").add_argument, name == "route")
@@ -211,6 +232,15 @@ def _add_problem(command: argparse.ArgumentParser, routing: bool) -> None:
         section(field.section).add_argument(flag, *field.aliases, help=field.help, **settings)
     add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
     add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
+
+
+def _add_plan(section: Any, routing: bool) -> None:
+    add = section.add_mutually_exclusive_group().add_argument
+    what = "each row's cluster or site"
+    if routing:
+        what = "each row's route, beside its place in the column stop; or a .sol file"
+    add("--evaluate", metavar="COLUMN", help=f"measure this plan, and solve nothing: {what}")
+    add("--start", metavar="COLUMN", help="search on from such a plan, which may break limits")
 
 
 def _add_outputs(add: Any, routing: bool) -> None:

@@ -32,7 +32,9 @@ def takes_stdout(request: Request) -> bool:
 def check_paths(request: Request) -> None:
     """Refuses an output that has no known format, cannot be written, or would replace an input."""
     files = ("distances", *fields.names(fields.ALL, "file"))
-    inputs = (request.file, *map(request.reading.get, files))
+    inputs = [request.file, *map(request.reading.get, files)]
+    if request.plan is not None and request.plan.is_file:
+        inputs.append(request.plan.column)
     taken = {os.path.realpath(name): "an input" for name in inputs if name}
     for flag, name, suffixes in _targets(request):
         if Path(name).suffix.lower() not in suffixes:

@@ -42,6 +42,17 @@ def notes(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
     return found
 
 
+def notes_on_given(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
+    """Is `notes` for a plan that is only evaluated."""
+    is_derived = report.instance.stated.get("capacity", 0) is None
+    if not is_derived or not any(one.rule == "capacity" for one in report.violations):
+        return []
+    return [
+        f"No capacity was given, so it follows from an equal share of the weight. Pass "
+        f"{arg('capacity', ...)} to set another, or {arg('capacity', 'inf')} for none."
+    ]
+
+
 def _has_default_capacity(report: Report, given: dict[str, Any]) -> bool:
     is_set = given.get("capacity") is not None or given.get("tolerance") is not None
     return not is_set and bool(np.isfinite(report.instance.capacity).all())

@@ -41,15 +41,11 @@ def report_on(
 ) -> Report:
     """Is `evaluate`, in the user's own `names`. Errors call the plan by its argument's `name`."""
     if isinstance(instance, Instance):
-        report: Report = ClusterReport(instance, as_labels(instance, plan, name), names)
-    elif isinstance(instance, RoutingInstance):
-        report = RouteReport(instance, as_routes(instance, plan, name), names)
-    else:
-        kind = type(instance).__name__
-        raise InputError(f"instance must be an Instance or a RoutingInstance, but is a {kind}.")
-    if isinstance(plan, Solution | RoutingSolution):
-        report.seconds, report.interrupted = plan.seconds, plan.interrupted
-    return report
+        return ClusterReport(instance, as_labels(instance, plan, name), names)
+    if isinstance(instance, RoutingInstance):
+        return RouteReport(instance, as_routes(instance, plan, name), names)
+    kind = type(instance).__name__
+    raise InputError(f"instance must be an Instance or a RoutingInstance, but is a {kind}.")
 
 
 def report_class(instance: Instance | RoutingInstance) -> type[Report]:

@@ -69,7 +69,7 @@ class Report(abc.ABC):
     ids: np.ndarray
     labels: np.ndarray
     names: Names
-    seconds, interrupted = 0.0, False  # of the solve, if the plan is a solution
+    seconds, interrupted = 0.0, False  # of the solve, which the command fills in
 
     @property
     @abc.abstractmethod
@@ -157,7 +157,7 @@ class Report(abc.ABC):
         if self.feasible:
             return [("limits", "all are kept")]
         sentences, count = [one.sentence for one in self.violations], len(self.violations)
-        if count > _LISTED:
+        if count > _LISTED + 1:
             sentences[_LISTED:] = [f"There are {count - _LISTED:,} more."]
         broken = "1 is broken" if count == 1 else f"{count:,} are broken"
         return [("limits", broken), *(("", sentence) for sentence in sentences)]

@@ -3,11 +3,8 @@
 import csv
 import errno
 import json
-import shlex
-import shutil
 import sys
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import openpyxl
@@ -18,27 +15,6 @@ from ncc_jax import cli
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STOPS = "solve stops.csv --weight demand"
-
-
-class Run(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-
-    def command(line):
-        try:
-            status = cli.main(shlex.split(line))
-        except SystemExit as stop:
-            status = stop.code
-        return Run(status, *capsys.readouterr())
-
-    return command
 
 
 def table(name):

@@ -225,3 +225,14 @@ def test_polygons_are_filled_and_moves_are_marked(opened):
     assert min(areas(page, faded)) > 0.9 * 352**2
     assert tip_at(page, 400 + 176, 300).endswith("moved")
     assert "50.0% moved" in page.inner_text("aside")
+
+
+def test_a_plan_that_breaks_limits_is_drawn_with_them(opened):
+    instance = Instance.from_site_costs([[1, 5], [2, np.inf], [4, 1]], capacity=1)
+    page = opened(scene(instance, [0, 1, 1]), NAMES[:3])
+    assert page.inner_text("#violations").splitlines() == [
+        "Site 1 holds 2, which is 1 more than its capacity of 1.",
+        "Point 1 has no way to its center.",
+    ]
+    assert page.locator("#groups .broken").all_inner_texts() == ["cluster 1"]
+    assert "longest infinite" in page.inner_text("#spread")

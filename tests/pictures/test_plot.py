@@ -104,3 +104,12 @@ def test_without_matplotlib_the_error_says_what_to_install(tmp_path, monkeypatch
 
 def test_importing_the_module_leaves_the_function_in_place():
     assert importlib.import_module("ncc_jax.plot").plot is ncc_jax.plot
+
+
+def test_a_load_beyond_its_limit_is_in_view_and_marked():
+    instance = Instance([[0, 0], [1, 0], [5, 5], [6, 5]], [5, 5, 9, 1], capacity=6)
+    top, chart = ncc_jax.plot(instance, [0, 0, 0, 1]).axes
+    assert top.get_title().endswith("breaks 1 limit")
+    assert chart.get_ylim()[1] > 19
+    (marks,) = (one for one in chart.collections if one.get_label() == "breaks its limit")
+    assert marks.get_offsets().tolist() == [[0, 19]]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import columns, labels, sites, territories
+from ncc_jax.io.reading import columns, labels, plans, sites, territories
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.source import Source
 from ncc_jax.io.reading.travel import matrix, matrix_file
@@ -35,7 +35,7 @@ def build(points: Points, options: dict[str, Any], reading: Any) -> Source:
     names: list[Any] = []
     if isinstance(previous := options.get("previous"), str):
         fixed = [places.name(row) for row in places.kept] if places else []
-        options["previous"], names = territories.previous_clusters(previous, points, fixed)
+        options["previous"], names = plans.previous_clusters(previous, points, fixed)
     if by_matrix:
         instance = _by_matrix(points, places, kind, options, reading)
     else:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.io.reading import clusters, columns, depots, pmedian, sites
+from ncc_jax.io.reading import clusters, columns, depots, plans, pmedian, sites
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import COLUMN_OPTIONS, Points, look_like_degrees, read_points
 from ncc_jax.io.reading.source import Source as Source
@@ -94,7 +94,11 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
 
 
 def load(
-    path: Any, options: dict[str, Any], notes: list[str], routing: bool | None = None
+    path: Any,
+    options: dict[str, Any],
+    notes: list[str],
+    routing: bool | None = None,
+    plan: plans.Wanted | None = None,
 ) -> Source:
     """Does the work of `read`, and adds to `notes`. `routing` insists on one kind of problem."""
     options = {key: value for key, value in options.items() if value is not None}
@@ -108,11 +112,16 @@ def load(
         if routing is False:
             raise InputError(f"{path} is a VRPLIB routing instance. Use ncc-jax route.")
         _refuse_unused(reading, options, _ROUTING_OPTIONS, "a VRPLIB file")
-        return _from_vrplib(path, options)
+        if plan is not None and not plan.is_file:
+            raise InputError(f"{path} has no columns, so {arg(plan.option)} takes a .sol file.")
+        source = _from_vrplib(path, options)
+        return source if plan is None else plans.attach(source, plan)
     if pmedian.recognises(text):
         if routing:
             raise InputError(f"{path} is a p-median instance. Use ncc-jax solve.")
         _refuse_unused(reading, options, ("distances", *_CLUSTERING_OPTIONS), "a p-median file")
+        if plan is not None:
+            raise InputError(f"{arg(plan.option)} names a column, and a p-median file has none.")
         parsed = pmedian.parse(path, text)
         places = sites.read(options, parsed[0], reading.encoding, reading.decimal, False)
         kind, options = sites.kind_of(options), sites.with_numbers(options, places)
@@ -131,9 +140,11 @@ def load(
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
             points = _points(table, reading, options)
             _drop_incomplete(points, reading)
-            return clusters.build(points, options, reading)
-        _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
-        return _routing(table, reading, options)
+            source = clusters.build(points, plans.with_count(options, points, plan), reading)
+        else:
+            _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
+            source = _routing(table, reading, options, plan)
+        return source if plan is None else plans.attach(source, plan)
     finally:
         notes += table.notes
 
@@ -149,16 +160,21 @@ def _refuse_unused(
             raise InputError(f"{arg(key, ...)} has no meaning for {subject}.")
 
 
-def _routing(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
+def _routing(
+    table: Table, reading: Reading, options: dict[str, Any], plan: plans.Wanted | None
+) -> Source:
     points = _points(table, reading, options)
     if reading.distances is not None:
-        return _on_roads(points, reading, options)
+        return _on_roads(points, reading, options, plan)
     if reading.distance_column is not None:
         raise InputError(f"{arg('distance_column')} has no meaning without {arg('distances')}.")
     assert points.axes is not None
     depot = depots.depot(reading.depot, points)
     _drop_incomplete(points, reading)
-    positions, options = points.positions, options | points.arguments
+    positions, options = (
+        points.positions,
+        plans.with_vehicles(options, points, plan) | points.arguments,
+    )
     assert positions is not None
     if points.axes.globe:
         latitude, longitude = positions.T
@@ -169,7 +185,9 @@ def _routing(table: Table, reading: Reading, options: dict[str, Any]) -> Source:
     return Source(instance, points)
 
 
-def _on_roads(points: Points, reading: Reading, options: dict[str, Any]) -> Source:
+def _on_roads(
+    points: Points, reading: Reading, options: dict[str, Any], plan: plans.Wanted | None
+) -> Source:
     assert reading.distances is not None
     _drop_blank_coordinates(points)
     depot = depots.take_row(reading.depot, points)
@@ -177,6 +195,7 @@ def _on_roads(points: Points, reading: Reading, options: dict[str, Any]) -> Sour
     nodes = dataclasses.replace(points, kept=np.append(depot, points.kept))
     how = reading.distance_column, reading.encoding, reading.decimal
     legs = matrix.between_points(matrix_file.read(reading.distances, nodes, [nodes], *how), nodes)
+    options = plans.with_vehicles(options, points, plan)
     if nodes.axes is not None and len(nodes.axes.columns) == 2:
         options = options | {"positions": nodes.positions, "latlon": nodes.axes.globe}
     return Source(RoutingInstance.from_distances(legs, **options | points.arguments), points)

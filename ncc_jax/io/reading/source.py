@@ -17,6 +17,7 @@ class Source(NamedTuple):
     points: Points
     sites: Points | None = None  # the fixed centers or the candidates, if a file lists them
     cluster_names: Sequence[Any] = ()  # or the routes', from the column of today's or of a plan
+    plan: Any = None  # labels or routes, if a plan was asked for
 
     @property
     def site_names(self) -> list[str]:

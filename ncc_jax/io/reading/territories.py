@@ -1,13 +1,12 @@
-"""What territories need from files: who is whose neighbour, and today's clusters by name."""
+"""What territories need from files: who is whose neighbour."""
 
 import os
-import re
 from typing import Any
 
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import columns, labels
+from ncc_jax.io.reading import labels
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.tables import formats, numbers, shapes
 from ncc_jax.io.tables.table import filled_width, quote
@@ -35,34 +34,6 @@ def with_graph(options: dict[str, Any], points: Points, encoding: str | None) ->
             f"other links, give {arg('adjacency', ...)}."
         )
     return options | {"adjacency": graph.tidy(np.vstack([edges, links]))}
-
-
-def previous_clusters(
-    name: str, points: Points, site_names: list[str]
-) -> tuple[np.ndarray, list[Any]]:
-    """Returns each point's cluster in a column, or -1 for a blank; and each cluster's name.
-
-    A name that a fixed center has stands for that center's cluster.
-    """
-    column = columns.find(points.table, name, "previous")
-    cells = [points.table.rows[row][column] for row in points.kept]
-    keys = [labels.as_id(cell) for cell in cells]
-    found = {
-        key: cell
-        for key, cell in zip(keys, cells, strict=True)
-        if key not in ("", "-1", "nan", "#n/a")
-    }
-    if not found:
-        raise InputError(f"{points.table.path}: {quote(name)} is blank, and names no clusters.")
-    fixed = {labels.as_id(one): one for one in site_names}
-    fixed = fixed if len(fixed) == len(site_names) and fixed.keys() & found.keys() else {}
-    names = fixed | {key: found[key] for key in sorted(found, key=_natural)}
-    number = {key: index for index, key in enumerate(names)}
-    return np.array([number.get(key, -1) for key in keys]), list(names.values())
-
-
-def _natural(key: str) -> list[str]:
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", key)]
 
 
 def _pairs(path: FilePath, points: Points, encoding: str | None) -> np.ndarray:

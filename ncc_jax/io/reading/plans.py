@@ -1,0 +1,266 @@
+"""A plan in a column of the points' table, as `--out` wrote it or a person typed it."""
+
+import collections
+import os
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ncc_jax.errors import InputError, arg
+from ncc_jax.io.reading import columns, values
+from ncc_jax.io.reading.labels import as_id
+from ncc_jax.io.reading.points import Points
+from ncc_jax.io.reading.source import Source
+from ncc_jax.io.tables import formats
+from ncc_jax.io.tables.table import as_key, quote
+from ncc_jax.io.tables.text import Text
+from ncc_jax.model import geometry
+from ncc_jax.model.instance import OUTLIER, Instance
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.wording import count
+
+_BLANK = ("", "-1", "nan", "#n/a")
+_SOL_ROUTE = re.compile(r"^\s*Route\s*#?\s*\d+\s*:(.*)$", re.I | re.M)
+
+
+class Wanted(NamedTuple):
+    """A plan that is to be read."""
+
+    option: str  # that asks for it
+    column: str  # or for routes a .sol file
+
+    @property
+    def is_file(self) -> bool:
+        """Whether it is a VRPLIB solution."""
+        return self.column.lower().endswith(".sol")
+
+
+class Column(NamedTuple):
+    """The groups that a column names."""
+
+    place: int
+    keys: list[str]  # for each point; "" for a blank
+    names: dict[str, Any]  # for each key its cell, in a natural order
+
+    @classmethod
+    def read(cls, points: Points, title: str, option: str) -> "Column":
+        """Reads the column that the user named with `option`."""
+        index = columns.find(points.table, title, option)
+        cells = [points.table.rows[row][index] for row in points.kept]
+        keys = ["" if key in _BLANK else key for key in map(as_id, cells)]
+        found = dict(zip(keys[::-1], cells[::-1], strict=True))  # The first spelling counts.
+        found.pop("", None)
+        if not found:
+            raise InputError(f"{points.table.path}: {quote(title)} is blank, and names no groups.")
+        return cls(index, keys, {key: found[key] for key in sorted(found, key=_natural)})
+
+    def labels(self, known: list[Any]) -> tuple[np.ndarray, list[Any]]:
+        """Returns each point's number and each number's name. The `known` names come first."""
+        names = {as_id(name): name for name in known} | self.names
+        number = {key: index for index, key in enumerate(names)}
+        return np.array([number.get(key, OUTLIER) for key in self.keys]), list(names.values())
+
+
+def previous_clusters(title: str, points: Points, fixed: list[str]) -> tuple[np.ndarray, list[Any]]:
+    """Returns each point's cluster in a column, or -1 for a blank; and each cluster's name.
+
+    A name that one of the `fixed` centers has stands for that center's cluster.
+    """
+    column = Column.read(points, title, "previous")
+    return column.labels(fixed if _names_some(column, fixed) else [])
+
+
+def with_count(options: dict[str, Any], points: Points, wanted: Wanted | None) -> dict[str, Any]:
+    """Adds the plan's own `k`, if nothing else says how many clusters there are."""
+    settling = ("capacity", "min_load", "max_distance", "sites")
+    if wanted is None or options.keys() & {"k", "previous", "fixed_centers"}:
+        return options
+    if options.keys() & settling and "tolerance" not in options:
+        return options
+    return options | {"k": len(Column.read(points, wanted.column, wanted.option).names)}
+
+
+def with_vehicles(options: dict[str, Any], points: Points, wanted: Wanted | None) -> dict[str, Any]:
+    """Is `with_count` for routes."""
+    if (
+        wanted is None
+        or wanted.is_file
+        or options.keys() & {"vehicles", "capacity", "max_duration"}
+    ):
+        return options
+    return options | {"vehicles": len(Column.read(points, wanted.column, wanted.option).names)}
+
+
+def attach(source: Source, wanted: Wanted) -> Source:
+    """Returns `source` with the plan as `evaluate` takes it, and with its names for the groups."""
+    instance = source.instance
+    if isinstance(instance, RoutingInstance) and wanted.is_file:
+        return source._replace(plan=_from_sol(wanted.column, instance))
+    column = Column.read(source.points, wanted.column, wanted.option)
+    if all(key.isdecimal() and len(key) < 10 and key == cell for key, cell in column.names.items()):
+        column = column._replace(names={key: int(key) for key in column.names})
+    table = source.points.table
+    usual = re.sub(r"_\d+$", "", as_key(table.header[column.place]))
+    later = _following(source.points, column, re.escape(usual))
+    if later is not None and later > column.place:
+        table.notes.append(
+            f"{table.path} also has {quote(table.title(later))}, which may be a later plan. "
+            f"The one that is read is {quote(table.title(column.place))}."
+        )
+    if isinstance(instance, RoutingInstance):
+        labels, names = column.labels([])
+        return source._replace(plan=_in_order(source.points, column, labels), cluster_names=names)
+    if instance.sites is not None:
+        return source._replace(plan=_at_sites(source, instance, column))
+    labels, names = _clusters(source, instance, column)
+    return source._replace(plan=labels, cluster_names=names)
+
+
+def _natural(key: str) -> list[str]:
+    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", key)]
+
+
+def _names_some(column: Column, names: list[str]) -> bool:
+    keys = set(map(as_id, names))
+    return len(keys) == len(names) and not keys.isdisjoint(column.names)
+
+
+def _ending(points: Points, column: Column, usual: str) -> str | None:
+    """Returns "" or "_2" and so on, if the column has the `usual` title that `--out` gives it."""
+    found = re.fullmatch(rf"{usual}(_\d+)?", as_key(points.table.header[column.place]))
+    return found and (found[1] or "")
+
+
+def _following(points: Points, column: Column, usual: str) -> int | None:
+    """Returns the column of a `usual` title that `--out` wrote together with another one."""
+    titles = list(map(as_key, points.table.header))
+    matching = [i for i, title in enumerate(titles) if re.fullmatch(rf"{usual}(_\d+)?", title)]
+    later = [index for index in matching if index > column.place]
+    return later[0] if later else titles.index(usual) if usual in titles else None
+
+
+def _clusters(source: Source, instance: Instance, column: Column) -> tuple[np.ndarray, list[Any]]:
+    points, numbered = source.points, instance.n_numbered
+    if source.cluster_names:  # those of the previous clusters
+        return column.labels(source.group_names(max(numbered, len(source.cluster_names))))
+    are_numbers = all(key.isdecimal() for key in column.names)
+    is_ours = are_numbers and _ending(points, column, "cluster") is not None
+    if not is_ours and _names_some(column, source.site_names):
+        return column.labels(source.site_names)
+    if not numbered:
+        return column.labels([])
+    title = quote(points.table.title(column.place))
+    if not are_numbers:
+        if instance.n_fixed:
+            some = quote(next(iter(column.names.values())))
+            raise InputError(
+                f"{points.table.path}: {title} has names such as {some}, and none is that of one "
+                f"of the {arg('fixed_centers')}. Use their names, or their numbers from 0."
+            )
+        order = ", ".join(map(quote, list(column.names.values())[:5]))
+        points.table.notes.append(
+            f"The limits go to the clusters of {title} in this order: {order}."
+        )
+        return column.labels([])
+    first = int(
+        not is_ours and "0" not in column.names and str(instance.k or numbered) in column.names
+    )
+    if first:
+        points.table.notes.append(f"The clusters of {title} are taken to count from 1.")
+    return column.labels(list(range(first, first + numbered)))
+
+
+def _at_sites(source: Source, instance: Instance, column: Column) -> np.ndarray:
+    """Returns each point's site. A cluster's number stands for the site written beside it."""
+    points, table, keys = source.points, source.points.table, column.keys
+    if _ending(points, column, "cluster") is not None:
+        if (beside := _following(points, column, "site")) is None:
+            raise InputError(
+                f"{table.path}: {quote(table.title(column.place))} numbers the clusters, and does "
+                "not say which site each has. Name the column that holds the sites."
+            )
+        named = Column.read(points, table.title(beside), "sites")
+        return _by_majority(points, column, named, _at_sites(source, instance, named))
+    candidates = _sites_by_key(source, instance, column)
+    labels = np.array([candidates[key][0] if key else OUTLIER for key in keys])
+    written = (
+        _following(points, column, "distance")
+        if _ending(points, column, "site") is not None
+        else None
+    )
+    for point in (point for point, key in enumerate(keys) if key and len(candidates[key]) > 1):
+        # Of sites with one name, it is the one at the written distance, or else the nearest.
+        sites = candidates[keys[point]]
+        assert instance.sites is not None
+        apart = geometry.distances(instance, instance.points[point], instance.sites[sites])
+        cell = "" if written is None else str(table.rows[points.kept[point]][written])
+        fits = [f"{one:.9g}" == cell.replace(",", ".") for one in apart]
+        labels[point] = sites[fits.index(True) if any(fits) else int(apart.argmin())]
+    return labels
+
+
+def _sites_by_key(source: Source, instance: Instance, column: Column) -> dict[str, list[int]]:
+    """Returns the sites that each key may stand for: by name, or by another of their columns."""
+    sites, table = source.sites, source.points.table
+    assert sites is not None
+    own = (c for c in range(len(sites.table.header) - sites.table.added) if c not in sites.values)
+    others = ([sites.table.rows[row][index] for row in sites.kept] for index in own)
+    readings: list[dict[str, list[int]]] = []
+    for cells in (source.site_names, *others):
+        found = collections.defaultdict(list)
+        for site, cell in enumerate(cells):
+            found[as_id(cell)].append(site)
+        if not readings or len(found) == len(cells):
+            readings.append(found)
+    best = max(readings, key=lambda found: len(column.names.keys() & found.keys()))
+    for point, key in enumerate(column.keys):
+        if key and key not in best:
+            raise InputError(
+                f"{table.place(source.points.kept[point], column.place)}: "
+                f"{quote(column.names[key])} is none of the sites in {sites.table.path}."
+            )
+    return best
+
+
+def _by_majority(points: Points, clusters: Column, named: Column, sites: np.ndarray) -> np.ndarray:
+    """Gives each cluster the site that most of its points have in another column."""
+    votes = collections.Counter(zip(clusters.keys, sites.tolist(), strict=True))
+    site_of = {key: site for (key, site), _ in votes.most_common()[::-1] if site != OUTLIER}
+    labels = np.array([site_of.get(key, OUTLIER) if key else OUTLIER for key in clusters.keys])
+    if len(odd := np.flatnonzero(labels != sites)):
+        one, other = (quote(points.table.title(column.place)) for column in (clusters, named))
+        points.table.notes.append(
+            f"{one} and {other} disagree in {count(len(odd), points.table.unit)}, such as "
+            f"{points.label(points.kept[odd[0]])}. There {one} counts."
+        )
+    return labels
+
+
+def _in_order(points: Points, column: Column, labels: np.ndarray) -> list[np.ndarray]:
+    """Returns the routes, each in the order of the column `stop`. A blank there comes last."""
+    table, places = points.table, np.zeros(len(labels))
+    if (index := _following(points, column, "stop")) is None:
+        table.notes.append(
+            f'{table.path} has no column "stop", so each route is driven in the order of its rows.'
+        )
+    else:
+        places = values.read_columns(table, {index: ""}, points.decimal, [])[0][index][points.kept]
+    routes = geometry.members(labels, len(column.names))
+    return [stops[np.argsort(places[stops], kind="stable")] for stops in routes]
+
+
+def _from_sol(path: str | os.PathLike[str], instance: RoutingInstance) -> list[np.ndarray]:
+    content = formats.load(path, None)
+    lines = _SOL_ROUTE.findall(content.content if isinstance(content, Text) else "")
+    if not lines:
+        raise InputError(f'{Path(path)} has no lines such as "Route #1: 4 2 7".')
+    nodes = {str(stop + (stop >= instance.depot_node)): stop for stop in range(instance.n)}
+    for number, line in enumerate(lines, 1):
+        for word in (word for word in line.split() if word not in nodes):
+            raise InputError(
+                f"{path}, route {number}: {quote(word)} is no stop. The nodes count from 0 to "
+                f"{instance.n}, and {instance.depot_node} is the depot."
+            )
+    return [np.array([nodes[word] for word in line.split()], int) for line in lines]
