@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.model import validate
+from ncc_jax.model import neighbours, validate
 
 _NEAREST = 8  # neighbours of each point, where there is no plane to triangulate
 _FLAT = -0.7  # The cosine of an angle across which a side only skirts a bay.
@@ -61,7 +61,10 @@ def of_points(positions: np.ndarray, on_sphere: bool = False) -> np.ndarray:
     spot_of, centered = spot_of.ravel(), spots - spots.mean(axis=0)
     if on_sphere and (flat := _stereographic(spots)) is not None:
         centered = flat - flat.mean(axis=0)
-    edges = _triangulate(centered) if centered.shape[1] <= 2 else _nearest(centered)
+    if centered.shape[1] <= 2:
+        edges = _triangulate(centered)
+    else:
+        edges = of_nearest(neighbours.by_position(centered, _NEAREST + 1))
     # Points on one spot form a chain, and each has the spot's neighbours.
     order = np.argsort(spot_of, kind="stable")
     chains = np.column_stack([order[:-1], order[1:]])[np.diff(spot_of[order]) == 0]
@@ -71,9 +74,8 @@ def of_points(positions: np.ndarray, on_sphere: bool = False) -> np.ndarray:
 
 def of_distances(matrix: np.ndarray) -> np.ndarray:
     """Returns each point's nearest few by an (n, n) matrix, and the links that join all."""
-    n, count = len(matrix), min(_NEAREST + 1, len(matrix))
-    near = np.array([np.argpartition(row, count - 1)[:count] for row in matrix])
-    pairs = np.column_stack([np.arange(n).repeat(count), near.ravel()])
+    n = len(matrix)
+    pairs = _pairs(neighbours.by_table(lambda rows: matrix[rows], n, _NEAREST + 1))
     edges = tidy(pairs[np.isfinite(matrix[tuple(pairs.T)])])
 
     def nearest_pair(inside: np.ndarray, outside: np.ndarray) -> tuple[int, int]:
@@ -135,9 +137,10 @@ def _triangulate(spots: np.ndarray) -> np.ndarray:
     return tidy(np.vstack([sides, mesh.coplanar[:, [0, 2]]]))
 
 
-def _nearest(spots: np.ndarray) -> np.ndarray:
-    from scipy.spatial import KDTree
+def of_nearest(near: np.ndarray) -> np.ndarray:
+    """Returns the graph that joins each point to its row of (n, count) others."""
+    return tidy(_pairs(near))
 
-    count = min(_NEAREST + 1, len(spots))
-    near = KDTree(spots).query(spots, range(1, count + 1))[1]
-    return tidy(np.column_stack([np.arange(len(spots)).repeat(count), near.ravel()]))
+
+def _pairs(near: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.arange(len(near)).repeat(near.shape[1]), near.ravel()])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ncc_jax.model import geometry
+from ncc_jax.model import geometry, neighbours
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.prepare import padded_size
@@ -76,16 +76,15 @@ class LegTable:
 
     def nearest(self, rows: np.ndarray, count: int) -> np.ndarray:
         """Returns (m, count) for each of the `rows` the places of its nearest among them."""
-        found = []
-        for start in range(0, len(rows), _ROWS):
-            some = rows[start : start + _ROWS]
-            apart = np.minimum(self.legs[np.ix_(some, rows)], self.legs[np.ix_(rows, some)].T)
-            apart[np.arange(len(some)), start + np.arange(len(some))] = np.inf
-            wanted = max(min(count, len(rows) - 1), 1)
-            near = np.argpartition(apart, wanted - 1, axis=1)[:, :wanted]
-            ranks = np.take_along_axis(apart, near, axis=1).argsort(axis=1, kind="stable")
-            found.append(np.take_along_axis(near, ranks[:, np.arange(count) % wanted], axis=1))
-        return np.vstack(found).astype(np.int32)
+
+        def apart(places: np.ndarray) -> np.ndarray:
+            some = rows[places]
+            legs = np.minimum(self.legs[np.ix_(some, rows)], self.legs[np.ix_(rows, some)].T)
+            legs[np.arange(len(some)), places] = np.inf
+            return legs
+
+        near = neighbours.by_table(apart, len(rows), max(min(count, len(rows) - 1), 1))
+        return near[:, np.arange(count) % near.shape[1]].astype(np.int32)
 
     def reordered(self, order: np.ndarray) -> np.ndarray:
         """Returns `flat` with its rows and columns in another order."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.core.kernel import HUGE
-from ncc_jax.model import geometry
+from ncc_jax.model import geometry, neighbours
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.units import whole_units
 from ncc_jax.prepare import pad_rows, padded_size
@@ -121,9 +121,4 @@ def slots(count: int) -> int:
 
 def nearest_nodes(nodes: np.ndarray, count: int) -> np.ndarray:
     """Returns (m, count) each node's nearest others, nearest first, repeated if they are few."""
-    from scipy.spatial import KDTree
-
-    found = KDTree(nodes).query(nodes, range(1, min(count + 1, len(nodes)) + 1))[1]
-    if len(nodes) > 1:  # Among equal positions, a node need not come first in its own row.
-        found = np.where(found == np.arange(len(nodes))[:, None], found[:, :1], found)[:, 1:]
-    return found[:, np.arange(count) % found.shape[1]].astype(np.int32)
+    return neighbours.others(neighbours.by_position(nodes, count + 1), count)

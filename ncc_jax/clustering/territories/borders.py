@@ -287,12 +287,9 @@ def _to_problem(instance: Instance, k: int) -> Problem:
 def _to_rules(instance: Instance, problem: Problem, grain: Grain) -> Rules:
     n, size, weights = instance.n, problem.shape[0], problem.points.weights
     if (edges := instance.adjacency) is None:
-        near = (
-            nearest_others(problem, Tuning.neighbours)
-            if not (problem.has_sites and problem.objective.listed)
-            else np.empty((n, 0))
-        )
-        edges = graph.tidy(np.column_stack([np.arange(n).repeat(near.shape[1]), near.ravel()]))
+        is_square = not (problem.has_sites and problem.objective.listed)
+        near = nearest_others(problem, Tuning.neighbours) if is_square else np.empty((n, 0))
+        edges = graph.of_nearest(near)
     lists = graph.as_sparse(edges, n)
     starts, rows = (values.astype(np.int32) for values in (lists.indptr, lists.indices))
     neighbours = Neighbours(
