@@ -167,7 +167,7 @@ def _by_ncc(
     if (options.refine or clock.limited) and not clock.expired:
         refine(search, clock)
         solution = shorter(search.best)
-    if clock.expired:
+    if clock.limited or clock.stopped:  # The search has had all the time.
         return solution
     clock.report("Finding tours", 1)
     return shorter(tours.shorten(problem, solution.routes, options.seed, workers=workers))

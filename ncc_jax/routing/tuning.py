@@ -39,6 +39,7 @@ class Tuning:
     epochs = 60  # after each, the routes are shared out anew
     rounds = 20  # in an epoch
     longest_epoch = 0.25  # seconds, under a time limit
+    probe_steps = 10  # in a round of the first epoch, which measures the machine
     most_steps = 2_000  # in a round, so that a wish to stop is soon seen
     repair_temperature = 0.3
     patience = 10  # epochs of a repair in which the overload does not fall

@@ -76,6 +76,12 @@ class Clock:
         """Keeps the last `seconds` of the time limit for work after the search."""
         self._reserved = seconds
 
+    def progress(self, otherwise: float) -> float:
+        """Returns the share of the time limit that has passed, if there is one."""
+        if not self.limited:
+            return otherwise
+        return (elapsed := self.elapsed) / (elapsed + self.left)
+
     def report(self, stage: str, share: float) -> None:
         """Shows that `share` of `stage` is done, once the run has taken a second."""
         if not self._shown or self.elapsed < 1:

@@ -7,7 +7,7 @@ import numpy as np
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search.merging import centroids
 from ncc_jax.clustering.search.neighbours import nearest_others
-from ncc_jax.clustering.search.searcher import for_search, step_cost
+from ncc_jax.clustering.search.searcher import for_search
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.ejection_chains import anneal_chains
 from ncc_jax.core.search.members import Neighbours
@@ -15,6 +15,7 @@ from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.prepare import pad_rows
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.pace import Pace
 from ncc_jax.runtime.programs import Call, Program, on_cpu
 from ncc_jax.runtime.workers import side_by_side
 
@@ -55,9 +56,8 @@ def polish(problem: Problem, start: Clustering, options: Options, clock: Clock) 
     shared = on_cpu((padded, Neighbours(*map(pad_rows, lists, map(len, room)))))
     rng, best = np.random.default_rng(options.seed), start.labels
     stages = Tuning.chain_stages
-    count = min(Tuning.links_a_point * n, Tuning.most_links_priced) / stages
-
-    pace = Tuning.links_a_second / step_cost(problem)
+    links = min(Tuning.links_a_point * n, Tuning.most_links_priced)
+    temperatures = [*np.geomspace(*Tuning.chain_temperatures, stages - 1), 0]
 
     def costs(labels: np.ndarray) -> np.ndarray:
         centers = centroids(problem, labels)
@@ -69,16 +69,13 @@ def polish(problem: Problem, start: Clustering, options: Options, clock: Clock) 
         labels, own = best, costs(best)
         # Dense areas need a lower temperature.
         scale = np.median(np.column_stack([own, own[near]]), axis=1)
-        for stage, temperature in enumerate(
-            [*np.geomspace(*Tuning.chain_temperatures, stages - 1), 0]
-        ):
-            if clock.expired:
-                break
-            tries = min(count, clock.left * pace / (stages - stage))
-            state = pad_rows(
-                (labels.astype(np.int32), (temperature * scale).astype(np.float32)), padded.shape[0]
-            )
-            labels = _anneal(*shared, state[0], fixed, state[1], int(tries) + 1, seeds[stage])[:n]
+        epochs = Pace(clock, Tuning.probe_links).epochs(links, fewest=stages)
+        for turn, epoch in enumerate(epochs):
+            stage = min(int((epoch.begin + epoch.end) / 2 * stages), stages - 1)
+            local = (temperatures[stage] * scale).astype(np.float32)
+            state, local = pad_rows((labels.astype(np.int32), local), padded.shape[0])
+            seed = seeds[turn % stages] ^ np.uint32(turn // stages)
+            labels = _anneal(*shared, state, fixed, local, int(epoch.work) + 1, seed)[:n]
         return labels
 
     for done in itertools.count() if clock.limited else range(Tuning.most_cycles):

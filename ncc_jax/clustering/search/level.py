@@ -65,7 +65,7 @@ class Level:
     def run(self, start: Placement, effort: float, most: float, rng: np.random.Generator) -> Placed:
         """Descends from `start`, and begins trials until `effort` is spent; `most` ends a descent.
 
-        An effort of one takes about a second, but counts work and not time.
+        An effort counts work and not time.
         """
         work, most_work = (np.int32(min(one / self.unit_effort, 5e8)) for one in (effort, most))
         leeway = np.int32(Tuning.leeway * _TOTAL / self.n)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,11 +22,8 @@ from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.prepare import padded_size
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.pace import Epoch, Pace
 from ncc_jax.runtime.workers import REPLICAS
-
-# One call of the search: it takes its steps and the shares of the annealing at which it begins and
-# ends, and returns the steps that it really took.
-_Epoch = Callable[[float, float, float], int]
 
 
 def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
@@ -70,43 +67,42 @@ def refine(
     first = searcher.whole(starts[:1], budget(0), rng)[0]
     leaders = [] if first.violated else [first]
 
-    def epoch(steps: float, begin: float, end: float) -> int:
+    def anneal(epochs: Iterator[Epoch]) -> None:
         nonlocal starts, settles, leaders, temperature
-        work, settles = (
-            budget(steps, settles, (temperature * (1 - begin) ** 2, temperature * (1 - end) ** 2)),
-            0,
-        )
-        found = (
-            [searcher.parts(starts[0], parts, work, rng)]
-            if split
-            else searcher.whole(starts, work, rng)
-        )
-        starts = [outcome.clustering for outcome in found]
-        for outcome in found:
-            if not outcome.violated and (not leaders or outcome.cost < leaders[0].cost):
-                leaders = [outcome, *leaders[:2]]
-        if end == 1 and leaders:  # Another annealing starts from the best.
-            starts, temperature = [leaders[0].clustering] * len(starts), base * next(temperatures)
-        return int(max(outcome.steps for outcome in found))
+        for epoch in epochs:
+            clock.report("Refining", clock.progress(epoch.begin))
+            first, last = (temperature * (1 - share) ** 2 for share in (epoch.begin, epoch.end))
+            work, settles = budget(epoch.work, settles, (first, last)), 0
+            if split:
+                found = [searcher.parts(starts[0], parts, work, rng)]
+            else:
+                found = searcher.whole(starts, work, rng)
+            starts = [outcome.clustering for outcome in found]
+            for outcome in found:
+                if not outcome.violated and (not leaders or outcome.cost < leaders[0].cost):
+                    leaders = [outcome, *leaders[:2]]
+            epoch.work = int(max(outcome.steps for outcome in found))
+            if epoch.end == 1 and leaders:  # Another annealing starts from the best.
+                starts = [leaders[0].clustering] * len(starts)
+                temperature = base * next(temperatures)
 
     longest = max(Tuning.longest_call / step_cost(problem), Tuning.call_steps_a_point * searcher.n)
+    pace = Pace(clock, Tuning.probe_steps)
     if clock.limited:
         cycle = max(Tuning.cycle_steps_per_pair * searcher.n * k, Tuning.shortest_cycle)
-        _until_deadline(epoch, cycle, longest, clock)
-    else:
-        cycles = Tuning.tiny_annealings if tiny else Tuning.most_cycles
-        steps, most = default_steps(problem, rugged)
-        steps /= Tuning.tiny_annealings if tiny else 1
-        each = steps * REPLICAS / max(parts, REPLICAS)
-        for _ in range(min(cycles, int(most / steps))):
-            before = leaders[0].cost if leaders else math.inf
-            _once(epoch, each, max(Tuning.fewest_cuts * split, math.ceil(each / longest)), clock)
-            if (
-                not tiny
-                and leaders
-                and not leaders[0].cost < before * (1 - Tuning.worthwhile * problem.contrast)
-            ):
-                break
+        while not (clock.expired or pace.is_over):
+            anneal(pace.epochs(cycle, fewest=Tuning.calls_a_cycle, longest=longest, fills=True))
+        return [leader.clustering for leader in leaders]
+    steps, most = default_steps(problem, rugged)
+    if tiny:
+        steps /= Tuning.tiny_annealings
+    each, cuts = steps * REPLICAS / max(parts, REPLICAS), Tuning.fewest_cuts if split else 1
+    for _ in range(min(Tuning.tiny_annealings if tiny else Tuning.most_cycles, int(most / steps))):
+        before = leaders[0].cost if leaders else math.inf
+        anneal(pace.epochs(each, fewest=cuts, longest=longest))
+        worthwhile = before * (1 - Tuning.worthwhile * problem.contrast)
+        if leaders and leaders[0].cost >= worthwhile and not tiny:
+            break
     return [leader.clustering for leader in leaders]
 
 
@@ -119,32 +115,3 @@ def _part_count(problem: Problem, options: Options) -> int:
     if options.time_limit is not None:
         return min(options.replicas, 2 * k // Tuning.many_clusters)
     return min(padded_size(k // Tuning.clusters_a_part // 2 + 1, REPLICAS), Tuning.most_parts)
-
-
-def _once(epoch: _Epoch, steps: float, count: int, clock: Clock) -> None:
-    for done in range(count):
-        if clock.stopped:
-            return
-        clock.report("Refining", done / count)
-        epoch(steps / count, done / count, (done + 1) / count)
-
-
-def _until_deadline(epoch: _Epoch, cycle: float, longest: float, clock: Clock) -> None:
-    """Anneals in cycles of `cycle` steps, and stretches or hurries the last to end in time."""
-    steps, begin, end, started = min(longest, 1e5), 0.0, 0.0, clock.elapsed
-    while not clock.expired:
-        began = clock.elapsed
-        clock.report("Refining", began / (began + clock.left))
-        taken = epoch(steps, begin, end)
-        took = clock.elapsed - began
-        affordable = taken / took * clock.left
-        # A call overruns its steps by up to one trial, which is long where clusters are large.
-        if affordable < taken - steps or clock.left < 0.01 * (began - started):
-            return
-        begin = end if end < 1 else 0.0
-        remaining = cycle * (1 - begin)
-        if affordable < remaining + cycle / 2:
-            remaining = affordable
-        smooth = min(remaining, remaining / (1 - begin) / Tuning.calls_a_cycle)
-        steps = max(1e4, min(longest, 4 * taken, smooth, affordable / 2))
-        end = 1.0 if steps >= remaining else begin + (1 - begin) * steps / remaining

@@ -18,6 +18,7 @@ from ncc_jax.core.prices import priced_scorer
 from ncc_jax.core.problem import Problem
 from ncc_jax.core.rules import distance_scorer, no_scorer
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.pace import Pace
 from ncc_jax.runtime.programs import Call, Program, prepare_all
 from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
@@ -133,11 +134,12 @@ def _until_deadline(
         found = run(problem, rng.integers(2**32, dtype=np.uint32), scorer, one, draw(1))
         return jax.block_until_ready(found), clock.elapsed - began
 
-    best, round_seconds = timed(1)
+    (best, quickest), pace = timed(1), Pace(clock, 1)
     for _ in itertools.count() if endless else range(settings.starts):
-        rounds = int(min(settings.rounds, (clock.left - spared) / round_seconds))
+        pace.record(1, quickest)  # A start may end early, so its rounds are not known.
+        rounds = int(min(settings.rounds, pace.affordable(clock.left - spared)))
         if rounds < 2 or clock.stopped:
             break
         found, seconds = timed(rounds)
-        best, round_seconds = min(best, found, key=_rank), min(round_seconds, seconds)
+        best, quickest = min(best, found, key=_rank), min(quickest, seconds)
     return best

@@ -17,6 +17,7 @@ from ncc_jax.core.search.placement import Placed, Placement
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.pace import Pace
 from ncc_jax.runtime.workers import side_by_side
 
 
@@ -46,7 +47,7 @@ def place_centers(
     effort, seconds = _effort(problem), clock.left
 
     def replica(index: int) -> tuple[float, Clustering]:
-        rng = np.random.default_rng(seeds[index])
+        rng, pace = np.random.default_rng(seeds[index]), Pace(clock, Tuning.probe_effort)
         # Each replica has other groups, and so other errors.
         counts = [int(count * rng.uniform(*Tuning.group_jitter)) for count in wanted]
         counts = counts[:1] + [count for count in counts[1:] if count < min(n, finest)]
@@ -60,13 +61,20 @@ def place_centers(
         for stage in Tuning.levels:
             spared = seconds * (1 - stage.time_share) if clock.limited else 0
             start = _improve(
-                level, start, effort * stage.effort_share, spared, rng, clock
+                level, start, effort * stage.effort_share, spared, rng, clock, pace
             ).placement
             if clock.expired or level.merged is fine:
                 break
             coarse, level = level, Level(problem, next(merges, fine))
             start = level.inherit(coarse, start)
-        most = min(effort * Tuning.last_descent, clock.left * Tuning.levels[0].time_share)
+        most = (
+            0
+            if clock.stopped
+            else min(
+                effort * Tuning.last_descent,
+                pace.affordable(clock.left * Tuning.levels[0].time_share),
+            )
+        )
         placed = level.run(start, 0, most, rng)
         return float(placed.cost), level.to_points(placed.placement)
 
@@ -98,14 +106,16 @@ def _improve(
     spared: float,
     rng: np.random.Generator,
     clock: Clock,
+    pace: Pace,
 ) -> Placed:
     """Runs batches of trials until some in a row gain nothing, or `spared` seconds are left."""
     batch, stale, cost = effort / Tuning.batches, 0, math.inf
     movable = level.problem.n_fixed < level.k or level.has_heavy_points
     patience = Tuning.batches // 2 * (Tuning.timed_patience if clock.limited else 1)
     for _ in itertools.count() if clock.limited else range(Tuning.most_batches):
-        time = max(clock.left - spared, 0)
-        placed = level.run(start, min(batch, time / 2) * movable, min(effort, time), rng)
+        began, most = clock.elapsed, 0 if clock.stopped else pace.affordable(clock.left - spared)
+        placed = level.run(start, min(batch, most / 2) if movable else 0, min(effort, most), rng)
+        pace.record(float(placed.work) * level.unit_effort, clock.elapsed - began)
         gained = placed.cost < cost * (1 - Tuning.placing_gain * level.problem.contrast / level.k)
         start, cost, stale = placed.placement, min(cost, placed.cost), 0 if gained else stale + 1
         if stale >= patience or not movable or clock.left <= spared:

@@ -5,7 +5,6 @@ It serves every instance with a graph, several measures or previous clusters.
 
 import itertools
 import math
-import time
 from typing import NamedTuple
 
 import jax
@@ -35,6 +34,7 @@ from ncc_jax.prepare import (
     to_problem,
 )
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.pace import Pace
 from ncc_jax.runtime.programs import Call, Program, on_cpu, prepare_all
 from ncc_jax.runtime.workers import side_by_side
 
@@ -79,7 +79,6 @@ class TerritorySearch:
         self._steps = (
             min(base, Tuning.territory_steps_a_pair * instance.n**2) + factor * instance.n**power
         )
-        self._pace = 2e6  # steps in a second, until it has been measured
         idle = (
             self._start(np.zeros(instance.n, int), 1.0),
             _cooling(0, (1, 1), (1, 1)),
@@ -112,8 +111,7 @@ class TerritorySearch:
         clock, rounds = self._clock, self._usual_rounds() * self._options.refine
         timed = clock.limited and self._options.refine
         while not clock.expired and (timed or (self._rounds < rounds and not self._is_settled())):
-            share = clock.elapsed / (clock.elapsed + clock.left) if timed else self._rounds / rounds
-            clock.report("Refining", share)
+            clock.report("Refining", clock.progress(self._rounds / rounds))
             self._run_round()
         assert self._best is not None
         if self._instance.previous is not None:
@@ -157,13 +155,13 @@ class TerritorySearch:
             )
             for labels in starts
         ]
-        began = time.perf_counter()
         found = side_by_side(lambda job: self._cool(job, steps), jobs, self._options.workers)
-        self._pace, self._rounds = steps / (time.perf_counter() - began), self._rounds + 1
+        self._rounds += 1
         for job, plans in zip(jobs, found, strict=True):
             before = self._best.cost if self._best else math.inf
             cost = min(map(self._offer, plans), default=math.inf)
-            self._costs += [cost] * is_new
+            if is_new:
+                self._costs.append(cost)
             if cost < before * (1 - Tuning.worthwhile) and (
                 is_new or job.temperature > self._temperature
             ):
@@ -174,8 +172,7 @@ class TerritorySearch:
         growth = 1 + self._rounds / 4
         if not self._clock.limited:
             return self._steps * (1 if self._best else growth)
-        affordable = max(self._pace * self._clock.left / 2, self._steps / 8)
-        return min(self._steps * growth ** self._rng.random(), affordable)
+        return self._steps * growth ** self._rng.random()
 
     def _goes_on_from_best(self) -> bool:
         return self._best is not None and self._rounds % 2 == 1
@@ -223,22 +220,26 @@ class TerritorySearch:
         instance, rng = self._instance, np.random.default_rng(job.seed)
         found: list[tuple[float, np.ndarray]] = []
 
-        def run(
-            state: Territories, count: float, temperatures: tuple, violation_odds: tuple
-        ) -> Territories:
-            calls = math.ceil(count / max(Tuning.longest_territory_call, 20 * instance.n))
-            marks = [
-                np.geomspace(first, last, calls + 1)
-                for first, last in (temperatures, violation_odds)
-            ]
-            for call in range(calls):
-                cooling = _cooling(count / calls, *(mark[call : call + 2] for mark in marks))
+        pace, longest = (
+            Pace(self._clock, Tuning.probe_moves),
+            max(Tuning.longest_territory_call, 20 * instance.n),
+        )
+
+        def run(state: Territories, share: float, temperatures: tuple, odds: tuple) -> Territories:
+            least = 0 if found or self._best else share * self._steps * Tuning.hurried_share
+            for epoch in pace.epochs(
+                share * steps, longest=longest, share=max(share, 0.7), least=least
+            ):
+                ends = np.array([epoch.begin, epoch.end])
+                cooling = _cooling(
+                    epoch.work, *(a * (b / a) ** ends for a, b in (temperatures, odds))
+                )
                 state, best, cost = _anneal(
                     *self._shared, state, cooling, rng.integers(2**32, dtype=np.uint32)
                 )
                 if cost < HUGE / 2:
                     found.append((cost, best[: instance.n]))
-                if self._clock.expired and (found or self._best is not None or self._clock.stopped):
+                if self._clock.expired and found:
                     break
             return state
 
@@ -260,8 +261,8 @@ class TerritorySearch:
             )
         )
         odds = tuple(job.odds_factor * odds / limits for odds in Tuning.violation_odds)
-        state = run(start, 0.9 * steps, (hot, cold), odds)
-        run(state, 0.1 * steps, (cold, cold / 1e3), (odds[1], odds[1] / 10))
+        state = run(start, 0.9, (hot, cold), odds)
+        run(state, 0.1, (cold, cold / 1e3), (odds[1], odds[1] / 10))
         return [self._ids[labels] for _, labels in sorted(found, key=lambda one: one[0])[:2]]
 
 

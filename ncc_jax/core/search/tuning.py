@@ -56,7 +56,7 @@ class Tuning:
     unpinned_share = 0.15  # of the pins are freed in a trial, as the centers have moved on since
     repinning_share = 0.2  # of the trials do only that
 
-    # The schedule of the placing. An effort of one takes about a second.
+    # The schedule of the placing. An effort counts work, and one is about a second's.
     small_clusters, small_points = 16, 1024  # One region then holds the map, and one program does.
     # Fewer groups misjudge placings by over a percent; more leave too few trials.
     levels = Stage(10, 0.75, 0.12), Stage(32, 0.25, 0.25)
@@ -68,6 +68,7 @@ class Tuning:
     batches, most_batches = 2, 3  # into which the effort is cut, and at most if each one gains
     timed_patience = 8  # batches without a gain, after which a time limit is better spent refining
     placing_gain = 0.02  # of a cluster's mean cost is a gain
+    probe_effort = 0.005  # as `probe_steps`
     last_descent = 0.5  # of the effort, at most, on the finest level
 
     # Kicks
@@ -154,6 +155,7 @@ class Tuning:
     shortest_cycle = 5e6
     longest_call = 1.5e7  # steps, so that a wish to stop is soon seen
     call_steps_a_point = 60  # at least, to pay for going over all points in each call
+    probe_steps = 1e5  # in a first call under a time limit, which measures the machine
     calls_a_cycle = 25  # at least, under a time limit, so that the pace can be corrected
     dimensions_a_step = 6  # In so many, a step takes as long as on a plane; then it grows.
 
@@ -164,7 +166,7 @@ class Tuning:
     most_replaced = 8  # points of a cluster are tried, which bounds the work on an odd large one
     links_a_point = 3000  # are priced in one annealing
     most_links_priced = 1e7  # in one annealing, which is a few seconds
-    links_a_second = 5e6  # on a plane, to pace an annealing under a time limit
+    probe_links = 1e4  # as `probe_steps`
     chain_stages = 16  # temperatures, after each of which the centroids are summed afresh
     chain_temperatures = 0.3, 0.005  # the first and the last, in typical costs of a point
     polishing_share = 0.5  # of a time limit
@@ -190,6 +192,8 @@ class Tuning:
     violation_odds = 3.0, 0.3  # the odds that some limit is broken, at first and at last
     territory_steps = 2e5, 1500, 0.85  # a + b * n**c in one annealing
     territory_steps_a_pair = 100  # of points, in the place of that a on tiny maps
+    probe_moves = 2e4  # as `probe_steps`
+    hurried_share = 1 / 8  # of an annealing is run however late it is, while there is no plan
     fewest_rounds = 4
     territory_effort = 1.2e7  # steps of a replica in all its rounds, beyond the fewest
     confirmations, same_territories = 5, 2e-4  # So many annealings so near the best end the search.

@@ -53,7 +53,7 @@ def improve(
 
     with ThreadPoolExecutor(cores) as pool:
         while not clock.expired and (groups := _groups(problem, routes, rng)):
-            clock.report("PyVRP", clock.elapsed / (clock.elapsed + clock.left))
+            clock.report("PyVRP", clock.progress(0))
             whole = len(groups[0]) == len(routes)
             if whole:  # Each core searches all of it, from its own seed.
                 groups, spares = groups * cores, [most - len(routes)] * cores

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ncc_jax.routing.search.annealing import Annealing
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
+from ncc_jax.runtime.pace import Epoch, Pace, even_epochs
 
 
 def relieve(
@@ -33,12 +36,9 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
         effort: a share of the steps, to take even under a time limit.
     """
     annealing.restart(annealing.current)
-    hot, strict = (
-        min(max(annealing.n / 500, Tuning.first_temperatures[0]), Tuning.first_temperatures[1]),
-        False,
-    )
-    by_clock = clock.limited and effort is None
-    for done, steps in _by_clock(clock) if by_clock else _by_count(annealing.n, effort or 1):
+    hot, strict = float(np.clip(annealing.n / 500, *Tuning.first_temperatures)), False
+    for epoch in _epochs(annealing.n, clock, effort):
+        done, steps = epoch.begin, math.ceil(epoch.work)
         if clock.expired:
             return
         clock.report("Refining", done)
@@ -76,18 +76,10 @@ def _between(first: float, last: float, share: float) -> float:
     return first * (last / first) ** share
 
 
-def _by_count(n: int, effort: float) -> Iterator[tuple[float, int]]:
-    """Yields for each stretch the share that is done, and the steps of a round."""
-    work = 500 * effort * min(n**2 / 50, n, math.sqrt(1000 * n))  # for each worker
-    stretches = max(Tuning.epochs, math.ceil(work / Tuning.rounds / Tuning.most_steps))
-    for stretch in range(stretches):
-        yield stretch / stretches, math.ceil(work / stretches / Tuning.rounds)
-
-
-def _by_clock(clock: Clock) -> Iterator[tuple[float, int]]:
-    """Is `_by_count` by the clock."""
-    began, seconds, steps = clock.elapsed, clock.left or 1e-9, 10
-    wanted = min(seconds / Tuning.epochs, Tuning.longest_epoch)
-    while (done := ((now := clock.elapsed) - began) / seconds) < 1:
-        yield done, steps
-        steps = math.ceil(steps * min(wanted / (clock.elapsed - now), 4))
+def _epochs(n: int, clock: Clock, effort: float | None) -> Iterator[Epoch]:
+    """Returns the epochs of one annealing. Their work is the steps in each of their rounds."""
+    if clock.limited and effort is None:
+        fewest = max(Tuning.epochs, math.ceil(clock.left / Tuning.longest_epoch))
+        return Pace(clock, Tuning.probe_steps).epochs(math.inf, fewest=fewest)
+    work = 500 * (effort or 1) * min(n**2 / 50, n, math.sqrt(1000 * n)) / Tuning.rounds
+    return even_epochs(work, max(Tuning.epochs, math.ceil(work / Tuning.most_steps)))
