@@ -4,16 +4,21 @@ import functools
 import os
 import timeit
 import warnings
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import jaxlib
+import numpy as np
 
 from ncc_jax.core import kernel
+from ncc_jax.core.cells import Cell, for_, if_
 
-TESTED_JAXLIB = ("0.10.",)  # In these, a marked call is known to become one native function.
-_LEAST_GAIN = 3  # Where the mark works, it gains over twenty times.
+TESTED_JAXLIB = (
+    "0.10.",
+    "0.12.",
+)  # In these, a marked call is known to become one native function.
+_LEAST_GAIN = 1  # A native loop is about ten times as fast as Python's, and another one is slower.
 
 _running_at_fork = _forked = False
 
@@ -58,13 +63,32 @@ def warn_of_slow_loops() -> None:
 
 
 def native_gain() -> float:
-    """Returns how many times as fast a small loop runs with the mark as without."""
+    """Returns how many times as fast a marked loop runs as the same loop in Python.
 
-    def count(table: jax.Array) -> jax.Array:
-        return kernel.repeat(20_000, lambda i, table: kernel.add(table, i & 4095, 1), table)
+    A loop without the mark would be no measure, since XLA may compile that whole by itself.
+    """
+    steps, table = 5000, np.zeros(2**16, np.int32)
 
-    def seconds(function: Any) -> float:
-        table = jnp.zeros(2**16, jnp.int32)
-        return min(timeit.repeat(lambda: function(table).block_until_ready(), number=1, repeat=4))
+    @kernel.native
+    def marked(table: jax.Array) -> jax.Array:
+        rows = Cell(table)
 
-    return seconds(jax.jit(count)) / max(seconds(kernel.native(count)), 1e-6)
+        @for_(steps)
+        def _(step: jax.Array) -> None:
+            rows[step & 63] = rows[(step + 1) & 63] + 1
+
+            @if_(rows[step & 63] < 0)  # It never is. This makes the loop as large as a search's.
+            def _() -> None:
+                rows.value = 3 * rows.value[::-1]
+
+        return rows.value
+
+    def interpreted() -> None:
+        for step in range(steps):
+            table[step & 63] = table[(step + 1) & 63] + 1
+
+    def seconds(function: Callable[[], object]) -> float:
+        return max(min(timeit.repeat(function, number=1, repeat=4)), 1e-6)
+
+    zeros = jnp.zeros(len(table), jnp.int32)
+    return seconds(interpreted) / seconds(lambda: marked(zeros).block_until_ready())

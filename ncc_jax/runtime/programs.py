@@ -119,7 +119,7 @@ class Program:
                 *tree.unflatten(k if type(k) is str else next(rest) for k in kinds)
             )
 
-        place = jax.sharding.SingleDeviceSharding(cpu_devices()[0])
+        place = on_cpu(np.int32(0)).sharding
         types = [jax.ShapeDtypeStruct(*k, sharding=place) for k in kinds if type(k) is not str]
         # Without each operation's Python stack, a program takes a tenth less to compile.
         with _tracing, _setting("traceback_in_locations_limit", 0):
