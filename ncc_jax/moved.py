@@ -43,7 +43,7 @@ _PLACES = {
     },
     "io.reading": {"io.reading.travel": "matrix matrix_file pairs distance_cells edge_weights"},
     "routing": {
-        "model": "instance>routing_instance solution>routing_solution",
+        "model": "instance>routing_instance solution>routing_solution solution>check",
         "datasets": "generator>deliveries",
         "training": "training>routing",
         "routing": "space>legs ground>problem bounds>proofs fleet>vehicle_count",
@@ -54,7 +54,11 @@ _PLACES = {
     },
     "training": {"datasets": "generators subsampling telecom roads"},
 }
-_RENAMED = {"checked": ("check_labels", "check_routes"), "recorded": ("run_recorded",)}
+_RENAMED = {
+    "checked": ("check_labels", "check_routes"),
+    "recorded": ("run_recorded",),
+    "Ground": ("RoutingProblem",),
+}
 
 
 def _moves() -> dict[str, list[str]]:
