@@ -49,7 +49,8 @@ def _cases() -> Iterator[tuple[str, Instance, float]]:
         weighted, k = bool(int(case["weighted"])), int(case["k"])
         points, capacity = np.column_stack([longitude, latitude]), float(case["capacity"])
         instance = Instance(points, weights if weighted else None, k=k, capacity=capacity)
-        name = f"{Path(case['file']).stem}, n = {instance.n:,}, k = {k}{', weighted' * weighted}"
+        name = f"{Path(case['file']).stem}, n = {instance.n:,}, k = {k}"
+        name += ", weighted" if weighted else ""
         yield name, instance, float(case["reference"])
 
 

@@ -47,11 +47,12 @@ def main() -> None:
     paths = benchmark.find(data, FLAGS.instances)[:: FLAGS.every] if parts - {"large"} else []
     large = benchmark.find(data, FLAGS.large) if "large" in parts else []
     options = {"scorer": FLAGS.scorer}
-    refined = ["default", *[benchmark.FREE] * FLAGS.any_fleet]
+    refined = ["default", benchmark.FREE] if FLAGS.any_fleet else ["default"]
 
     methods = ["sweep", "sweep+", "petal"] if "baselines" in parts else []
     if "table3" in parts:
-        methods += ["refine=False", *["refine=False, rollouts=16"] * FLAGS.sampling, *refined]
+        sampled = ["refine=False, rollouts=16"] if FLAGS.sampling else []
+        methods += ["refine=False", *sampled, *refined]
     if methods:
         records = benchmark.measure(paths, methods, out, options)
         if FLAGS.pomo and "table3" in parts:
@@ -61,7 +62,7 @@ def main() -> None:
         print(benchmark.table_by_size("Table 3: routing", records, quoted=True), flush=True)
     rivals = FLAGS.rows or [*refined, benchmark.PYVRP]
     if "timed" in parts:
-        timed = FLAGS.rows or rivals + [benchmark.HGS] * (find_spec("hygese") is not None)
+        timed = FLAGS.rows or ([*rivals, benchmark.HGS] if find_spec("hygese") else rivals)
         records = benchmark.measure(paths, timed, out, options | {"time_limit": FLAGS.time_limit})
         title = f"Routing with time_limit={FLAGS.time_limit:g}"
         print(benchmark.table_by_size(title, records, quoted=False), flush=True)

@@ -9,10 +9,25 @@ from ncc_jax.moved import MOVED
 
 PACKAGE = Path(__file__).parents[1] / "ncc_jax"
 # A part may import itself and the parts before it.
+CLUSTERING = (
+    "options",
+    "feasibility",
+    "search",
+    "starts",
+    "pipeline",
+    "territories",
+    "solve",
+    "batch",
+)
+ROUTING = (
+    *("tuning", "legs", "leg_table", "problem", "proofs", "search"),
+    *("given", "savings", "vehicle_count", "paper", "pyvrp", "solve"),
+)
 ORDER = [
     *("errors", "moved", "core", "core.search", "model", "prepare", "runtime"),
     *("scorer", "baselines", "io", "io.tables", "io.reading", "io.writing", "pictures"),
-    *("clustering", "datasets", "routing", "estimator", "", "cli", "training"),
+    *("clustering", *(f"clustering.{stage}" for stage in CLUSTERING), "datasets"),
+    *("routing", *(f"routing.{stage}" for stage in ROUTING), "estimator", "", "cli", "training"),
 ]
 BANNED = {
     "core": {"flax", "ortools", "time", "os", "pathlib"},
@@ -55,6 +70,8 @@ def test_no_import_goes_against_the_layout():
         parts = file.relative_to(PACKAGE).with_suffix("").parts
         module = ".".join(part for part in parts if part != "__init__")
         assert not module or parts[0] in ORDER, f"{file} has no place in the layout."
+        if parts[0] in ("clustering", "routing") and "." in module:
+            assert ".".join(parts[:2]) in ORDER, f"{file} has no place among the stages."
         wrong[module] = list(wrong_imports(module, file.read_text("utf-8")))
     assert {module: names for module, names in wrong.items() if names} == {}
 
@@ -65,6 +82,8 @@ def test_no_import_goes_against_the_layout():
         ("core.loop", "from ncc_jax.core.search import trials"),
         ("runtime.clock", "def f():\n    from ncc_jax.clustering.solve import solve"),
         ("io.reading.reader", "from ncc_jax import solve"),
+        ("clustering.search.trials", "from ncc_jax.clustering.starts import placement"),
+        ("routing.search.schedule", "from ncc_jax.routing.paper.construction import first_routes"),
         ("model.instance", "import jax.numpy"),
         ("cli", "from ncc_jax.instance import Instance"),
     ],

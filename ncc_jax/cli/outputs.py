@@ -94,8 +94,9 @@ def write(request: Request, source: Source, report: Report) -> None:
 
 def _targets(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
     """Yields each output's flag, name and allowed suffixes."""
+    others = (".json", ".sol") if request.routing else (".json",)
     for name in request.out:
-        yield "--out", name, (*writer.TABLE_SUFFIXES, ".json", *[".sol"] * request.routing)
+        yield "--out", name, (*writer.TABLE_SUFFIXES, *others)
     for flag, single, suffixes in (
         ("--centers-out", request.centers_out, writer.TABLE_SUFFIXES),
         ("--territories-out", request.territories_out, writer.GIS_SUFFIXES),

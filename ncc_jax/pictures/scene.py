@@ -217,4 +217,4 @@ def _clusters(
 def _beside(ring: np.ndarray, points: np.ndarray, globe: bool) -> np.ndarray:
     """Turns a ring by whole turns of the globe to where the points are drawn."""
     middle = (points[:, 0].min() + points[:, 0].max()) / 2
-    return ring + np.array([360 * round((middle - ring[0, 0]) / 360) * globe, 0])
+    return ring + np.array([360 * round((middle - ring[0, 0]) / 360), 0]) if globe else ring

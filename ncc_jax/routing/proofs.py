@@ -51,7 +51,7 @@ def _refuse_unreached(instance: RoutingInstance) -> None:
         return
     worst = stops[trips[stops].argmax()]
     subject = point(worst, capital=True)
-    more = f" So it is with {len(stops) - 1:,} more." * (len(stops) > 1)
+    more = f" So it is with {len(stops) - 1:,} more." if len(stops) > 1 else ""
     if np.isinf(trips[worst]):
         way = "from the depot to it" if np.isinf(out[worst]) else "from it back to the depot"
         raise InfeasibleError(

@@ -113,15 +113,17 @@ def _without(
 
 
 def _no_routes(instance: RoutingInstance, clock: Clock, most: int | None = None) -> NoSolutionError:
-    advice = [f"raise {arg('vehicles')}"] * (most is not None)
-    advice += [
-        "allow more legs" if instance.max_duration is None else f"raise {arg('max_duration')}"
-    ]
-    advice += ["search for longer"] * clock.expired
+    fleet, advice = (
+        ("", []) if most is None else (f"for {most} vehicles ", [f"raise {arg('vehicles')}"])
+    )
+    has_day = instance.max_duration is not None
+    advice.append(f"raise {arg('max_duration')}" if has_day else "allow more legs")
+    if clock.expired:
+        advice.append("search for longer")
     stops = proofs.unserved_alone(instance)
     cause = "".join(f" {point(stop, capital=True)} cannot be served alone." for stop in stops[:1])
     return NoSolutionError(
-        f"No routes {f'for {most} vehicles ' * bool(most)}were found, though none were ruled out."
+        f"No routes {fleet}were found, though none were ruled out."
         f"{cause} To get some, {', or '.join(advice)}."
     )
 

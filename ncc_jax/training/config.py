@@ -37,7 +37,8 @@ class Config:
                 continue
             value, whole = getattr(self, field.name), field.type is int
             if type(value) not in ((int,) if whole else (int, float)) or not math.isfinite(value):
-                raise InputError(f"{field.name} must be a {'whole ' * whole}number: {value!r}.")
+                kind = "whole number" if whole else "number"
+                raise InputError(f"{field.name} must be a {kind}: {value!r}.")
             if value < 0 or (value == 0 and field.name != "seed"):
                 raise InputError(f"{field.name} must be above zero: {value!r}.")
         if self.keep not in ("cost", "validation_loss"):

@@ -125,7 +125,8 @@ def _load(path: Path, routing: bool) -> Labelled:
     labelled = labelled_set.load(path)
     if (labelled.depot is not None) != routing:
         raise InputError(
-            f"{path} is {'not ' * routing}a routing instance, unlike the first labelled file. "
+            f"{path} is {'not a' if routing else 'a'} routing instance, unlike the first "
+            "labelled file. "
             "Train on one kind at a time."
         )
     return labelled

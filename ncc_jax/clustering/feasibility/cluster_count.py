@@ -92,10 +92,12 @@ def _by_weight(instance: Instance) -> range:
     if instance.outlier_cost is not None:
         fewest = max(min(fewest, most), instance.n_fixed, 1)
     if most < fewest:
-        need = f" and need at least {fewest} clusters of capacity {capacity:.10g}"
-        way = f"Raise {arg('capacity')} or lower" if capacity < math.inf else "Lower"
+        need, way = "", "Lower"
+        if capacity < math.inf:
+            need = f" and need at least {fewest} clusters of capacity {capacity:.10g}"
+            way = f"Raise {arg('capacity')} or lower"
         raise InfeasibleError(
-            f"The points weigh {weights.sum():.10g} in all{need * (capacity < math.inf)}, but only "
+            f"The points weigh {weights.sum():.10g} in all{need}, but only "
             f"{most} can reach the {arg('min_load')} of {least:.10g}. {way} {arg('min_load')}."
         )
     return range(fewest, most + 1)

@@ -65,20 +65,17 @@ def any_solution(instance: Instance, k: int, seconds: float) -> np.ndarray | Non
 def advice(instance: Instance) -> str:
     """Says what to loosen."""
     limited = instance.tolerance is None and np.isfinite(instance.capacity).any()
-    raised = {
-        "tolerance": instance.tolerance is not None,
-        "capacity": limited,
-        "max_distance": instance.max_distance is not None,
-        "max_moved": instance.max_moved is not None,
+    ways = {
+        f"raise {arg('tolerance')}": instance.tolerance is not None,
+        f"raise {arg('capacity')}": limited,
+        f"raise {arg('max_distance')}": instance.max_distance is not None,
+        f"raise {arg('max_moved')}": instance.max_moved is not None,
+        f"lower {arg('min_load')}": instance.tolerance is None and np.any(instance.min_load),
+        f"change {arg('k')}": instance.k is not None,
+        f"add {arg('sites')}": instance.sites is not None,
+        "let clusters fall into pieces": instance.adjacency is not None,
     }
-    ways = [f"raise {arg(name)}" for name, used in raised.items() if used]
-    ways += [f"lower {arg('min_load')}"] * (
-        instance.tolerance is None and bool(np.any(instance.min_load))
-    )
-    ways += [f"change {arg('k')}"] * (instance.k is not None)
-    ways += [f"add {arg('sites')}"] * (instance.sites is not None)
-    ways += ["let clusters fall into pieces"] * (instance.adjacency is not None)
-    text = ", or ".join(ways) or "loosen a limit"
+    text = ", or ".join(way for way, applies in ways.items() if applies) or "loosen a limit"
     return f"{text[0].upper()}{text[1:]}."
 
 

@@ -56,7 +56,8 @@ def refuse_unreached(instance: Instance, centers: np.ndarray, kind: str) -> None
     nearest = centers[geometry.nearest_centers(instance, instance.points[rows], centers)]
     needed = geometry.distances(instance, instance.points[rows], nearest).max()
     names = ", ".join(map(point, rows[:_NAMED].tolist()))
-    names += f" and {len(rows) - _NAMED:,} more" * (len(rows) > _NAMED)
+    if len(rows) > _NAMED:
+        names += f" and {len(rows) - _NAMED:,} more"
     remedy = "Give the missing distances"
     if np.isfinite(needed):
         digits = 10.0 ** (math.floor(math.log10(needed)) - 5)
@@ -104,7 +105,7 @@ def counts_in_parts(instance: Instance) -> tuple[np.ndarray, np.ndarray, np.ndar
         fewest = np.nan_to_num(np.ceil(totals / most.max(axis=0) / (1 + TOLERANCE))).max(axis=1)
         ample = np.floor(totals / least.min(axis=0) / (1 - TOLERANCE))
     ample = np.fmin(np.fmin.reduce(ample, axis=1), sizes)
-    fewest = fewest.clip(1, instance.n + 1) * (instance.outlier_cost is None)
+    fewest = fewest.clip(1, instance.n + 1) if instance.outlier_cost is None else 0 * sizes
     return parts, fewest.astype(int), ample.astype(int)
 
 

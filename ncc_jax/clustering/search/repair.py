@@ -26,9 +26,8 @@ def repair(
     base, per_point = Tuning.repair_steps
     steps = (base + per_point * searcher.n) / step_cost(problem) ** 0.5
     least, stale = np.inf, 0
-    temperature = Tuning.mending_temperature * (
-        problem.objective.reach is not None or problem.has_sites
-    )
+    has_plateaus = problem.objective.reach is not None or problem.has_sites
+    temperature = Tuning.mending_temperature if has_plateaus else 0
 
     def violation(outcome: Outcome) -> float:
         weights = problem.points.weights[: searcher.n]
@@ -36,7 +35,7 @@ def repair(
         return problem.limits.violation(loads)[np.unique(outcome.clustering.labels)].sum()
 
     for done in range(Tuning.repair_rounds):
-        settles = Tuning.mending_settles * searcher.k * (done == 0)
+        settles = Tuning.mending_settles * searcher.k if done == 0 else 0
         work = budget(steps, settles, (temperature, temperature), until_feasible=True)
         found = searcher.whole([best] * REPLICAS, work, rng)
         closest = min(found, key=lambda one: (violation(one), one.violated > 0, one.cost))

@@ -62,6 +62,6 @@ def draw_centers(
         np.searchsorted(shares.cumsum(), marks).clip(max=len(shares) - 1)
     ]
     # Each fixed center takes the place of the nearest.
-    for center in fixed[problem.outside : len(fixed) * (len(fixed) < k)]:
+    for center in fixed[problem.outside :] if len(fixed) < k else ():
         drawn = np.delete(drawn, distances(problem, drawn, center[None]).argmin(), axis=0)
     return np.vstack([fixed, rng.permutation(drawn)])[:k]

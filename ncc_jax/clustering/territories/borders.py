@@ -108,7 +108,7 @@ class TerritorySearch:
 
     def refine(self) -> Solution:
         """Returns the best plan after the remaining rounds."""
-        clock, rounds = self._clock, self._usual_rounds() * self._options.refine
+        clock, rounds = self._clock, self._usual_rounds() if self._options.refine else 0
         timed = clock.limited and self._options.refine
         while not clock.expired and (timed or (self._rounds < rounds and not self._is_settled())):
             clock.report("Refining", clock.progress(self._rounds / rounds))
@@ -145,7 +145,7 @@ class TerritorySearch:
             if self._best
             else 2.0 ** (self._rounds % Tuning.most_temperature_doublings)
         )
-        spread = Tuning.temperature_doublings * (self._rounds > 0)
+        spread = Tuning.temperature_doublings if self._rounds else 0
         jobs = [
             _Job(
                 labels,

@@ -145,8 +145,8 @@ class Starts:
     def _share_out(self, labels: np.ndarray, rng: np.random.Generator) -> None:
         """Moves clusters between the parts of the graph, until each has as many as it can have."""
         instance, (parts, fewest, most) = self._instance, self._parts
-        pinned = instance.n_fixed * (instance.distances is not None)
-        for _ in range(self._k * (len(fewest) > 1)):
+        pinned = 0 if instance.distances is None else instance.n_fixed
+        for _ in range(self._k if len(fewest) > 1 else 0):
             clusters, first = np.unique(labels[labels >= 0], return_index=True)
             homes = parts[labels >= 0][first]
             counts = np.bincount(homes, minlength=len(fewest))

@@ -72,7 +72,9 @@ def measured_shapes(points: Points) -> np.ndarray | None:
 def _by_matrix(
     points: Points, places: Points | None, kind: str | None, options: dict[str, Any], reading: Any
 ) -> Instance:
-    centers = [points] if places is None else [places] + [points] * (kind == "fixed_centers")
+    centers = [] if places is None else [places]
+    if places is None or kind == "fixed_centers":
+        centers.append(points)
     how = reading.distance_column, reading.encoding, reading.decimal
     listed = matrix_file.read(reading.distances, points, centers, *how)
     if places is None:

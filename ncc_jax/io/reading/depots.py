@@ -74,7 +74,7 @@ def note_swapped(places: np.ndarray, names: Any, points: Points) -> None:
     spread = np.quantile(np.linalg.norm(sample - middle, axis=1), 0.8, method="lower")
     now, swapped = (np.linalg.norm(one - middle, axis=1) for one in (places, places[:, ::-1]))
     if len(found := np.flatnonzero(now > _FAR * np.maximum(2 * spread, swapped))):
-        name, more = names(found[0]), f", as are {len(found) - 1:,} more" * (len(found) > 1)
+        name, more = names(found[0]), f", as are {len(found) - 1:,} more" if len(found) > 1 else ""
         points.table.notes.append(
             f"{name[0].upper()}{name[1:]} is far from the other points{more}. Are its coordinates "
             f"swapped? Their order is {columns.titles_of(points.table, points.axes.columns)}."

@@ -78,8 +78,8 @@ class Points:
 
     def label(self, row: int) -> str:
         """Calls a row what its owner would: row 14 ("Harbour depot")."""
-        name = self.name(row)
-        return f"{self.table.unit} {self.table.numbers[row]}" + f" ({quote(name)})" * bool(name)
+        name, place = self.name(row), f"{self.table.unit} {self.table.numbers[row]}"
+        return f"{place} ({quote(name)})" if name else place
 
     def drop_incomplete(self, allowed: bool, advice: str = "") -> None:
         """Leaves out the rows with a blank in a column that is used, or refuses them."""
@@ -92,11 +92,12 @@ class Points:
         fact = (
             f"{table.path}: {len(rows):,} of {len(self.kept):,} {table.unit}s "
             f"{'has' if len(rows) == 1 else 'have'} no value in {where}: "
-            f"{', '.join(map(self.label, rows[:5]))}{' and more' * (len(rows) > 5)}."
+            f"{', '.join(map(self.label, rows[:5]))}{' and more' if len(rows) > 5 else ''}."
         )
         if incomplete.all():
             formulas = " A workbook's formulas have values only once a spreadsheet has saved them."
-            raise InputError(fact + formulas * (table.typed is None and table.unit == "row"))
+            is_workbook = table.typed is None and table.unit == "row"
+            raise InputError(fact + formulas if is_workbook else fact)
         if not allowed:
             raise InputError(fact + advice)
         table.notes.append(f"{fact} Such {table.unit}s are left out of the solve.")

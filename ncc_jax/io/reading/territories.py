@@ -28,9 +28,10 @@ def with_graph(options: dict[str, Any], points: Points, encoding: str | None) ->
     edges = polygons.borders(areas)
     if len(links := polygons.links(areas, edges)):
         one, other = (points.label(row) for row in points.kept[links[0]])
+        more = ", and so on" if len(links) > 1 else ""
         points.table.notes.append(
             f"The polygons fall into {len(links) + 1} parts that share no border, so each is "
-            f"linked to the nearest: {one} to {other}{', and so on' * (len(links) > 1)}. For "
+            f"linked to the nearest: {one} to {other}{more}. For "
             f"other links, give {arg('adjacency', ...)}."
         )
     return options | {"adjacency": graph.tidy(np.vstack([edges, links]))}

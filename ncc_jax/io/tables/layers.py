@@ -42,9 +42,9 @@ def read_table(path: str, data: bytes, layer: str | None, encoding: str | None) 
     except InputError:
         raise
     except Exception as error:  # GDAL, GEOS and the codecs each have errors of their own.
-        whole = " A shapefile needs its .shx and .dbf files beside it." * data.startswith(
-            _SIGNATURES[0]
-        )
+        whole = ""
+        if data.startswith(_SIGNATURES[0]):
+            whole = " A shapefile needs its .shx and .dbf files beside it."
         raise InputError(f"{path} cannot be read as a GIS file ({error}).{whole}") from None
     fields = list(map(_masked, arrays, facts["dtypes"]))
     table = _table(path, list(facts["fields"]), fields, len(geometries))
@@ -84,7 +84,8 @@ def write(
     kind = (
         max(kinds, key=len) if len({one.removeprefix("Multi") for one in kinds}) == 1 else "Unknown"
     )
-    kind += " Z" * (kind != "Unknown" and bool(shapely.has_z(geometry).any()))
+    if kind != "Unknown" and shapely.has_z(geometry).any():
+        kind += " Z"
     with tempfile.TemporaryDirectory() as folder:
         stem = path.stem.removesuffix(".shp")
         draft = Path(folder) / f"{stem}{'.gpkg' if suffix == '.gpkg' else '.shp'}"

@@ -89,7 +89,8 @@ def _groups(
         members = pending.pop()
         stops = sizes[members].sum()
         if stops <= 1.4 * _GROUP_STOPS or (len(members) <= 4 and stops <= MOST_STOPS):
-            groups += [members] * bool(stops)
+            if stops:
+                groups.append(members)
             continue
         # Halve across the line between two random routes, which mostly runs the group's long way.
         a, b = middles[rng.choice(members, 2, replace=False)]

@@ -50,7 +50,9 @@ def shorten(
     tries = np.where(sizes <= _SHORT, math.ceil(_TRIES * effort) or 1, 1)
 
     def work(worker: int, attempt: int) -> np.ndarray:
-        mine = np.ceil(moves / tries * (sizes > 2) * (owners == worker) * (attempt < tries))
+        mine = np.where(
+            (sizes > 2) & (owners == worker) & (attempt < tries), np.ceil(moves / tries), 0
+        )
         own = tours._replace(moves=pad_rows(mine.astype(np.int32), size))
         return _anneal(own, np.uint32((seed * _TRIES + attempt) % 2**32))
 
