@@ -22,7 +22,7 @@ flags.DEFINE_list("parts", PARTS, "What to measure.")
 flags.DEFINE_string("data", str(DATA), "The folder of instances.")
 flags.DEFINE_list("instances", ["Loggi-*", "ORTEC-*"], "Names or patterns, for published.")
 flags.DEFINE_list("rows", [routing.FREE, routing.PYVRP, routing.HGS], "The methods of published.")
-flags.DEFINE_float("time_limit", 10, "Seconds for each run.")
+flags.DEFINE_float("time_limit", 10, "Seconds for each run. With 0, ours has its default effort.")
 flags.DEFINE_float("capacity", 300, "Of a vehicle in the cities.")
 flags.DEFINE_float("max_duration", 240, "The working day in the cities, in minutes.")
 FLAGS = flags.FLAGS
@@ -43,7 +43,7 @@ def large() -> str:
 def published() -> str:
     paths, options = (
         routing.find(Path(FLAGS.data), FLAGS.instances),
-        {"time_limit": FLAGS.time_limit},
+        {"time_limit": FLAGS.time_limit or None},
     )
     with tempfile.TemporaryDirectory() as out:
         records = routing.measure(paths, FLAGS.rows, Path(out), options)

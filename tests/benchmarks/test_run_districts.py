@@ -1,4 +1,8 @@
+import pytest
+
 from tests.launchers import run
+
+pytestmark = pytest.mark.slow
 
 
 def test_plans_are_found_where_they_exist_and_borders_are_the_published_ones(shared_data):

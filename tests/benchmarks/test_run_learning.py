@@ -5,6 +5,8 @@ import run_learning
 from ncc_jax import Instance, solve
 from tests.launchers import run
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_gap_is_a_geometric_mean_and_is_set_against_the_controls():
     logs, control = np.log([[1.0, 1.0], [1.21, 1.21]]), np.log(np.full((2, 2), 1.4))

@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 
 from ncc_jax import Instance, solve
 from tests.launchers import run
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_gap_is_to_the_reference_or_to_our_own_best_where_that_is_lower(tmp_path):

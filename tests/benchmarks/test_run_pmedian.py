@@ -3,8 +3,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.oracles import Instance, brute_force
+
+pytestmark = pytest.mark.slow
 
 LAUNCHER = Path(__file__).parents[2] / "benchmarks" / "run_pmedian.py"
 

@@ -1,4 +1,8 @@
+import pytest
+
 from tests.launchers import run
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_gaps_are_to_the_published_optima(shared_data):

@@ -5,6 +5,8 @@ from ncc_jax import solve
 from ncc_jax.datasets import generators, telecom
 from tests.launchers import command, run, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 TABLES = "benchmarks/run_tables.py"
 
 

@@ -1,8 +1,12 @@
 import shutil
 
+import pytest
+
 from ncc_jax import read, solve_routes
 from ncc_jax.io.writing.vrplib import write
 from tests.launchers import ROOT, peak_memory, run
+
+pytestmark = pytest.mark.slow
 
 UCHOA = "benchmarks/run_uchoa.py"
 

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 termios = pytest.importorskip("termios")
 
 STOPS = Path(__file__).parents[2] / "examples/stops.csv"

@@ -7,6 +7,8 @@ from ncc_jax import InfeasibleError, NoSolutionError, solve
 from tests.launchers import peak_memory
 from tests.oracles import Instance, assert_solves
 
+pytestmark = pytest.mark.slow
+
 either_way = pytest.mark.parametrize("refine", [True, False])
 
 

@@ -7,10 +7,15 @@ from ncc_jax import InfeasibleError, NoSolutionError, solve
 from tests.clustering.drawn import COMBINATIONS, drawn
 from tests.oracles import assert_keeps_all, exhaustive
 
+pytestmark = pytest.mark.slow
+
+# The one answer that is not the optimum, and how far off it may be.
+MISSES = {("outliers radius pull minimum", 1): 0.095}
+
 
 @pytest.mark.parametrize("names", COMBINATIONS)
 def test_the_answer_is_that_of_brute_force(names):
-    gaps, refusals = [], 0
+    refusals = 0
     for seed in range(12):
         instance = drawn(names, seed)
         if np.isinf(best := exhaustive(instance)):
@@ -19,7 +24,5 @@ def test_the_answer_is_that_of_brute_force(names):
             refusals += 1
             continue
         assert_keeps_all(instance, solution := solve(instance))
-        gaps.append(solution.cost / best - 1)
+        assert -1e-9 < solution.cost / best - 1 < MISSES.get((names, seed), 1e-6), seed
     assert refusals < 10
-    assert min(gaps) > -1e-9
-    assert np.count_nonzero(np.array(gaps) > 1e-6) <= 1, gaps

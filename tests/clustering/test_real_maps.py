@@ -12,6 +12,8 @@ from ncc_jax.clustering.feasibility import packing
 from ncc_jax.datasets import landscapes
 from tests.oracles import Instance, assert_solves
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {
     "sizes": lambda w: {},
     "weights": lambda w: {"weights": w},

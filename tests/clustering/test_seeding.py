@@ -11,6 +11,8 @@ from ncc_jax.datasets import landscapes
 from ncc_jax.prepare import to_problem
 from ncc_jax.scorer import seeder
 
+pytestmark = pytest.mark.slow
+
 UNREFINED = {"refine": False, "scorer": "priced"}
 SHARED = UNREFINED | {"seeding": "density"}
 

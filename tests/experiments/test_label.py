@@ -9,6 +9,8 @@ import pytest
 from ncc_jax.training import labelled_set, labelling, sources
 from tests.launchers import PATIENCE, ROOT, command, run, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 LABEL = "experiments/label.py"
 COUNT = 10
 DRAWING = {"distribution": "gmm", "n": 30, "seed": 3, "count": COUNT}

@@ -161,6 +161,9 @@ def test_a_clustering_instance_is_refused():
 @pytest.mark.parametrize(("name", "best"), [("X-n110-k13", 14971), ("X-n204-k19", 19565)])
 def test_the_default_is_near_the_best_known(shared_data, name, best):
     instance = read(shared_data / "cvrp" / f"{name}.vrp")
-    solution = solve_routes(instance)
-    assert_serves(instance, solution)
-    assert best <= solution.length <= 1.04 * best
+    solutions = [solve_routes(instance, seed=seed) for seed in range(4)]
+    for solution in solutions:
+        assert_serves(instance, solution)
+    # Over eight seeds, the mean gaps are 0.5% and 0.7%, and the worst is 1.3%.
+    gaps = np.array([solution.length / best - 1 for solution in solutions])
+    assert gaps.min() >= 0 and gaps.mean() < 0.01 and gaps.max() < 0.018

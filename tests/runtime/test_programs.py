@@ -9,6 +9,8 @@ import pytest
 
 from ncc_jax.runtime import store
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import jax, numpy as np, ncc_jax
 from jax.tree_util import Partial

@@ -11,6 +11,8 @@ from ncc_jax.scorer.architecture import Architecture
 from ncc_jax.scorer.graph import GraphLayer, point_graph
 from ncc_jax.scorer.network import as_scorer, initial_parameters, predict
 
+pytestmark = pytest.mark.slow
+
 RNG = np.random.default_rng(0)
 POINTS, WEIGHTS = RNG.random((120, 2)), RNG.integers(1, 10, 120)
 DISTANCES = np.linalg.norm(POINTS[:, None] - POINTS, axis=-1)

@@ -12,6 +12,8 @@ from ncc_jax.training.labelled_set import Labelled
 from ncc_jax.training.loss import fit
 from ncc_jax.training.validation import cost_ratio
 
+pytestmark = pytest.mark.slow
+
 
 def labelled(points, labels, depot=None):
     k, (n, d) = max(labels) + 1, np.shape(points)

@@ -8,6 +8,8 @@ from ncc_jax.scorer import seeder
 from ncc_jax.training import labelled_set, labelling, seeding
 from tests.launchers import run
 
+pytestmark = pytest.mark.slow
+
 TINY = {"steps": 20, "batch_groups": 256, "width": 8, "layers": 1, "groupings": 1}
 TINY |= {"learning_rate": 0.02, "validate_every": 10}
 

@@ -18,6 +18,8 @@ from ncc_jax.datasets import generators
 from ncc_jax.training import config
 from ncc_jax.training.train import best, train
 
+pytestmark = pytest.mark.slow
+
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
 TINY = EXPERIMENTS / "configs" / "tiny.toml"
 PATIENCE = 900  # seconds, after which a process is taken to hang
