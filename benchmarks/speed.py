@@ -21,7 +21,6 @@ from ncc_jax.datasets.generators import mixtures
 from ncc_jax.model import check, geometry
 
 Rows = Iterator[tuple[str, str]]
-MILAN_BEST = 7.686  # An early long run of our own search. Nothing is published for this instance.
 _STARTS: dict[str, dict[str, Any]] = {
     "the default": {},
     "the network": {"starts": 2},
@@ -86,8 +85,7 @@ def milan(setup: Setup) -> Rows:
             yield "Peak memory so far", _peak_memory()
     for name, limit in (("Default", None), ("`time_limit=10`", 10)):
         cost, seconds = _three_seeds(instance, time_limit=limit)
-        result = f"{cost:.3f}, {_gap(cost, MILAN_BEST):+.2f}%, in {seconds:.2f} s"
-        yield f"{name}: against the reference {MILAN_BEST}", result
+        yield name, f"{cost:.3f} in {seconds:.2f} s"
 
 
 def starts(setup: Setup) -> Rows:

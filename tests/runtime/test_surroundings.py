@@ -46,7 +46,7 @@ def test_a_forked_process_gets_an_error_instead_of_hanging():
     assert "spawn" in done.stderr.splitlines()[-1] and "solve_many" in done.stderr
 
 
-@pytest.mark.parametrize(("gain", "count"), [(1, 1), (30, 0)])
+@pytest.mark.parametrize(("gain", "count"), [(0.3, 1), (10, 0)])
 def test_an_untested_jax_that_ignores_the_mark_gets_a_warning(monkeypatch, recwarn, gain, count):
     assert guards.native_gain() > 0
     monkeypatch.setattr(guards, "TESTED_JAXLIB", ("0.0.",))

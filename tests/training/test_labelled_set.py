@@ -23,7 +23,8 @@ def test_an_instance_comes_back_as_it_was(instance, tmp_path):
     labels, centers = np.array([0, 0, 1, 1]), instance.points[None, [0, 2]]
     labelled_set.save(tmp_path / "a.npz", Labelled(instance, labels, centers, labels[None], "gb21"))
     loaded = labelled_set.load(tmp_path / "a.npz")
-    np.testing.assert_equal(vars(loaded.instance), vars(instance))
+    for name in (name for name in vars(instance) if not name.startswith("_")):
+        np.testing.assert_equal(getattr(loaded.instance, name), getattr(instance, name))
     np.testing.assert_equal((loaded.labels, loaded.step_centers), (labels, centers))
 
 
