@@ -141,5 +141,8 @@ def uniform(seed: Array, index: Index) -> Array:
 
 
 def below(seed: Array, index: Index, bound: Index) -> Array:
-    """Returns the `index`-th random number of `seed` as an integer from 0 to `bound` - 1."""
-    return lax.rem((mix(seed, index) >> 1).astype(jnp.int32), jnp.int32(bound))
+    """Returns the `index`-th random number of `seed` as an integer from 0 to `bound` - 1.
+
+    A `bound` of zero gives zero. XLA's remainder would be huge, and so would a loop over it.
+    """
+    return lax.rem((mix(seed, index) >> 1).astype(jnp.int32), jnp.maximum(jnp.int32(bound), 1))

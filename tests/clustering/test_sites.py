@@ -117,3 +117,11 @@ def test_a_proof_says_what_to_change(options, cause):
 def test_what_cannot_be_combined_is_refused_by_name(options, solving, cause):
     with pytest.raises(InputError, match=cause):
         solve(Instance(LINE, **options), **solving)
+
+
+def test_a_region_with_fewer_points_than_clusters_does_not_hang():
+    villages, people = [[0.0], [100], [200]], [1000, 500, 300]
+    limits = {"k": 3, "required_sites": [0, 1], "max_distance": 15, "outlier_cost": people}
+    instance = Instance(villages, people, sites=[[1], [2], [100], [200]], **limits)
+    with pytest.raises(InfeasibleError, match="No choice of sites"):
+        solve(instance)
