@@ -21,7 +21,7 @@ class Clock:
         self.time_limit = time_limit
         self.stop = stop
         self._start = time.perf_counter()
-        self._reserved = self._paused = 0.0
+        self._reserved = self._spared = self._paused = 0.0
         in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
         self._shown = progress and sys.stderr is not None and (in_notebook or sys.stderr.isatty())
         self._bar: Any = None
@@ -38,7 +38,8 @@ class Clock:
             return 0.0
         if self.time_limit is None:
             return math.inf
-        return max(self.time_limit + self._paused - self._reserved - self.elapsed, 0.0)
+        end = self.time_limit + self._paused - self._reserved - self._spared
+        return max(end - self.elapsed, 0.0)
 
     @property
     def limited(self) -> bool:
@@ -66,11 +67,11 @@ class Clock:
     def sparing(self, share: float) -> Iterator[None]:
         """Keeps a `share` of the time that is left from the work inside."""
         spared = share * self.left if self.limited else 0.0
-        self._reserved += spared
+        self._spared += spared
         try:
             yield
         finally:
-            self._reserved -= spared
+            self._spared -= spared
 
     def reserve(self, seconds: float) -> None:
         """Keeps the last `seconds` of the time limit for work after the search."""

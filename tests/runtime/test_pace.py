@@ -53,3 +53,11 @@ def test_the_least_work_is_done_however_late_unless_the_caller_stops_it():
     assert sum(one.work for one in done) == pytest.approx(1e4, rel=0.01) and done[-1].end == 1
     stop.set()
     assert not list(Pace(clock, 10).epochs(1e6, least=1e4))
+
+
+def test_time_that_is_reserved_leaves_alone_what_is_spared():
+    clock = Machine(10)
+    with clock.sparing(0.5):
+        clock.reserve(1)
+        assert clock.left == 4
+    assert clock.left == 9
