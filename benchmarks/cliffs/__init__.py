@@ -1,0 +1,1 @@
+"""Random questions with combined options, and other ways to answer them."""
