@@ -23,15 +23,15 @@ class RoutingInstance:
         depot: (2,) where every route starts and ends.
         points: (n, 2) the stops, without the depot.
         weights: (n,) what each stop adds to its vehicle's load. One each by default.
-        capacity: the most that a vehicle may carry. By default it follows from `vehicles`, as an
-            `Instance`'s does from `k`.
+        capacity: the most that a vehicle may carry. Without it and `max_duration`, it follows from
+            `vehicles`, as an `Instance`'s does from `k`.
         vehicles: how many vehicles may be used, or "any" for whichever number gives the shortest
             routes. By default the fewest that are found to fit.
         rounding: how each leg's distance is rounded to a whole number: "none", "nearest" (halves
             go up, as in VRPLIB's EUC_2D), "up" or "down".
         service_times: one number or (n,), the time spent at a stop, in the unit of the legs.
         max_duration: the most that a route's legs and service times may add up to. With it, and
-            without `capacity` or a number of `vehicles`, the load has no limit.
+            without `capacity`, the load has no limit.
 
     >>> RoutingInstance([0, 0], [[1, 0], [0, 2]], [3, 4], capacity=5)
     RoutingInstance(n=2, plane, capacity=5, vehicles=None, rounding='none')
@@ -276,11 +276,11 @@ def _working_day(max_duration: Any, n: int) -> float | None:
 def _default_capacity(
     points: np.ndarray, weights: np.ndarray, vehicles: Any, max_duration: float | None
 ) -> float:
-    if isinstance(vehicles, int):
-        return float(Instance(points, weights, k=min(vehicles, len(points))).capacity)
-    if max_duration is None:
+    if max_duration is not None:
+        return np.inf
+    if not isinstance(vehicles, int):
         raise InputError(
             f"Give {arg('capacity')}, the most that one vehicle may carry, or a number of "
             f"{arg('vehicles')}, or {arg('max_duration')}."
         )
-    return np.inf
+    return float(Instance(points, weights, k=min(vehicles, len(points))).capacity)

@@ -48,3 +48,5 @@ class Tuning:
     spares = 3  # empty routes, and a tenth of the others, where further vehicles are allowed
     fitting_share = 0.4  # of a time limit, at most, for doing with fewer vehicles
     fitting_effort = 0.25  # of a refinement's steps, before a smaller fleet is given up
+    fitting_rounds = 5  # of refining and trying again, where the fleet that is allowed is smaller
+    growing_rounds = 8  # of adding vehicles, after which what is left over gets its own

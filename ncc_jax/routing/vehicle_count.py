@@ -8,6 +8,7 @@ from ncc_jax.clustering.feasibility import packing
 from ncc_jax.errors import InfeasibleError, NoSolutionError, arg, point
 from ncc_jax.model import geometry
 from ncc_jax.model.check import check_routes
+from ncc_jax.model.route_report import RouteReport
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import RoutingSolution
 from ncc_jax.routing import proofs
@@ -15,7 +16,7 @@ from ncc_jax.routing.given import with_stops
 from ncc_jax.routing.problem import RoutingProblem
 from ncc_jax.routing.search import tours
 from ncc_jax.routing.search.annealing import Annealing
-from ncc_jax.routing.search.schedule import refine, relieve
+from ncc_jax.routing.search.schedule import refine, relieve, relieve_all
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 
@@ -50,7 +51,9 @@ def grow_to_fit(annealing: Annealing, clock: Clock) -> RoutingSolution:
     instance = annealing.problem.instance
     most = min(instance.most_vehicles or instance.n, instance.n)
     clock.report("Fitting the fleet", 0)
-    while not relieve(annealing, clock) and annealing.vehicles < most and not clock.expired:
+    for _ in range(Tuning.growing_rounds):
+        if relieve_all(annealing, clock) or annealing.vehicles >= most or clock.expired:
+            break
         wanted = min(math.ceil(annealing.overload), most - annealing.vehicles)
         annealing.restart(annealing.current + [_EMPTY] * wanted)
     if (solution := check_routes(instance, annealing.current)) is not None:
@@ -77,14 +80,17 @@ def shrink_to_fit(annealing: Annealing, fewest: int, clock: Clock) -> RoutingSol
     if not (routes := _mended(annealing, annealing.current + [_EMPTY] * Tuning.spares, needed)):
         raise _no_routes(instance, clock)
     with clock.sparing(1 - Tuning.fitting_share if most is None else 0):
-        pace, step = clock if most is None else needed, len(routes)
-        while len(routes) > (most or fewest) and step and not pace.expired:
+        # The way down is the same whatever is allowed, so a fleet that was found is found again.
+        pace, wanted = clock if most is None else needed, most or fewest
+        routes = _thinned(annealing, routes, fewest, wanted, pace)
+        for _ in range(0 if most is None else Tuning.fitting_rounds):
+            if len(routes) <= wanted or pace.expired:
+                break
             annealing.restart(routes)
-            usage = annealing.usage
-            spare = len(routes) - max(most or fewest, math.ceil(usage.sum()))
-            step = max(min(step, spare if problem.duration_limit is None else spare // 2), 1)
-            fewer = _mended(annealing, _without(problem, routes, usage.argsort()[:step]), pace)
-            routes, step = (fewer, step) if fewer else (routes, step // 2)
+            refine(annealing, pace, 1)  # Other routes may be easier to do without.
+            shorter = list(filter(len, annealing.best or routes))
+            routes = shorter if _fit(instance, shorter) else routes
+            routes = _thinned(annealing, routes, fewest, wanted, pace)
     if most is not None and len(routes) > most:
         routes = _mended(annealing, _pack(problem, most, clock), needed)
         if not routes:
@@ -95,13 +101,33 @@ def shrink_to_fit(annealing: Annealing, fewest: int, clock: Clock) -> RoutingSol
     return solution
 
 
+def _thinned(
+    annealing: Annealing, routes: list[np.ndarray], fewest: int, wanted: int, clock: Clock
+) -> list[np.ndarray]:
+    """Takes the least used routes away, down to the `wanted`, in steps that halve if they fail."""
+    problem, step = annealing.problem, len(routes)
+    while len(routes) > wanted and step and not clock.expired:
+        annealing.restart(routes)
+        usage = annealing.usage
+        spare = len(routes) - max(fewest, math.ceil(usage.sum()))
+        step = max(min(step, spare if problem.duration_limit is None else spare // 2), 1)
+        fewer = _mended(annealing, _without(problem, routes, usage.argsort()[:step]), clock)
+        routes, step = (fewer, step) if fewer else (routes, step // 2)
+    return routes
+
+
 def _mended(annealing: Annealing, routes: list[np.ndarray], clock: Clock) -> list[np.ndarray]:
     """Returns as many routes or fewer that keep all limits; none if the search finds no such."""
     annealing.restart(routes)
     if not relieve(annealing, clock) and annealing.problem.duration_limit is not None:
         refine(annealing, clock, Tuning.fitting_effort)  # Shorter routes leave more of the day.
     found = list(filter(len, annealing.best or annealing.current))
-    return found if check_routes(annealing.problem.instance, found) else []
+    return found if _fit(annealing.problem.instance, found) else []
+
+
+def _fit(instance: RoutingInstance, routes: list[np.ndarray]) -> bool:
+    """Says whether routes keep every limit but that on their number."""
+    return all(one.rule == "vehicles" for one in RouteReport(instance, routes).violations)
 
 
 def _without(

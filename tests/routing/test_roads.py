@@ -104,3 +104,21 @@ def test_bad_arguments_are_named(change, message):
 def test_the_papers_methods_are_refused_by_name(options):
     with pytest.raises(InputError, match=f"{next(iter(options))}.*distances"):
         solve_routes(one_way_town(0, 5), **options)
+
+
+def test_a_working_day_and_a_fleet_bring_no_limit_on_the_stops():
+    near, far = np.linspace([1, 0], [2, 0], 9), [[-20, 0]]
+    instance = RoutingInstance([0, 0], [*near, *far], vehicles=2, max_duration=41)
+    assert instance.capacity == INF
+    assert sorted(map(len, solve_routes(instance).routes)) == [1, 9]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_fleet_that_was_found_is_enough_when_it_is_named(seed):
+    places = np.random.default_rng(seed).random((90, 2))
+    day = 2.05 * np.linalg.norm(places, axis=1).max()
+    instance = RoutingInstance([0, 0], places, service_times=0.04, max_duration=day + 0.04)
+    found = solve_routes(instance)
+    named = instance.replace(vehicles=found.vehicles)
+    assert_serves(named, again := solve_routes(named))
+    assert again.length <= 1.02 * found.length

@@ -26,6 +26,17 @@ def relieve(
     return not overload
 
 
+def relieve_all(
+    annealing: Annealing, clock: Clock, temperature: float = Tuning.repair_temperature
+) -> bool:
+    """Is `relieve`, and goes after the last overloads too.
+
+    Those wander among routes whose penalties are still low, while the room is far away. A negative
+    share raises every penalty, until a detour to it pays.
+    """
+    return any(relieve(annealing, clock, temperature, share) for share in (0.0, -1.0))
+
+
 def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> None:
     """Cools feasible routes from hot to cold, in the time that is left or in steps by the size.
 
@@ -65,10 +76,7 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
 
 def make_strict(annealing: Annealing, clock: Clock) -> None:
     """Removes the last overloads, and goes on from the best plan with none allowed."""
-    if not relieve(annealing, clock, Tuning.cold):
-        # The last overloads wander among routes whose penalties are still low, while the room is
-        # far away. A negative share raises every penalty, until a detour to it pays.
-        relieve(annealing, clock, Tuning.cold, violated_share=-1)
+    relieve_all(annealing, clock, Tuning.cold)
     annealing.restart(annealing.best or annealing.current, strict=True)
 
 
