@@ -8,6 +8,7 @@ import numpy as np
 from ncc_jax.errors import InputError
 from ncc_jax.estimator import CapacitatedKMeans
 from ncc_jax.model import validate
+from ncc_jax.model.transport import cheapest_assignment
 
 # isort: split
 from sklearn.base import (
@@ -17,8 +18,6 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
-
-_RESOLUTION = 2**40  # The flow takes whole costs. The dearest is at most this.
 
 
 class KMeansConstrained(
@@ -185,29 +184,10 @@ def _sizes(least: Any, most: Any, n: int, k: int) -> tuple[int, int]:
 
 
 def _assign(squared: np.ndarray, least: int, most: int) -> np.ndarray:
-    """Returns the cheapest labels within the sizes for (n, k) costs, by a minimum-cost flow."""
-    (n, k), nearest = squared.shape, squared.argmin(axis=1).astype(np.int32)
-    if least <= (sizes := np.bincount(nearest, minlength=k)).min() and sizes.max() <= most:
-        return nearest
-    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
-
-    regrets, flow = squared - squared.min(axis=1, keepdims=True), SimpleMinCostFlow()
-    costs = np.rint(
-        regrets * (min(_RESOLUTION, 2**58 / (n + k) ** 2) / (regrets.max() or 1))
-    ).astype(np.int64)
-    clusters = n + np.arange(k)
-    arcs = flow.add_arcs_with_capacity_and_unit_cost(
-        np.arange(n).repeat(k), np.tile(clusters, n), np.ones(n * k, int), costs.ravel()
-    )
-    flow.add_arcs_with_capacity_and_unit_cost(
-        clusters, np.full(k, n + k), np.full(k, most - least), np.zeros(k, int)
-    )
-    flow.set_nodes_supplies(
-        np.arange(n + k + 1), np.r_[np.ones(n, int), np.full(k, -least), k * least - n]
-    )
-    if flow.solve() != flow.OPTIMAL:
-        raise RuntimeError("The minimum-cost flow failed.")
-    return flow.flows(arcs).reshape(n, k).argmax(axis=1).astype(np.int32)
+    """Returns the cheapest labels within the sizes for (n, k) costs."""
+    labels = cheapest_assignment(squared, least, most)
+    assert labels is not None  # The sizes are checked to fit.
+    return labels
 
 
 def _numbered_like(
