@@ -130,26 +130,45 @@ def _whole_amounts(instance: Instance, k: int) -> list[np.ndarray]:
     """Returns the weights, the minimum loads and the capacities, each measure in its own unit."""
     least, most = (limit.reshape(k, -1).T for limit in instance.limits(k))
     units = zip(*map(whole_units, instance.measures.T, least, most), strict=True)
-    measures = instance.weights.shape[1:]
-    return [np.column_stack(one).astype(np.int32).reshape(-1, *measures) for one in units]
+    amounts, measures = [np.column_stack(one) for one in units], instance.weights.shape[1:]
+    totals = np.maximum(amounts[0].sum(axis=0), 1)
+    factors = totals.max() // totals  # Like totals let the measures' violations be added up.
+    return [(one * factors).astype(np.int32).reshape(-1, *measures) for one in amounts]
+
+
+def ample_cost(n: int, k: int) -> float:
+    """Returns more than moving one point can save, in the core's units, for a cost weight of 1."""
+    return 4 * (4 + n / k)
 
 
 def _overheads(instance: Instance, unit: float, pull: np.ndarray, k: int) -> tuple[Any, Any]:
     """Returns the opening and the outlier costs in the core's `unit`, or None for either.
 
-    Costs far above any saving only say "as seldom as can be". They are scaled down, which keeps
-    their order and leaves float32 some digits for the distances.
+    Costs far above any saving only say "as seldom as can be". They are scaled down, which leaves
+    float32 some digits for the distances. The cheapest sets that scale, and never the dearest.
     """
     opening, leaving, top = instance.opening_costs, instance.outlier_cost, 0.0
+    dear = float(np.clip(instance.n, _MOST_OVERHEAD / 16, _MOST_OVERHEAD / 4))
     if opening is not None:
-        unit = max(unit, 4 * opening.max() / _MOST_OVERHEAD)
-        opening, top = (opening / unit).astype(np.float32), opening.max() / unit
+        if opening.any():
+            unit = max(unit, opening[opening > 0].min() / dear)
+        opening = _without_gap(opening / unit, dear)
+        top = float(opening.max())
     if leaving is not None:
-        ample = 4 * (4 + instance.n / (instance.k or k)) + 2 * top
+        ample = ample_cost(instance.n, instance.k or k) + 2 * top
         cheapest = (leaving / np.maximum(pull, 1)).min(where=leaving > 0, initial=np.inf)
         unit = max(unit, cheapest / ample) if leaving.any() else unit
-        leaving = np.minimum(leaving / unit, _MOST_OVERHEAD).astype(np.float32)
+        leaving = _without_gap(leaving / unit, max(dear, ample))
     return opening, leaving
+
+
+def _without_gap(costs: np.ndarray, dear: float) -> np.ndarray:
+    """Brings the costs above `dear` down to the others, in proportion, and cuts off the rest."""
+    is_dear = costs > dear
+    if is_dear.any():
+        lowest = max(dear, 16 * costs.max(where=~is_dear, initial=0))
+        costs = np.where(is_dear, costs * min(lowest / costs[is_dear].min(), 1), costs)
+    return np.minimum(costs, _MOST_OVERHEAD).astype(np.float32)
 
 
 def padded_size(count: int, smallest: int, factor: int = 2) -> int:

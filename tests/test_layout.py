@@ -11,10 +11,13 @@ PACKAGE = Path(__file__).parents[1] / "ncc_jax"
 # A part may import itself and the parts before it.
 CLUSTERING = (
     "options",
+    "presolve",
+    "assignment",
     "feasibility",
     "search",
     "starts",
     "pipeline",
+    "fewest",
     "territories",
     "solve",
     "batch",

@@ -1,7 +1,7 @@
 """The method "ncc" for one number of clusters: construct, make feasible, refine."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,17 @@ import numpy as np
 from ncc_jax.clustering.feasibility import cp_sat, packing
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search import ejection_chains
-from ncc_jax.clustering.search.completing import complete, distances
-from ncc_jax.clustering.search.level import can_place, place_call
+from ncc_jax.clustering.search.completing import complete, distances, loads
 from ncc_jax.clustering.search.repair import repair
-from ncc_jax.clustering.search.searcher import is_small, search_call
+from ncc_jax.clustering.search.searcher import (
+    inner_limits,
+    is_small,
+    search_call,
+    unlikeness,
+    with_one_measure,
+)
 from ncc_jax.clustering.search.trials import refine
-from ncc_jax.clustering.starts import given, placement, sites
+from ncc_jax.clustering.starts import given, interchange, placement, sites
 from ncc_jax.clustering.starts.construction import constructions
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.problem import Problem
@@ -43,32 +48,103 @@ def first_solution(
     clock: Clock,
     found: list[Construction] | None = None,
     start: np.ndarray | None = None,
+    insists: bool = True,
 ) -> Feasible | None:
     """Returns a solution with `k` clusters, or among `k` sites, if one is found.
 
     Args:
         found: Algorithm 2's constructions, if the caller has them already.
         start: the labels of the user's own plan.
+        insists: whether any packing will do, where no start can be repaired.
     """
+    problem, tried, best = to_problem(instance, k), [], None
+    for starts, is_optional in _starts(instance, problem, options, clock, found, start):
+        if best is None or not is_optional:
+            tried.append(starts())
+            best = _better(best, _mended(instance, problem, tried[-1], options, clock))
+        if best is not None and (not options.refine or clock.expired):
+            break
+    if best is None and insists:
+        return _packed(instance, problem, tried[0], options, clock)
+    return best
+
+
+def any_solution(
+    instance: Instance, k: int, options: Options, clock: Clock, start: np.ndarray
+) -> Feasible | None:
+    """Is `first_solution` for a caller who only asks whether `k` clusters will do."""
     problem = to_problem(instance, k)
+    for starts, _ in _starts(instance, problem, options, clock, None, start):
+        if (found := _mended(instance, problem, starts(), options, clock)) or clock.expired:
+            return found
+    return None
 
-    def from_scratch(centers: list[np.ndarray]) -> Feasible | None:
+
+def _starts(
+    instance: Instance,
+    problem: Problem,
+    options: Options,
+    clock: Clock,
+    found: list[Construction] | None,
+    start: np.ndarray | None,
+) -> Iterator[tuple[Callable[[], list[Clustering]], bool]]:
+    """Yields the ways to make starts, each with whether it is only for want of a solution."""
+    centers = []
+    if start is not None:
+        own = given.to_clustering(instance, problem, start, np.random.default_rng(options.seed))
+        prepare_all(_later_calls(problem, options), clock, options.workers)
+        centers = [own.centers]
+        yield lambda: [own], False
+
+    def by_interchange() -> list[Clustering]:
+        with clock.sparing(1 - Tuning.covering_share):
+            return interchange.first_clusterings(
+                problem,
+                instance.k if problem.has_sites else int(problem.k) - problem.outside,
+                options,
+                clock,
+            )
+
+    def by_placing() -> list[Clustering]:
+        # The trials are local, so a plan with too many centers in one area needs this too.
         if problem.has_sites:
-            starts = sites.first_clusterings(problem, instance.k, options, clock)
-        else:
-            starts = first_clusterings(problem, options, clock, found, centers)
-        return make_feasible(instance, problem, starts, options, clock)
+            return sites.first_clusterings(problem, instance.k, options, clock)
+        return first_clusterings(problem, options, clock, found, centers)
 
-    if start is None:
-        return from_scratch([])
-    own = given.to_clustering(instance, problem, start, np.random.default_rng(options.seed))
-    prepare_all(_later_calls(problem, options), clock, options.workers)
-    kept = make_feasible(instance, problem, [own], options, clock)
-    if kept and (not options.refine or clock.expired):
-        return kept
-    # The trials are local, so a plan with too many centers in one area needs the placing too.
-    both = sorted(filter(None, (kept, from_scratch([own.centers]))), key=lambda f: f.solution.cost)
-    return both[0]._replace(starts=[one.starts[0] for one in both]) if both else None
+    has_choice = problem.n_fixed < problem.k
+    has_gaps = instance.has_gaps
+    is_listed = problem.has_sites or problem.objective.listed
+    leads = (
+        is_listed
+        and not options.constructs
+        and (_has_loose_limits(instance, problem) or (has_gaps and not problem.has_sites))
+    )
+    if has_choice and leads:
+        yield by_interchange, False
+    yield by_placing, False
+    if has_choice and has_gaps and not leads:
+        yield by_interchange, True
+
+
+def _has_loose_limits(instance: Instance, problem: Problem) -> bool:
+    """Says whether typical clusters could hold well more than the weight, and well less."""
+    limits, total = inner_limits(problem), problem.points.weights.sum(axis=0, dtype=float)
+    if (limits.capacity >= total).all() and not limits.min_load.any():
+        return True
+    count = instance.k or int(problem.k) - problem.outside
+    if problem.has_sites and instance.k is None:
+        count = len(sites.greedy_sites(problem, None, np.random.default_rng(0), fills=False))
+    least, most = (one.mean(axis=0) * count for one in limits[:2])
+    margin = Tuning.loose_limits * total
+    return bool(np.all((most >= total + margin) & (least <= total - margin)))
+
+
+def _better(one: Feasible | None, other: Feasible | None) -> Feasible | None:
+    """Returns the cheaper of two, which keeps the other as its second start."""
+    if one is None or other is None:
+        return one or other
+    one, other = sorted((one, other), key=lambda found: found.solution.cost)
+    return one._replace(starts=[one.starts[0], other.starts[0]])
 
 
 def first_clusterings(
@@ -84,12 +160,10 @@ def first_clusterings(
         centers: (k, d) for the placing to start from.
     """
     later = _later_calls(problem, options)
-    constructs = options.constructs or not can_place(problem)
-    if found is None and constructs and not problem.outside:  # Algorithm 2 assigns all points.
-        unbounded = problem.replace(objective=dataclasses.replace(problem.objective, reach=None))
-        if not options.constructs:  # It stands in for the placing, and so seeds as that does.
-            options = dataclasses.replace(options, seeding=options.seeding or "density")
-        found = constructions(unbounded, options, clock, later)
+    if found is None and options.constructs and not problem.outside:  # It assigns all points.
+        unbounded = dataclasses.replace(problem.objective, reach=None)
+        plain = with_one_measure(problem)[0].replace(objective=unbounded)
+        found = constructions(plain, options, clock, later)
     prepare_all(later, clock, options.workers)
     if _places(problem, options):
         centers = [*centers, *(one.centers for one in found or ())]
@@ -101,26 +175,27 @@ def first_clusterings(
 
 def _places(problem: Problem, options: Options) -> bool:
     """Says whether the free centers are placed by the flow."""
-    has_outliers = problem.outside and problem.n >= Tuning.tiny
-    wanted = has_outliers or (options.refine and not is_small(problem))
-    return bool(wanted and can_place(problem) and not problem.has_sites)
+    is_far_reaching = problem.outside or (options.refine and unlikeness(problem))
+    wanted = (is_far_reaching and problem.n >= Tuning.tiny) or (
+        options.refine and not is_small(problem)
+    )
+    return bool(wanted and not problem.has_sites)
 
 
 def _later_calls(problem: Problem, options: Options) -> list[Call]:
     """Returns the programs that follow a construction, to be compiled side by side."""
     calls = [search_call(problem)] if options.refine else []
     if _places(problem, options):
-        calls.append(place_call(problem))
+        calls.append(placement.placing_call(problem))
     if options.refine and ejection_chains.wants_polish(problem):
         calls.append(ejection_chains.polish_call(problem))
     return calls
 
 
-def make_feasible(
+def _mended(
     instance: Instance, problem: Problem, starts: list[Clustering], options: Options, clock: Clock
 ) -> Feasible | None:
-    """Takes the first start if it fits; else repairs it; else packs the points anew."""
-    k = int(problem.k) - problem.outside
+    """Takes the first start if it fits, and else repairs it."""
     clustering, *others = starts
 
     def accept(clustering: Clustering | None, problem: Problem) -> Feasible | None:
@@ -130,17 +205,20 @@ def make_feasible(
         clock.reserve(clock.elapsed - began)  # The refined solution takes as long to check.
         return Feasible(solution, problem, [clustering, *others])
 
-    def accept_or_repair(clustering: Clustering, problem: Problem) -> Feasible | None:
-        if feasible := accept(clustering, problem):
-            return feasible
-        repaired = repair(problem, clustering, options, clock)
-        if (feasible := accept(repaired, problem)) or not repaired or not _has_reach(problem):
-            return feasible
-        problem = with_safe_reach(problem)
-        return accept(repair(problem, repaired, options, clock), problem)
-
-    if feasible := accept_or_repair(clustering, problem):
+    if feasible := accept(clustering, problem):
         return feasible
+    repaired = repair(problem, clustering, options, clock)
+    if (feasible := accept(repaired, problem)) or not repaired or not _has_reach(problem):
+        return feasible
+    problem = with_safe_reach(problem)
+    return accept(repair(problem, repaired, options, clock), problem)
+
+
+def _packed(
+    instance: Instance, problem: Problem, starts: list[Clustering], options: Options, clock: Clock
+) -> Feasible | None:
+    """Packs the points anew, near the first start if it can."""
+    k, (clustering, *others) = int(problem.k) - problem.outside, starts
 
     def nearness(row: int) -> np.ndarray:
         return distances(problem, problem.points.positions[row, None], clustering.centers)[0]
@@ -152,12 +230,12 @@ def make_feasible(
     if labels is None:
         return None
     labels = to_core_labels(instance, labels, k)
-    # A perfect fit may miss the core's rounded limits, which must not undo it.
-    loads = np.bincount(labels, problem.points.weights[: instance.n], problem.shape[1])
     if problem.has_sites:
-        return accept_or_repair(clustering._replace(labels=labels), problem)
-    problem = problem.replace(limits=problem.limits.admit(loads.astype(np.int32)))
-    return accept_or_repair(complete(problem, labels, clustering.centers), problem)
+        return _mended(instance, problem, [clustering._replace(labels=labels)], options, clock)
+    # A perfect fit may miss the core's rounded limits, which must not undo it.
+    problem = problem.replace(limits=problem.limits.admit(loads(problem, labels).astype(np.int32)))
+    packed = complete(problem, labels, clustering.centers)
+    return _mended(instance, problem, [packed, *others], options, clock)
 
 
 def refine_feasible(

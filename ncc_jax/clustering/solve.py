@@ -4,17 +4,19 @@ import contextlib
 import dataclasses
 import os
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ncc_jax.clustering import pipeline
+from ncc_jax.clustering import assignment, fewest, pipeline, presolve
 from ncc_jax.clustering.feasibility.cluster_count import possible_counts, with_first_count
 from ncc_jax.clustering.options import Options, refuse_with_start
 from ncc_jax.clustering.starts import given
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
-from ncc_jax.model.check import check_labels
+from ncc_jax.model.check import check_labels, site_labels
+from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.evaluate import as_labels
 from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.matching import renumber
@@ -97,6 +99,8 @@ def solve_with(
         start = given.without_gaps(instance, as_labels(instance, start, "start"))
     with core_settings():
         solution = _search(instance, options, clock, first, start)
+    if start is not None and (own := ClusterReport(instance, start)).feasible:
+        solution = min(solution, own.plan, key=lambda one: one.cost)
     if start is not None and instance.sites is None and instance.previous is None:
         labels = renumber(instance, solution.labels, start, solution.k)
         solution = check_labels(instance, labels, solution.k) or solution
@@ -136,37 +140,94 @@ def _search(
         is_kept = start is not None and own is not None and check_labels(instance, start, own)
         instance = changed(instance, k=own if is_kept else _count_for_all(instance, options, clock))
     counts = possible_counts(instance)
-
-    def by_ncc(k: int) -> pipeline.Feasible | None:
-        return pipeline.first_solution(
-            instance, k, options, clock, first if k == counts[0] else None, start
+    if options.method != "ncc":
+        return with_first_count(instance, counts, _baseline(instance, options, clock), clock)
+    simple, finish = presolve.without_idle_limits(instance), None
+    if start is None and simple.previous is not None and not simple.has_borders:
+        start = np.where(simple.previous < 0, counts[-1], simple.previous)
+    if (strict := presolve.without_huge_costs(simple)) is not None:
+        with contextlib.suppress(InfeasibleError, NoSolutionError), clock.sparing(0.5):
+            finish = _begin(
+                strict, possible_counts(strict), options, clock, first, start, insists=False
+            )
+    finish = finish or _begin(simple, counts, options, clock, first, start, own)
+    solution = finish()
+    if simple is instance and strict is None and instance.previous is None:
+        return solution
+    labels, k = site_labels(solution), solution.k if instance.sites is None else counts[0]
+    if instance.previous is not None:
+        labels = min(
+            [labels, renumber(instance, labels, instance.previous, k)],
+            key=lambda one: (one != instance.previous) @ instance.measures[:, 0],
         )
+    restated = check_labels(instance, labels, k)
+    assert restated is not None
+    return restated
 
-    def by_baseline(k: int) -> Solution | None:
-        from ncc_jax import baselines
 
-        left = None if clock.time_limit is None else max(clock.left, 1e-3)
-        settings: dict[str, Any] = {
-            "starts": options.starts,
-            "seeding": options.seeding,
-            "stop": clock.stop,
-        }
+def _begin(
+    instance: Instance,
+    counts: range,
+    options: Options,
+    clock: Clock,
+    first: list[Construction] | None,
+    start: np.ndarray | None,
+    own: int | None = None,
+    insists: bool = True,
+) -> Callable[[], Solution]:
+    """Finds a first solution, and returns what makes the best of it."""
+    if instance.has_borders:
+        from ncc_jax.clustering.territories.borders import TerritorySearch
+
+        def by_borders(k: int) -> TerritorySearch | None:
+            return TerritorySearch(instance, k, options, clock, start).find_first()
+
+        return with_first_count(instance, counts, by_borders, clock, own).refine
+    instance = presolve.without_territories(instance)
+    if options.refine and (best := assignment.proved_best(instance, counts[0], clock)):
+        return lambda: best
+
+    def by_trials(k: int) -> pipeline.Feasible | None:
+        found = first if k == counts[0] else None
+        return pipeline.first_solution(instance, k, options, clock, found, start, insists)
+
+    feasible = None
+    if (
+        len(counts) > 1
+        and counts.step > 0
+        and instance.has_gaps
+        and own is None
+        and not options.own_arguments
+    ):
+        feasible = fewest.first_solution(instance, counts, options, clock)
+    feasible = feasible or with_first_count(instance, counts, by_trials, clock, own)
+
+    def finish() -> Solution:
+        solution = pipeline.refine_feasible(instance, feasible, options, clock)
+        return assignment.reassigned(instance, solution, clock) if options.refine else solution
+
+    return finish
+
+
+def _baseline(
+    instance: Instance, options: Options, clock: Clock
+) -> Callable[[int], Solution | None]:
+    from ncc_jax import baselines
+
+    def attempt(k: int) -> Solution | None:
         labels = baselines.run(
-            options.method, instance, k, seed=options.seed, time_limit=left, **settings
+            options.method,
+            instance,
+            k,
+            seed=options.seed,
+            time_limit=None if clock.time_limit is None else max(clock.left, 1e-3),
+            starts=options.starts,
+            seeding=None if options.seeding is None else str(options.seeding),
+            stop=clock.stop,
         )
         return None if labels is None else check_labels(instance, labels, k)
 
-    if options.method != "ncc":
-        return with_first_count(instance, counts, by_baseline, clock)
-    if not instance.has_territories:
-        feasible = with_first_count(instance, counts, by_ncc, clock, own)
-        return pipeline.refine_feasible(instance, feasible, options, clock)
-    from ncc_jax.clustering.territories.borders import TerritorySearch
-
-    def by_borders(k: int) -> TerritorySearch | None:
-        return TerritorySearch(instance, k, options, clock, start).find_first()
-
-    return with_first_count(instance, counts, by_borders, clock, own).refine()
+    return attempt
 
 
 def _count_for_all(instance: Instance, options: Options, clock: Clock) -> int:

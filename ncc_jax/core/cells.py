@@ -166,3 +166,37 @@ def if_(condition: Array) -> Callable[[Callable[[], None]], None]:
         block.store(end)
 
     return run
+
+
+class IndexSet:
+    """Some of the numbers below a `size`, of which one can be drawn at once.
+
+    Attributes:
+        members, count: those that it holds, in any order.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.members, self.count = Cell(jnp.zeros(size + 1, jnp.int32)), Cell(0)
+        self._places = Cell(jnp.full(size + 1, -1, jnp.int32))
+
+    def holds(self, number: Array) -> Array:
+        """Says whether a number is in it."""
+        return self._places[number] >= 0
+
+    def add(self, number: Array) -> None:
+        """Puts a number in, unless it is in already."""
+        place = self._places[number]
+        self.members[self.count.value] = number
+        self._places[number] = jnp.where(place < 0, self.count.value, place)
+        self.count.value += place < 0
+
+    def remove(self, number: Array) -> None:
+        """Takes a number out, if it is in. The last member takes its place."""
+        place = self._places[number]
+
+        @if_(place >= 0)
+        def _() -> None:
+            self.count.value -= 1
+            last = self.members[self.count.value]
+            self.members[place], self._places[last] = last, place
+            self._places[number] = -1

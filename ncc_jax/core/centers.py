@@ -42,6 +42,10 @@ def tilt(position: Array, axes: Array) -> Array:
     return over_axes(d, lambda i: (look(position, i) - look(axes, i)) * look(axes, d + i))
 
 
+def _no_loads(problem: Problem, size: int) -> Array:
+    return jnp.zeros((size, *problem.points.weights.shape[1:]), jnp.int32)
+
+
 class _Sums(NamedTuple):
     offsets: Array  # (K, d) from the old center, which float32 sums better than coordinates
     pull: Array  # (K,) cost weights
@@ -67,7 +71,8 @@ def _centroids(problem: Problem, labels: Array, centers: Array) -> Clusters:
         )
 
     floats, counts = jnp.zeros(size, jnp.float32), jnp.zeros(size, jnp.int32)
-    sums = repeat(problem.n, count, _Sums(jnp.zeros_like(centers), floats, floats, counts, counts))
+    start = _Sums(jnp.zeros_like(centers), floats, floats, _no_loads(problem, size), counts)
+    sums = repeat(problem.n, count, start)
     moves = (lax.iota(jnp.int32, size) >= problem.n_fixed) & (sums.sizes > 0)
     shift = jnp.where(moves[:, None], sums.offsets / sums.pull[:, None], 0)
     if not problem.objective.is_inertia:
@@ -95,7 +100,9 @@ def _at_sites(problem: Problem, labels: Array, centers: Array, pull: Any = None)
         )
 
     counts, tilts = jnp.zeros(len(centers), jnp.int32), None if pull is None else centers * 0
-    start = Clusters(None, None, counts.astype(jnp.float32), counts, counts, tilts)
+    start = Clusters(
+        None, None, counts.astype(jnp.float32), _no_loads(problem, len(centers)), counts, tilts
+    )
     sums = repeat(problem.n, count, start)._replace(centers=centers)
     return sums if pull is None else sums._replace(tilts=sums.tilts / pull[:, None])
 
@@ -129,7 +136,9 @@ def _medoids(problem: Problem, labels: Array, centers: Array) -> Clusters:
 
     counts = jnp.zeros(size, jnp.int32)
     slots = jnp.zeros(size * LANES, jnp.int32)
-    start = _Shortlist(slots, jnp.full(size * LANES, HUGE, jnp.float32), counts, counts)
+    start = _Shortlist(
+        slots, jnp.full(size * LANES, HUGE, jnp.float32), _no_loads(problem, size), counts
+    )
     shortlist = repeat(problem.n, nominate, start)
     rows, squared = shortlist.rows.reshape(size, LANES), shortlist.squared.reshape(size, LANES)
 

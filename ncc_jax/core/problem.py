@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ncc_jax.core.kernel import Index, look
@@ -19,7 +20,7 @@ class Points(NamedTuple):
     """Every array with a row for each point. Padding weighs nothing and costs nothing."""
 
     positions: Values  # (N, d), as the objective's metric takes them
-    weights: Values  # (N,) int32, summing to at most 2**30; (N, R) in the search for territories
+    weights: Values  # (N,) int32, summing to at most 2**30; or (N, R) for several measures
     cost_weights: Values  # (N,) float32, positive with a mean of about 1
     outlier_costs: Values | None = None  # (N,) float32
 
@@ -27,7 +28,8 @@ class Points(NamedTuple):
 class Limits(NamedTuple):
     """Every array with a row for each cluster, and the arithmetic of loads. Padding holds nothing.
 
-    The methods take NumPy and JAX arrays alike, and work on the limits of one cluster too.
+    The methods take NumPy and JAX arrays alike, and work on the limits of one cluster too. With
+    several measures, limits, loads and prices have a last axis of R.
     """
 
     min_load: Values  # (K,) int32, or None in a program that needs none
@@ -43,7 +45,8 @@ class Limits(NamedTuple):
 
     def total_violation(self, loads: Values) -> Values:
         """Returns the summed violation, as a float because minimum loads can add up past int32."""
-        return self.violation(loads).astype("float32").sum()
+        missed = self.violation(loads).astype("float32")
+        return (missed if missed.ndim < 2 else over_measures(missed)).sum()
 
     def excess(self, loads: Values) -> tuple[Values, Values]:
         """Returns how far loads are above the capacity, and above any minimum, as floats."""
@@ -59,14 +62,14 @@ class Limits(NamedTuple):
         """Returns limits that are just wide enough for `loads` too."""
         return self.widen((self.min_load - loads).clip(0), (loads - self.capacity).clip(0))
 
-    def spare(self, total: float) -> float:
+    def spare(self, total: Values) -> Values:
         """Returns how far a `total` weight is from the least or the most that all clusters hold."""
-        least, most = (limit.sum(dtype=float) for limit in (self.min_load, self.capacity))
-        return min(most - total, total - least)
+        least, most = (limit.sum(axis=0, dtype=float) for limit in (self.min_load, self.capacity))
+        return np.minimum(most - total, total - least)
 
     def differs(self, other: "Limits") -> Values:
         """Says whether the limits on two clusters' loads are unlike."""
-        return (self.capacity != other.capacity) | (self.min_load != other.min_load)
+        return ((self.capacity != other.capacity) | (self.min_load != other.min_load)).any()
 
 
 @jax.tree_util.register_dataclass
@@ -121,6 +124,14 @@ class Problem:
         """(K,) true for the clusters in use."""
         return jnp.arange(self.shape[1]) < self.k
 
+    def summed(self, amounts: Values) -> Values:
+        """Adds up the measures of some loads, or of what they cost, if there are several."""
+        return amounts if self.points.weights.ndim == 1 else over_measures(amounts)
+
+    def for_measures(self, values: Values) -> Values:
+        """Returns values for some clusters in a shape that broadcasts against their loads."""
+        return values if self.points.weights.ndim == 1 else values[..., None]
+
     def squared(self, position: Array, targets: Array) -> Array:
         """Returns the squared distances from a (d,) position to (d, ...) others."""
         return self.objective.metric.squared(position, targets)
@@ -143,6 +154,11 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """Returns a problem with some parts changed."""
         return dataclasses.replace(self, **changes)
+
+
+def over_measures(amounts: Values) -> Values:
+    """Sums over the last axis, in a form that a kernel can hold."""
+    return sum((amounts[..., r] for r in range(1, amounts.shape[-1])), amounts[..., 0])
 
 
 def row_of(tree: _Tree, index: Index) -> _Tree:

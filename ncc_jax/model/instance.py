@@ -260,6 +260,17 @@ class Instance:
         """Whether there is a graph, an axis of measures or previous clusters."""
         return not {"adjacency", "previous", "weights"}.isdisjoint(self.extras)
 
+    @property
+    def has_borders(self) -> bool:
+        """Whether there is a graph or a limit on moves, which only a search on borders can keep."""
+        return self.adjacency is not None or self.max_moved is not None
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a radius or the table forbids some pairs of a point and a center."""
+        is_full = self.distances is None or np.isfinite(self.distances.max())
+        return self.max_distance is not None or not is_full
+
     def limits(self, k: int, sites: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Returns the (k,) least and the (k,) most that each of `k` clusters may hold.
 

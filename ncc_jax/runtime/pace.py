@@ -40,7 +40,7 @@ class Pace:
     """
 
     def __init__(self, clock: Clock, probe: float) -> None:
-        self._clock, self._probe, self._last = clock, probe, probe
+        self.clock, self._probe, self._last = clock, probe, probe
         self._speed: float | None = None
         self._began, self.is_over = clock.elapsed, False
 
@@ -50,7 +50,7 @@ class Pace:
 
     def affordable(self, seconds: float) -> float:
         """Returns the work that fits into `seconds`; the probe, until the speed is known."""
-        if not self._clock.limited:
+        if not self.clock.limited:
             return math.inf
         return self._probe if self._speed is None else self._speed * max(seconds, 0)
 
@@ -74,7 +74,7 @@ class Pace:
             share: of the time that is left, which it may take.
             least: the work that is done however late it is, unless the caller stops it.
         """
-        clock, begin = self._clock, 0.0
+        clock, begin = self.clock, 0.0
         if not clock.limited:
             for epoch in even_epochs(work, max(fewest, math.ceil(work / longest))):
                 if clock.stopped:

@@ -71,15 +71,6 @@ def test_a_refined_solve_starts_from_the_network_only_if_asked(n, k):
     assert network.cost == pytest.approx(default.cost, rel=0.05)
 
 
-def test_too_many_clusters_to_place_are_seeded_as_the_placing_seeds(monkeypatch):
-    monkeypatch.setattr("ncc_jax.clustering.search.level.MOST_CLUSTERS", 8)
-    default, formula, rule = (
-        solve(towns(2), scorer="priced", seeding=seeding).labels.tolist()
-        for seeding in (None, "density", "ckm++")
-    )
-    assert default == formula != rule
-
-
 def test_further_starts_keep_the_first_ones_and_find_better():
     few, many = (
         np.array([solve(towns(seed), starts=starts, **SHARED).cost for seed in range(6)])

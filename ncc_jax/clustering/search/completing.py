@@ -23,9 +23,9 @@ def complete(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Clust
 
     # In a matrix a fixed center is a point, and heads its own cluster.
     is_matrix = problem.objective.listed and not problem.has_sites
-    headed = np.arange(problem.outside, problem.n_fixed if is_matrix else 0)
-    heads = centers[headed, 0].astype(int)
-    labels[heads] = headed
+    fixed = centers[problem.outside : problem.n_fixed if is_matrix else 0, 0]
+    _, heads, headed = np.intersect1d(points[: n if len(fixed) else 0, 0], fixed, True, True)
+    labels[heads] = problem.outside + headed
     unplaced = np.flatnonzero(labels == UNASSIGNED)
     for rows in np.array_split(unplaced, 1 + len(unplaced) * centers.size // 2**22):
         labels[rows] = distances(problem, points[rows], centers).argmin(axis=1)
@@ -37,17 +37,29 @@ def complete(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Clust
         row = rows[distances(problem, points[rows], centers[cluster, None]).argmin()]
         sizes[labels[row]] -= 1
         labels[row], sizes[cluster] = cluster, 1
-    return Clustering(labels, centers, np.zeros(k, np.float32))
+    return Clustering(labels, centers, no_prices(problem))
+
+
+def loads(problem: Problem, labels: np.ndarray) -> np.ndarray:
+    """Returns the loads of (n,) labels, in the shape of the limits."""
+    found = np.zeros(problem.limits.capacity.shape, np.int64)
+    np.add.at(found, labels, problem.points.weights[: len(labels)])
+    return found
+
+
+def no_prices(problem: Problem) -> np.ndarray:
+    """Returns a price of zero for each cluster and measure."""
+    return np.zeros(problem.limits.capacity[: problem.k].shape, np.float32)
 
 
 def point_costs(problem: Problem, rows: np.ndarray, centers: np.ndarray) -> np.ndarray:
-    """Returns about what the points at `rows` cost at (d,) or (m, d) centers; inf out of reach."""
+    """Returns what the points at `rows` cost at centers, which broadcast; inf out of reach."""
     positions, objective = problem.points.positions[rows], problem.objective
     if isinstance(objective.metric, Matrix):
-        squared = objective.metric.distances[positions[:, 0], centers[..., 0].clip(0)] ** 2
+        squared = objective.metric.distances[positions[..., 0], centers[..., 0].clip(0)] ** 2
     else:
         offsets = positions - centers
-        squared = np.einsum("nd,nd->n", offsets, offsets)
+        squared = np.einsum("...d,...d->...", offsets, offsets)
     costs = problem.points.cost_weights[rows] * (squared if objective.power == 2 else squared**0.5)
     reach = VIOLATED**2 if objective.reach is None else objective.reach
     return np.where((squared > reach) | (centers[..., 0] == OUTSIDE), np.inf, costs)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ncc_jax.clustering.search.completing import complete, distances
+from ncc_jax.clustering.search.completing import complete, distances, loads
 from ncc_jax.clustering.search.merging import Merged
-from ncc_jax.clustering.search.searcher import inner_limits
+from ncc_jax.clustering.search.searcher import inner_limits, with_one_measure
 from ncc_jax.core.problem import Problem, take
 from ncc_jax.core.search.flow import Shares
 from ncc_jax.core.search.placement import Groups, Placed, Placement, WorkLimit, place
@@ -16,7 +16,6 @@ from ncc_jax.runtime.programs import Call, Program, on_cpu
 
 MOST_GROUPS = 16_384
 _FEW_GROUPS = 4096  # Each call clears its table of costs, so small problems get a small one.
-MOST_CLUSTERS = 1024
 _TOTAL = 2**29  # Weights are scaled up to about this, so that one unit can stand for none.
 
 _place = Program("place", place)
@@ -40,12 +39,15 @@ class Level:
         heavy = weights > max(
             Tuning.heavy_share * inner_limits(problem).capacity.max(), weights.min()
         )
-        groups = Groups(merged.spread.astype(np.float32), heavy & (merged.sizes == 1))
-        self.has_heavy_points = bool(groups.whole.any())
+        whole = heavy & (merged.sizes == 1)
+        self.has_heavy_points = bool(whole.any())
         self._size, self._width = most_groups(problem), padded_size(self.k, 64)
-        self._arrays = on_cpu(
-            (pad_problem(level, self._size, self._width), pad_rows(groups, self._size))
+        groups = Groups(
+            spread=pad_rows(merged.spread.astype(np.float32), self._size),
+            whole=pad_rows(whole, self._size),
+            by_size=pad_rows(by_size(problem), self._width),
         )
+        self._arrays = on_cpu((pad_problem(level, self._size, self._width), groups))
 
     def start(self, centers: np.ndarray) -> Placement:
         """Returns a placement at (k, d) centers, which `run` has yet to assign the groups to."""
@@ -106,9 +108,25 @@ class Level:
         return Placement(centers, prices, room, np.int32(self.n), pad_rows(pinned, self._size))
 
 
+def by_size(problem: Problem) -> np.ndarray:
+    """Returns (k,) the fixed clusters, and then the free ones by ascending limits."""
+    limits, k, fixed = problem.limits, int(problem.k), int(problem.n_fixed)
+    order = np.lexsort((limits.min_load[fixed:k], limits.capacity[fixed:k]))
+    return np.append(np.arange(fixed), fixed + order).astype(np.int32)
+
+
+def with_limits_by_load(problem: Problem, clustering: Clustering) -> Clustering:
+    """Renumbers the free clusters, so that the fuller one is, the larger the limits it has."""
+    mixed, fixed = with_one_measure(problem)[0], int(problem.n_fixed)
+    by_load = fixed + loads(mixed, clustering.labels)[fixed : problem.k].argsort(kind="stable")
+    numbers = np.arange(problem.k, dtype=np.int32)
+    numbers[by_load] = by_size(mixed)[fixed:]
+    return Clustering(numbers[clustering.labels], *take(clustering[1:], numbers.argsort()))
+
+
 def can_place(problem: Problem) -> bool:
-    """Says whether the placing takes the problem."""
-    return bool(problem.k <= MOST_CLUSTERS)
+    """Says whether the placing takes the problem whole, and not in parts."""
+    return bool(problem.k <= Tuning.clusters_a_placed_part)
 
 
 def most_groups(problem: Problem) -> int:
@@ -118,7 +136,7 @@ def most_groups(problem: Problem) -> int:
 
 def place_call(problem: Problem) -> Call:
     """Returns the form of the placing that `problem` needs."""
-    one = np.zeros(1, np.int32)
+    one, (problem, _) = np.zeros(1, np.int32), with_one_measure(problem)
     level = Level(problem, Merged(take(problem.points, one), one, one, one))
     start = level.start(problem.limits.fixed_centers)
     return _place, (*level._arrays, start, WorkLimit(0, 0, 0), np.uint32(0))

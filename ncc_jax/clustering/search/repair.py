@@ -3,6 +3,7 @@
 import numpy as np
 
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.search.completing import loads
 from ncc_jax.clustering.search.searcher import Searcher, budget, search_call, step_cost
 from ncc_jax.core.objective import VIOLATED
 from ncc_jax.core.problem import Problem
@@ -30,9 +31,8 @@ def repair(
     temperature = Tuning.mending_temperature if has_plateaus else 0
 
     def violation(outcome: Outcome) -> float:
-        weights = problem.points.weights[: searcher.n]
-        loads = np.bincount(outcome.clustering.labels, weights, problem.shape[1])
-        return problem.limits.violation(loads)[np.unique(outcome.clustering.labels)].sum()
+        labels = outcome.clustering.labels
+        return problem.limits.violation(loads(problem, labels))[np.unique(labels)].sum()
 
     for done in range(Tuning.repair_rounds):
         settles = Tuning.mending_settles * searcher.k if done == 0 else 0

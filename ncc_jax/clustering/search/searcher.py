@@ -16,12 +16,16 @@ _search = Program("search", search)
 def budget(
     steps: float,
     settles: int = 0,
-    temperature: tuple[float, float] = (0, 0),
+    temperatures: tuple[float, float] = (0, 0),
     until_feasible: bool = False,
 ) -> Budget:
     """Returns a `Budget` in the types that the search is compiled for."""
-    values = min(steps, 1e9), settles, temperature, until_feasible
-    return Budget(*map(np.asarray, values, (np.int32, np.int32, np.float32, np.bool_)))
+    return Budget(
+        steps=np.int32(min(steps, 1e9)),
+        settles=np.int32(settles),
+        temperature=np.array(temperatures, np.float32),
+        until_feasible=np.bool_(until_feasible),
+    )
 
 
 def step_cost(problem: Problem) -> float:
@@ -31,8 +35,8 @@ def step_cost(problem: Problem) -> float:
 
 def is_smooth(problem: Problem) -> bool:
     """Says whether there is no puzzle of packing unequal weights, nor of choosing medoids."""
-    equal = np.ptp(problem.points.weights[: problem.n]) == 0
-    return problem.objective.is_inertia and not problem.outside and bool(equal)
+    equal = not np.ptp(problem.points.weights[: problem.n], axis=0).any()
+    return problem.objective.is_inertia and not problem.outside and equal
 
 
 def inner_limits(problem: Problem) -> Limits:
@@ -47,13 +51,44 @@ def open_sites(problem: Problem, ids: np.ndarray) -> Problem:
     return problem.replace(limits=limits, k=k, n_fixed=k)
 
 
+def with_one_measure(problem: Problem) -> tuple[Problem, np.ndarray]:
+    """Mixes the measures into one, which counts the tightest most. No solution is lost.
+
+    Returns:
+        That problem, and each measure's factor in the mix.
+    """
+    weights, limits = problem.points.weights, problem.limits
+    if weights.ndim == 1:
+        return problem, np.ones((), np.float32)
+    totals = np.maximum(weights.sum(axis=0, dtype=float), 1)
+    spare = inner_limits(problem).spare(totals).clip(0) / totals
+    factors = 1 / (spare + Tuning.least_spare) ** 2 / totals
+    factors *= Tuning.mixed_total / (factors @ totals)
+    limits = limits._replace(
+        min_load=(limits.min_load @ factors - problem.n).clip(0).astype(np.int32),
+        capacity=np.ceil(limits.capacity @ factors).astype(np.int32),
+    )
+    points = problem.points._replace(weights=(weights @ factors).astype(np.int32))
+    return problem.replace(points=points, limits=limits), factors.astype(np.float32)
+
+
 def ruggedness(problem: Problem) -> float:
     """Rates how deep local optima are: by a typical weight over a cluster's spare room."""
     weights = np.asarray(problem.points.weights, float)
-    total = weights.sum()
-    spare = max(inner_limits(problem).spare(total), 1) / int(problem.k)
-    typical = 0 if is_smooth(problem) else weights @ weights / max(total, 1)
-    return float(np.clip(Tuning.temperature_a_weight * typical / spare, *Tuning.temperatures))
+    total = weights.sum(axis=0)
+    spare = np.maximum(inner_limits(problem).spare(total), 1) / int(problem.k)
+    typical = 0 if is_smooth(problem) else np.square(weights).sum(axis=0) / np.maximum(total, 1)
+    rating = Tuning.temperature_a_weight * np.max(typical / spare)
+    return float(np.clip(rating, *Tuning.temperatures))
+
+
+def unlikeness(problem: Problem) -> float:
+    """Rates from 0 to 1 how much it matters which free center gets which limits."""
+    if problem.has_sites or problem.k - problem.n_fixed < 2:
+        return 0.0
+    limits = take(problem.limits, slice(int(problem.n_fixed), int(problem.k)))
+    sizes = np.log1p(limits.capacity.astype(float) + limits.min_load)
+    return min(float(np.max((sizes - sizes[0]).std(axis=0))), 1.0)
 
 
 def is_small(problem: Problem) -> bool:
@@ -65,7 +100,9 @@ def search_call(problem: Problem) -> Call:
     """Returns the form of the search that `problem` needs."""
     problem = for_search(problem)
     start = Clustering(
-        problem.points.weights, problem.limits.fixed_centers, np.zeros(problem.shape[1], np.float32)
+        labels=np.zeros(problem.shape[0], np.int32),
+        centers=problem.limits.fixed_centers,
+        prices=np.zeros(problem.limits.capacity.shape, np.float32),
     )
     return _search, (problem, start, budget(0), np.uint32(0))
 
@@ -143,12 +180,12 @@ class Searcher:
             renumbered[ids] = np.arange(len(ids))
             labels = pad_rows(renumbered[start.labels[self._order]], points)
             start = Clustering(labels, *pad_rows(take(start[1:], ids), clusters))
-            end, costs, violated, steps = _search(part, start, budget, seeds[job])
+            end, costs, *rest = _search(part, start, budget, seeds[job])
             labels = np.empty(self.n, np.int32)
             labels[self._order] = end.labels[: self.n]
             centers, prices, costs = take((*end[1:], costs), slice(len(ids)))
             if (opening := host.limits.opening_costs) is not None:
                 costs = costs + opening[ids].astype(float) * np.isin(ids, labels)
-            return Outcome(Clustering(labels, centers, prices), costs, violated, steps)
+            return Outcome(Clustering(labels, centers, prices), costs, *rest)
 
         return side_by_side(run, range(len(jobs)), self._workers)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.search.level import can_place
+from ncc_jax.clustering.search.completing import complete
 from ncc_jax.clustering.search.searcher import (
     Searcher,
     budget,
@@ -30,13 +30,12 @@ def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
     """Returns a replica's steps in one annealing without a time limit, and the most in all."""
     n, k = int(problem.n), int(problem.k)
     effort = min(rugged + Tuning.base_effort, Tuning.most_effort)
-    if is_smooth(problem) and can_place(problem) and not is_small(problem):
+    if is_smooth(problem) and not is_small(problem):
         effort = Tuning.smooth_share / problem.contrast**0.5
     steps = Tuning.steps_per_pair * n * k * effort
     if problem.has_sites:
         steps = max(Tuning.site_effort * steps, min(Tuning.fewest_site_steps, 1e5 * n))
     base, factor, power = Tuning.large_steps
-    factor *= 1 if can_place(problem) else Tuning.unplaced_effort
     most, slowness = base + factor * n**power, step_cost(problem) ** 0.75
     return max(min(steps, most), Tuning.fewest_steps) / slowness, max(
         most, Tuning.ample_steps
@@ -56,7 +55,7 @@ def refine(
     split = parts > 1
     starts = starts[:1] if split else (starts * options.replicas)[: options.replicas]
     settles = 1 + k // (Tuning.clusters_a_settle * parts)
-    temperature = min(rugged, Tuning.hottest) if can_place(problem) else rugged
+    temperature = min(rugged, Tuning.hottest)
     temperature = (
         1.0 if tiny else temperature * (1 - Tuning.fixed_cooling * int(problem.n_fixed) / k)
     )
@@ -85,6 +84,9 @@ def refine(
             if epoch.end == 1 and leaders:  # Another annealing starts from the best.
                 starts = [leaders[0].clustering] * len(starts)
                 temperature = base * next(temperatures)
+                if tiny and not problem.has_sites:  # There one trial seldom changes the packing.
+                    labels = rng.integers(k, size=searcher.n, dtype=np.int32)
+                    starts[-1] = complete(problem, labels, starts[-1].centers)
 
     longest = max(Tuning.longest_call / step_cost(problem), Tuning.call_steps_a_point * searcher.n)
     pace = Pace(clock, Tuning.probe_steps)
@@ -110,8 +112,6 @@ def _part_count(problem: Problem, options: Options) -> int:
     """Returns into how many parts the clusters are cut; 1 where each replica takes them all."""
     if (k := int(problem.k)) < Tuning.many_clusters or problem.outside or problem.has_sites:
         return 1
-    if not can_place(problem):  # The trials must then take centers across the whole map.
-        return REPLICAS
     if options.time_limit is not None:
         return min(options.replicas, 2 * k // Tuning.many_clusters)
     return min(padded_size(k // Tuning.clusters_a_part // 2 + 1, REPLICAS), Tuning.most_parts)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncc_jax.clustering.search.completing import complete, distances
+from ncc_jax.clustering.search.completing import complete, distances, no_prices
 from ncc_jax.clustering.search.searcher import open_sites
 from ncc_jax.clustering.starts.sites import greedy_sites
 from ncc_jax.core.problem import UNASSIGNED, Problem
@@ -70,4 +70,4 @@ def _at_sites(
     labels = np.where(np.isin(core, ids), np.searchsorted(ids, core), UNASSIGNED)
     labels = ids[complete(view, labels, view.limits.fixed_centers).labels].astype(np.int32)
     centers = problem.limits.fixed_centers[: problem.k]
-    return Clustering(labels, centers, np.zeros(problem.k, np.float32))
+    return Clustering(labels, centers, no_prices(problem))

@@ -1,16 +1,24 @@
 """The schedule of the placing: from coarse groups to fine, and on for as long as it pays."""
 
+import dataclasses
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search.completing import complete
-from ncc_jax.clustering.search.level import Level, most_groups
+from ncc_jax.clustering.search.level import (
+    Level,
+    can_place,
+    most_groups,
+    place_call,
+    with_limits_by_load,
+)
 from ncc_jax.clustering.search.merging import Tree, singles
-from ncc_jax.clustering.search.searcher import ruggedness, step_cost
-from ncc_jax.clustering.starts import density
+from ncc_jax.clustering.search.searcher import ruggedness, step_cost, unlikeness, with_one_measure
+from ncc_jax.clustering.starts import density, parts
 from ncc_jax.clustering.starts.seeding import chosen_sharing
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.placement import Placed, Placement
@@ -18,15 +26,31 @@ from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.pace import Pace
+from ncc_jax.runtime.programs import Call, prepare_all
 from ncc_jax.runtime.workers import side_by_side
 
 
 def seed_clusterings(problem: Problem, options: Options, clock: Clock) -> list[Clustering]:
     """Returns a start for each replica: each point has the nearest of some drawn centers."""
+    draw, rng = _drawing(problem, options, clock)
+    nothing = np.full(problem.n, UNASSIGNED, np.int32)
+    return [complete(problem, nothing, draw(rng)) for _ in range(options.replicas)]
+
+
+def _drawing(
+    problem: Problem, options: Options, clock: Clock
+) -> tuple[Callable[[np.random.Generator], np.ndarray], np.random.Generator]:
     sharing, rng = _sharing(problem, options, clock), np.random.default_rng(options.seed)
     groups = Tuning.groups_to_seed if sharing is density.center_shares else Tuning.groups_to_learn
-    draw, nothing = density.drawing(problem, sharing, groups, rng), np.full(problem.n, UNASSIGNED)
-    return [complete(problem, nothing.astype(np.int32), draw(rng)) for _ in range(options.replicas)]
+    return density.drawing(with_one_measure(problem)[0], sharing, groups, rng), rng
+
+
+def placing_call(problem: Problem) -> Call:
+    """Returns the form of the placing that `place_centers` needs first."""
+    if can_place(problem):
+        return place_call(problem)
+    count = parts.count(problem)
+    return place_call(problem.replace(n=problem.n // count, k=problem.k // count))
 
 
 def place_centers(
@@ -35,16 +59,51 @@ def place_centers(
     """Returns each replica's placing, the cheapest first. They keep the limits only nearly.
 
     Args:
-        given: (K, d) centers to start from. Without any, they are drawn.
+        given: (K, d) centers for the first replicas to start from. The others draw theirs.
     """
     clock.report("Placing centers", 0)
+    mixed, factors = with_one_measure(problem)
+    if can_place(problem):
+        found = _place_whole(mixed, given, _effort(mixed), options, clock)
+    else:
+        found = [_place_in_parts(mixed, given, options, clock)]
+    return [one._replace(prices=np.multiply.outer(one.prices, factors)) for one in found]
+
+
+def _place_in_parts(
+    problem: Problem, given: list[np.ndarray], options: Options, clock: Clock
+) -> Clustering:
+    """Places each part of the map by itself, and then again with the map cut in another way."""
+    draw, rng = _drawing(problem, options, clock)
+    nothing = np.full(problem.n, UNASSIGNED, np.int32)
+    found = complete(problem, nothing, given[0] if given else draw(rng))
+    if unlikeness(problem) and not given:
+        found = with_limits_by_load(problem, found)
+    count = Tuning.placing_passes * parts.count(problem)
+    effort, spared = _effort(problem) / count, 1 - Tuning.levels[-1].time_share * 2
+    with clock.sparing(spared):
+        for turn in range(count):
+            if turn % parts.count(problem) == 0:
+                waiting = parts.cut(problem, found, rng)
+            part, seed = waiting.pop(), int(rng.integers(2**31))
+            prepare_all([place_call(part.problem)], clock)
+            with clock.sparing(max(1 - 2 / (count - turn), 0)):
+                centers, own = found.centers[part.ids], dataclasses.replace(options, seed=seed)
+                placed = _place_whole(part.problem, [centers] * own.replicas, effort, own, clock)
+            part.paste(placed[0], found)
+    return complete(problem, found.labels, found.centers)._replace(prices=found.prices)
+
+
+def _place_whole(
+    problem: Problem, given: list[np.ndarray], effort: float, options: Options, clock: Clock
+) -> list[Clustering]:
     sharing = _sharing(problem, options, clock)
     n, k, finest = int(problem.n), int(problem.k), most_groups(problem)
     *seeds, shared = np.random.SeedSequence(options.seed).spawn(options.replicas + 1)
     wanted = [stage.groups * k for stage in Tuning.levels]
     tree = Tree(problem, finest if n > finest else wanted[-1], np.random.default_rng(shared))
     fine = tree.merge(finest) if n > finest else singles(problem)
-    effort, seconds = _effort(problem), clock.left
+    seconds = clock.left
 
     def replica(index: int) -> tuple[float, Clustering]:
         rng, pace = np.random.default_rng(seeds[index]), Pace(clock, Tuning.probe_effort)
@@ -53,8 +112,8 @@ def place_centers(
         counts = counts[:1] + [count for count in counts[1:] if count < min(n, finest)]
         merges = map(tree.merge, counts)
         level = Level(problem, next(merges))
-        if given:
-            start = level.start(given[index % len(given)])
+        if index < len(given):
+            start = level.start(given[index])
         else:
             shares = sharing(problem, level.merged)
             start = level.start(density.draw_centers(problem, level.merged, shares, rng))
@@ -96,7 +155,8 @@ def _effort(problem: Problem) -> float:
     effort = max(low, min(Tuning.effort_a_pair * n * k, max(per_cluster * k, 20 * low), high))
     # With few points in a cluster, a group is a point, and the refinement judges moves better.
     effort *= min(1, (n / k / Tuning.levels[-1].groups) ** 2)
-    return effort * (1 + Tuning.rugged_placing * (ruggedness(problem) - Tuning.temperatures[0]))
+    effort *= 1 + Tuning.rugged_placing * (ruggedness(problem) - Tuning.temperatures[0])
+    return effort + unlikeness(problem) * min(Tuning.unlike_effort * k**2, high)
 
 
 def _improve(

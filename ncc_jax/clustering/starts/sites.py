@@ -6,9 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.search.completing import complete, distances, point_costs
-from ncc_jax.clustering.search.level import MOST_CLUSTERS, place_call
-from ncc_jax.clustering.search.searcher import is_small, open_sites, search_call
+from ncc_jax.clustering.search.completing import complete, distances, no_prices, point_costs
+from ncc_jax.clustering.search.searcher import is_small, open_sites, search_call, with_one_measure
 from ncc_jax.clustering.starts import placement
 from ncc_jax.core.problem import UNASSIGNED, Problem, take
 from ncc_jax.core.search.trials import Clustering
@@ -36,7 +35,7 @@ def first_clusterings(
         prepare_all(calls, clock, options.workers)
     else:
         free = _with_free_centers(problem, count)
-        prepare_all([*calls, place_call(free)], clock, options.workers)
+        prepare_all([*calls, placement.placing_call(free)], clock, options.workers)
         # The placing knows no opening costs, and has no say where few sites stay closed.
         if chosen is None or (3 * count < problem.k and not _differ(problem.limits.opening_costs)):
             with clock.sparing(0.2):
@@ -44,12 +43,12 @@ def first_clusterings(
                     problem, placement.place_centers(free, [], options, clock)[0].centers
                 )
     assert chosen is not None
-    return [_serve(problem, chosen, places, options, clock)]
+    return [serve(problem, chosen, places, options, clock)]
 
 
 def _can_place(problem: Problem, count: int) -> bool:
     small = is_small(problem.replace(k=count)) or problem.n <= Tuning.small_points
-    return not small and not problem.objective.listed and count < MOST_CLUSTERS
+    return not small and not problem.objective.listed
 
 
 def _differ(values: np.ndarray | None) -> bool:
@@ -63,13 +62,15 @@ def _for_placing(problem: Problem) -> Problem:
 
 def _with_free_centers(problem: Problem, count: int) -> Problem:
     """Returns the problem with `count` clusters of typical limits, which may lie anywhere."""
-    k, total = count + problem.outside, problem.points.weights.sum()
+    k, total = count + problem.outside, problem.points.weights.sum(axis=0)
     limits = pad_rows(take(problem.limits, np.arange(k)), padded_size(k, 16))
     others = take(problem.limits, slice(min(problem.n_fixed, problem.k - 1), problem.k))
-    limits.capacity[problem.n_fixed : k] = others.capacity.mean()
-    limits.min_load[problem.n_fixed : k] = min(others.min_load.mean(), 0.9 * total / count)
-    if (lack := 1.01 * total - limits.capacity.sum(dtype=float)) > 0:
-        limits.capacity[problem.n_fixed : k] += int(lack / max(k - problem.n_fixed, 1))
+    limits.capacity[problem.n_fixed : k] = others.capacity.mean(axis=0)
+    limits.min_load[problem.n_fixed : k] = np.minimum(
+        others.min_load.mean(axis=0), 0.9 * total / count
+    )
+    lack = np.maximum(1.01 * total - limits.capacity.sum(axis=0, dtype=float), 0)
+    limits.capacity[problem.n_fixed : k] += (lack / max(k - problem.n_fixed, 1)).astype(np.int32)
     return _for_placing(problem.replace(limits=limits, k=np.int32(k)))
 
 
@@ -83,12 +84,17 @@ def _snap(problem: Problem, centers: np.ndarray) -> np.ndarray:
 
 
 def greedy_sites(
-    problem: Problem, count: int | None, rng: np.random.Generator, first: Iterable[int] = ()
+    problem: Problem,
+    count: int | None,
+    rng: np.random.Generator,
+    first: Iterable[int] = (),
+    fills: bool = True,
 ) -> np.ndarray:
-    """Opens the site that saves most, again and again; then any capacity that is lacking.
+    """Opens the site that saves most, again and again; if it `fills`, then for capacity.
 
     The required sites and the `first` ones are open from the start.
     """
+    problem, _ = with_one_measure(problem)
     n, limits = int(problem.n), take(problem.limits, slice(problem.k))
     rows = np.sort(rng.permutation(n)[: Tuning.site_sample])
     opening = np.zeros(problem.k) if limits.opening_costs is None else limits.opening_costs
@@ -122,23 +128,23 @@ def greedy_sites(
             heapq.heappush(queue, (now, site))
             break
     spare = sorted(queue, key=lambda entry: opening[entry[1]] / (limits.capacity[entry[1]] + 1e-9))
-    for _, site in spare if count is None and leaving is None else ():
+    for _, site in spare if fills and count is None and leaving is None else ():
         if limits.capacity[chosen].sum(dtype=float) < total and len(chosen) < n:
             chosen.append(site)
     return np.array(chosen)
 
 
-def _serve(
+def serve(
     problem: Problem, chosen: np.ndarray, by_flow: bool, options: Options, clock: Clock
 ) -> Clustering:
     """Returns a clustering in which just the `chosen` sites have points."""
     ids, view = np.union1d(chosen, np.arange(problem.outside)), open_sites(problem, chosen)
-    if by_flow and view.limits.spare(view.points.weights.sum()) >= 0:
+    if by_flow and np.all(view.limits.spare(view.points.weights.sum(axis=0)) >= 0):
         with clock.sparing(0.8):
             found = placement.place_centers(_for_placing(view), [], options, clock)[0]
     else:
         found = complete(view, np.full(problem.n, UNASSIGNED, np.int32), view.limits.fixed_centers)
-    prices = np.zeros(problem.k, np.float32)
+    prices = no_prices(problem)
     prices[ids] = found.prices
     labels = ids[found.labels].astype(np.int32)
     return Clustering(labels, problem.limits.fixed_centers[: problem.k], prices)

@@ -4,33 +4,20 @@ import dataclasses
 
 import numpy as np
 
-from ncc_jax.clustering import pipeline
+from ncc_jax.clustering import pipeline, presolve
 from ncc_jax.clustering.feasibility import proofs
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search.completing import complete
-from ncc_jax.clustering.search.level import can_place
 from ncc_jax.clustering.starts import given, placement
+from ncc_jax.clustering.territories.bridging import bridged
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.tuning import Tuning
-from ncc_jax.model import check, graph
-from ncc_jax.model.instance import OUTLIER, Instance, changed
+from ncc_jax.model import graph
+from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.matching import renumber
-from ncc_jax.prepare import Frame, cluster_ids, pad_rows, to_core_labels, to_problem
+from ncc_jax.model.solution import Solution
+from ncc_jax.prepare import Frame, cluster_ids, pad_rows, to_problem
 from ncc_jax.runtime.clock import Clock
-
-
-def relaxed(instance: Instance, k: int) -> Instance:
-    """Returns the instance with one measure, and without a graph or previous clusters.
-
-    Each solution of the instance is one of this.
-    """
-    fields = {"adjacency": None, "previous": None, "max_moved": None, "tolerance": None}
-    if instance.weights.ndim == 1:
-        return changed(instance, **fields)
-    totals = instance.weights.sum(axis=0)
-    scales, (least, most) = 1 / np.where(totals > 0, totals, np.inf), instance.limits(k)
-    limits = {"min_load": least @ scales, "capacity": np.minimum(most, totals) @ scales + 1e-12}
-    return changed(instance, weights=instance.weights @ scales, **limits, **fields)
 
 
 class Starts:
@@ -38,36 +25,41 @@ class Starts:
 
     def __init__(self, instance: Instance, k: int, options: Options, clock: Clock) -> None:
         self._instance, self._k, self._options, self._clock = instance, k, options, clock
-        self._relaxed = relaxed(instance, k)
+        self._relaxed = presolve.without_territories(instance)
         self.problem: Problem = to_problem(self._relaxed, k)
+        shares = instance.measures / np.maximum(instance.measures.mean(axis=0), 1e-300)
+        self._shares = shares.mean(axis=1) + 1e-3
         if instance.adjacency is not None:
             self._graph = graph.as_sparse(instance.adjacency, instance.n)
             self._parts = proofs.counts_in_parts(instance)
 
     @property
     def places(self) -> bool:
-        """Whether `solved` uses the placing alone."""
-        large = self._instance.n >= Tuning.placed_start_size * self._k
-        return large and can_place(self.problem) and not self._relaxed.extras
+        """Whether `placed` uses the placing."""
+        return self._instance.n >= Tuning.placed_start_size * self._k and not self.problem.has_sites
 
-    def solved(self, rng: np.random.Generator) -> list[np.ndarray]:
-        """Returns some starts from good solutions of the relaxed instance."""
-        seed, clock = int(rng.integers(2**31)), Clock(stop=self._clock.stop)
-        options = Options(seed=seed, workers=self._options.workers)
-        if self.places:
-            found = [
-                one.labels for one in placement.place_centers(self.problem, [], options, clock)
-            ]
-        elif self._relaxed.extras and (
-            first := pipeline.first_solution(self._relaxed, self._k, options, clock)
-        ):
-            options = dataclasses.replace(options, refine=not self._clock.expired)
-            found = [
-                check.site_labels(pipeline.refine_feasible(self._relaxed, first, options, clock))
-            ]
-        else:
+    def relaxed(self, start: np.ndarray | None) -> Solution | None:
+        """Solves the instance without its graph and its limit on moves."""
+        instance, options, clock = self._relaxed, self._options, self._clock
+        options = dataclasses.replace(options, refine=True)
+        with clock.sparing(1 - Tuning.relaxed_share):
+            first = pipeline.first_solution(
+                instance, self._k, options, clock, start=start, insists=False
+            )
+            return first and pipeline.refine_feasible(instance, first, self._options, clock)
+
+    def near(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Returns a start that changes little in the labels of a relaxed solution."""
+        return self._connect(self.renumber(labels), rng)
+
+    def placed(self, rng: np.random.Generator) -> list[np.ndarray]:
+        """Returns some starts from new placings, or from random centers where those are no use."""
+        options = dataclasses.replace(self._options, seed=int(rng.integers(2**31)))
+        if not self.places:
             return [self.drawn(rng) for _ in range(options.replicas)]
-        return [self._connect(self.renumber(labels), rng) for labels in found]
+        with self._clock.sparing(1 - Tuning.relaxed_share):
+            found = placement.place_centers(self.problem, [], options, self._clock)
+        return [self.near(given.to_labels(self._relaxed, self.problem, one), rng) for one in found]
 
     def drawn(self, rng: np.random.Generator) -> np.ndarray:
         """Returns clusters round random points, or round random sites."""
@@ -95,19 +87,6 @@ class Starts:
         assert previous is not None
         return self.given(np.where(previous < 0, self._k, previous), rng)
 
-    def centers(self, labels: np.ndarray) -> np.ndarray:
-        """Returns the core's (k, d) centers for some labels: near enough to go on from."""
-        problem = self.problem
-        centers = problem.limits.fixed_centers[: problem.k].copy()
-        if not problem.has_sites:
-            used, first = np.unique(
-                to_core_labels(self._instance, labels, self._k), return_index=True
-            )
-            centers[used[used >= problem.n_fixed]] = problem.points.positions[
-                first[used >= problem.n_fixed]
-            ]
-        return centers
-
     def _complete(self, labels: np.ndarray, centers: np.ndarray) -> np.ndarray:
         problem, instance = self.problem, self._instance
         points = problem.points._replace(outlier_costs=None)
@@ -127,20 +106,18 @@ class Starts:
             return labels
         from scipy.sparse.csgraph import dijkstra
 
-        pieces = graph.pieces(instance.adjacency, instance.n, labels)
-        shares = self.problem.points.weights[: instance.n] + 1e-3
-        merits = np.bincount(pieces, shares)
-        if instance.distances is not None and instance.fixed_centers is not None:
-            merits[pieces[instance.fixed_centers[:, 0].astype(int)]] = np.inf  # It is a point.
-        order = np.argsort(merits[pieces], kind="stable")
-        bodies = np.full(self._k + 1, -1)
-        bodies[labels[order]] = pieces[order]
-        kept = np.where((pieces == bodies[labels]) & (labels != OUTLIER), labels, UNASSIGNED)
+        kept = bridged(instance, self._graph, labels, self._shares, rng, self._clock)
         self._share_out(kept, rng)
         sources = dijkstra(
             self._graph, indices=np.flatnonzero(kept >= 0), min_only=True, return_predecessors=True
         )[2]
-        return np.where(sources < 0, OUTLIER, kept[sources.clip(0)])
+        grown = np.where(sources < 0, OUTLIER, kept[sources.clip(0)])
+        if instance.outlier_cost is None:
+            return grown
+        # Outliers stay out, and so does what hangs on them alone.
+        without = np.where((labels == OUTLIER) & (kept < 0), OUTLIER, grown)
+        pieces = graph.pieces(instance.adjacency, instance.n, without)
+        return np.where(np.isin(pieces, pieces[kept >= 0]), without, OUTLIER)
 
     def _share_out(self, labels: np.ndarray, rng: np.random.Generator) -> None:
         """Moves clusters between the parts of the graph, until each has as many as it can have."""

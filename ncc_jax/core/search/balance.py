@@ -52,7 +52,7 @@ def balance(
             new_duals += stiffness * jnp.minimum(under + offset, 0)
         cost, midway = region.cost(), (new_duals + duals.value) / 2
         binding = over if under is None else jnp.where(midway > 0, over, under)
-        new_value = cost + (midway * binding).sum()
+        new_value = cost + region.problem.summed(midway * binding).sum()
         # The value swings as prices settle, so one small change is not yet rest.
         lingering = jnp.where(sweeps.value > 1, pace.value / 2, 0)
         change = jnp.maximum(jnp.abs(new_value - value.value), lingering)
@@ -77,8 +77,8 @@ def _attainable_limits(region: Region) -> Limits:
     limits, k = region.problem.limits, region.problem.k
 
     def share(amounts: Array) -> Array:
-        each = jnp.ceil(jnp.maximum(amounts.sum() / k, 0)).astype(jnp.int32)
-        return jnp.where(lanes() < k, each, 0)
+        each = jnp.ceil(jnp.maximum(amounts.sum(axis=0) / k, 0)).astype(jnp.int32)
+        return jnp.where(region.problem.for_measures(lanes() < k), each, 0)
 
     over, under = limits.excess(region.loads)
     return limits.widen(0 if under is None else share(-under), share(over))
@@ -108,7 +108,7 @@ def _sweep(region: Region, limits: Limits, stiffness: Array, offset: Array) -> N
         costs = region.lane_costs(row, axes)
         if leans is not None:
             costs *= jnp.where(lanes() == own, leans, 1)
-        best = least(costs + stiffness * penalty)[0]
+        best = least(costs + region.problem.summed(stiffness * penalty))[0]
 
         @if_(best != own)
         def _() -> None:

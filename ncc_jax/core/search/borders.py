@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ncc_jax.core.cells import Cell, for_, if_, values, while_
+from ncc_jax.core.cells import Cell, IndexSet, for_, if_, values, while_
 from ncc_jax.core.kernel import HUGE, look, mix, native, uniform
 from ncc_jax.core.objective import Values
 from ncc_jax.core.problem import UNASSIGNED, Problem
@@ -47,31 +47,13 @@ class Annealed(NamedTuple):
     cost: Values  # () of that plan, nearly; HUGE if there was none
 
 
-class _Set:
-    """Some points, of which one can be drawn at once."""
-
-    def __init__(self, size: int) -> None:
-        self.rows, self._holds = (Cell(jnp.zeros(size + 1, jnp.int32)) for _ in range(2))
-        self.count = Cell(0)
-
-    def add(self, row: Array) -> None:
-        is_new = 1 - self._holds[row]
-        self.rows[self.count.value], self._holds[row] = row, 1
-        self.count.value += is_new
-
-    def remove(self, index: Array) -> None:
-        self.count.value -= 1
-        self._holds[self.rows[index]] = 0
-        self.rows[index] = self.rows[self.count.value]
-
-
 @native
 def anneal_borders(
     problem: Problem, rules: Rules, start: Territories, cooling: Cooling, seed: Array
 ) -> Annealed:
     """Anneals from `start`, in epochs between which the penalties change. `seed` is a uint32."""
     plan, size = Plan(problem, rules, *start), len(start.labels)
-    border, unsaved, best = _Set(size), _Set(size), Cell(start.labels)
+    border, unsaved, best = IndexSet(size), IndexSet(size), Cell(start.labels)
     # The cost is kept as a base and the small changes since, which float32 sums well.
     base, drift, record = Cell(0.0), Cell(0.0), Cell(HUGE)
     steps, exact = Cell(0), problem.objective.is_inertia
@@ -87,9 +69,9 @@ def anneal_borders(
 
             @while_(lambda: unsaved.count.value > 0)
             def _() -> None:
-                row = unsaved.rows[unsaved.count.value - 1]
+                row = unsaved.members[unsaved.count.value - 1]
                 best[row] = plan.labels[row]
-                unsaved.remove(unsaved.count.value - 1)
+                unsaved.remove(row)
 
     def keep() -> None:
         @for_(plan.count.value)
@@ -189,7 +171,7 @@ def _wild_target(plan: Plan, row: Array, seed: Array) -> Array:
     return jnp.where(leaves, 0, best.value)
 
 
-def _draw_move(plan: Plan, border: _Set, seed: Array) -> tuple[Array, Array]:
+def _draw_move(plan: Plan, border: IndexSet, seed: Array) -> tuple[Array, Array]:
     """Returns a point, and a cluster for it or UNASSIGNED."""
     row, target = Cell(_below(seed, _ROW, plan.problem.n)), Cell(UNASSIGNED)
     wild = uniform(seed, _WILD) < _wild_share(plan)
@@ -197,9 +179,9 @@ def _draw_move(plan: Plan, border: _Set, seed: Array) -> tuple[Array, Array]:
     @if_(~wild & (border.count.value > 0))
     def _() -> None:
         index = _below(seed, _ROW, border.count.value)
-        row.value = border.rows[index]
+        row.value = border.members[index]
         target.value = _way_out(plan, row.value, uniform(seed, _TURN))
-        if_(target.value == UNASSIGNED)(lambda: border.remove(index))
+        if_(target.value == UNASSIGNED)(lambda: border.remove(row.value))
 
     if _wild_share(plan):
 
@@ -211,7 +193,7 @@ def _draw_move(plan: Plan, border: _Set, seed: Array) -> tuple[Array, Array]:
 
 
 def _draw_second(
-    plan: Plan, border: _Set, first: Array, cluster: Array, seed: Array
+    plan: Plan, border: IndexSet, first: Array, cluster: Array, seed: Array
 ) -> tuple[Array, Array]:
     """Is `_draw_move` for a point of `cluster`: one near the `first`, or anywhere on its border."""
     graph, row, found, draws = plan.rules.neighbours, Cell(first), Cell(False), Cell(0)
@@ -228,7 +210,7 @@ def _draw_second(
         return neighbour(graph, neighbour(graph, first, uniform(luck, 0)), uniform(luck, 1))
 
     def far(luck: Array) -> Array:
-        listed = border.rows[_below(luck, 0, jnp.maximum(border.count.value, 1))]
+        listed = border.members[_below(luck, 0, jnp.maximum(border.count.value, 1))]
         return (
             jnp.where(uniform(luck, 1) < _wild_share(plan), _below(luck, 0, plan.problem.n), listed)
             if _wild_share(plan)
@@ -249,7 +231,7 @@ def _draw_second(
     return row.value, target.value
 
 
-def _step(plan: Plan, border: _Set, temperature: Array, seed: Array) -> Array:
+def _step(plan: Plan, border: IndexSet, temperature: Array, seed: Array) -> Array:
     """Draws one or two moves, and makes them if they pass. Says whether they did."""
     row, target = _draw_move(plan, border, mix(seed, _FIRST))
     # Or points without any cost would wander, and leave the borders ragged.

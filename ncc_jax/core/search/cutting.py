@@ -70,7 +70,7 @@ class Whole:
         """Says whether a cluster breaks its limits or uses a forbidden pair."""
         own = row_of(values(self.clusters), cluster)
         missed = row_of(self.problem.limits, cluster).violation(own.loads)
-        broken = (missed > 0) | (own.costs > VIOLATED)
+        broken = (missed > 0).any() | (own.costs > VIOLATED)
         if self.problem.outside or self.problem.has_sites:
             broken &= (own.sizes > 0) & (cluster >= self.problem.outside)
         return broken
@@ -127,7 +127,7 @@ class Whole:
     def close(self, cluster: Array) -> None:
         """Empties a site, whose points a region is about to hand to others."""
         for cell in (self.clusters.costs, self.clusters.loads, self.clusters.sizes, self.prices):
-            cell[cluster] = 0
+            cell[cluster] = jnp.zeros(cell.type.shape[1:], cell.type.dtype)
         self.first[cluster] = UNASSIGNED
 
     def member(self, cluster: Array, seed: Array) -> Array:

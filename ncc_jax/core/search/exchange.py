@@ -4,6 +4,7 @@ A violation of the limits is penalized, and the penalty grows in the clusters wh
 which pushes it on to clusters that have room. Once all limits hold, they are kept.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -33,13 +34,15 @@ class _Penalties(NamedTuple):
     limits: Limits
     rates: Array  # (LANES,) for a unit of violation
     flat: Array  # () added to any violation
+    summed: Callable[[Array], Array]  # over the measures
 
     def of(self, loads: Array) -> Array:
         amount = self.limits.violation(loads)
-        return jnp.where(amount > 0, self.rates * (amount.astype(jnp.float32) + self.flat), 0)
+        each = jnp.where(amount > 0, self.rates * (amount.astype(jnp.float32) + self.flat), 0)
+        return self.summed(each)
 
     def in_lane(self, lane: Array) -> "_Penalties":
-        return _Penalties(*row_of((self.limits, self.rates), lane), self.flat)
+        return _Penalties(*row_of((self.limits, self.rates), lane), self.flat, self.summed)
 
 
 class _Border(NamedTuple):
@@ -60,7 +63,7 @@ def exchange(
     point_cost, point_weight = typical.cost, typical.weight
     rates = Cell(jnp.abs(region.prices.value) + point_cost / point_weight)
     flat, noise = (
-        Tuning.flat_penalty * point_weight.min(),
+        Tuning.flat_penalty * point_weight.min(axis=0),
         Tuning.rounding * region.problem.contrast * point_cost.min(),
     )
     limits, passes, steps, done = region.problem.limits, Cell(0), Cell(0), Cell(False)
@@ -68,7 +71,9 @@ def exchange(
     @while_(lambda: ~done.value)
     def _() -> None:
         before, fits = region.cost(), region.violation() == 0
-        penalties = _Penalties(limits, jnp.where(fits, Tuning.strict_penalty, rates.value), flat)
+        penalties = _Penalties(
+            limits, jnp.where(fits, Tuning.strict_penalty, rates.value), flat, region.problem.summed
+        )
         axes = region.axes
         border = _shift(region, axes, penalties, mix(seed, passes.value))
         _eject(region, axes, penalties, border, noise, steps)
@@ -100,7 +105,7 @@ def _shift(region: Region, axes: Array, penalties: _Penalties, seed: Array) -> _
         pinned = region.is_pinned(row, own)
         lane = jnp.where(pinned | region.is_alone(own), own, best)
 
-        priced = costs + region.prices.value * weight.astype(jnp.float32)
+        priced = costs + region.charges(row)
         regret = least(jnp.where(lanes() == lane, HUGE, priced))[1] - read(priced, lane)
         regret *= uniform(seed, row)  # so that another pass tries other points
         turn = seen[lane]

@@ -61,8 +61,10 @@ def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
     def burden(cluster: Array) -> Array:
         """Rates how much a cluster needs a center; while mending, how much it could help."""
         load = look(clusters.loads, cluster)
-        room = -row_of(problem.limits, cluster).excess(load)[0]
-        cost = look(clusters.costs, cluster) + look(whole.prices.value, cluster) * load
+        room = -row_of(problem.limits, cluster).excess(load)[0].max()
+        cost = look(clusters.costs, cluster) + problem.summed(
+            look(whole.prices.value, cluster) * load
+        )
         return jnp.where(mending, room * jnp.where(overloaded.value, 1, -1), cost)
 
     def tournament(sign: int, stream: int) -> Array:
@@ -78,7 +80,9 @@ def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
     anchor = whole.next_violated(drawn)
     count = jnp.minimum(region_size(mending | settling, uniform(seed, _SIZE)), k)
 
-    overloaded.value = row_of(problem.limits, anchor).excess(look(clusters.loads, anchor))[0] > 0
+    overloaded.value = (
+        row_of(problem.limits, anchor).excess(look(clusters.loads, anchor))[0].max() > 0
+    )
     if problem.objective.reach is not None:
         overloaded.value |= mending & (look(clusters.costs, anchor) > VIOLATED)
 
@@ -191,10 +195,10 @@ def push(region: Region, seed: Array) -> None:
     def _(index: Array) -> None:
         luck = mix(seed, index)
         row, other = below(luck, LANES, problem.n), below(luck, LANES + 1, problem.n)
-        own, weight = labels[row], region.weight(row).astype(jnp.float32)
+        own = labels[row]
         alone, overlooked = region.is_alone(own), uniform(luck, lanes()) < Tuning.overlooked_share
         closed = jnp.where(alone, lanes() != labels[other], overlooked)
-        costs = region.lane_costs(row, axes) + region.prices.value * weight
+        costs = region.lane_costs(row, axes) + region.charges(row)
         lane, cost = least(jnp.where(closed | (lanes() == own), HUGE, costs))
         lost = cost - read(costs, own)
 

@@ -28,7 +28,8 @@ from ncc_jax.core.problem import Problem, row_of
 from ncc_jax.core.search.flow import Flow, Shares
 from ncc_jax.core.search.tuning import Tuning
 
-_STYLE, _MOVERS, _SPOTS, _PINS, _ROUNDING, _PARTNER, _THRESHOLD = range(7)  # random numbers
+# The random numbers of one trial.
+_STYLE, _MOVERS, _SPOTS, _PINS, _ROUNDING, _PARTNER, _THRESHOLD, _RESORT, _BOLDNESS = range(9)
 
 
 class Groups(NamedTuple):
@@ -36,6 +37,7 @@ class Groups(NamedTuple):
 
     spread: Values  # (N,) the mean squared distance of a group's members from its position
     whole: Values  # (N,) true for a single heavy point
+    by_size: Values  # (K,) the fixed clusters, and then the free ones by ascending limits
 
 
 class Placement(NamedTuple):
@@ -320,6 +322,56 @@ def _kick(flow: Flow, groups: Groups, centers: Cell, seed: Array) -> None:
             own, theirs = cell[mover], cell[other]
             cell[other] = jnp.where(trades, own, theirs)
             cell[mover] = jnp.where(trades, theirs, new)
+
+    least_limits, most_limits = (
+        row_of(problem.limits, look(groups.by_size, i)) for i in (problem.n_fixed, problem.k - 1)
+    )
+    resorts = (mover < problem.k) & ~trades & (uniform(seed, _RESORT) < Tuning.resorting_share)
+    if_(resorts & least_limits.differs(most_limits))(
+        lambda: _resort(flow, groups, centers, mover, seed)
+    )
+
+
+def _resort(flow: Flow, groups: Groups, centers: Cell, mover: Array, seed: Array) -> None:
+    """Hands unlike limits out anew: the more load a free center wants, the larger the ones it gets.
+
+    A center wants something between its load and that of the groups nearest to it. So one move can
+    shift each limit by a rank, across the whole map, where trades would have to make many.
+    """
+    problem, axes, size = flow.problem, centers.value.T, flow.problem.shape[1]
+    boldness, wanted = uniform(seed, _BOLDNESS) ** 3, Cell(jnp.zeros(size, jnp.float32))
+
+    @for_(flow.count.value)
+    def _(index: Array) -> None:
+        row, own, amount = (cell[index] for cell in flow.shares)
+        costs = _group_costs(problem, groups, row, axes)
+        nearest = smallest(jnp.where(problem.cluster_mask, costs, HUGE))[0]
+        part = jnp.where((own == mover) | (nearest == mover), 1, boldness)
+        wanted[nearest] += part * amount
+        wanted[own] += (1 - part) * amount
+
+    numbers = Cell(lax.iota(jnp.int32, size))
+    old_centers, old_prices = centers.value, flow.prices.value
+
+    @for_(problem.k - problem.n_fixed)
+    def _(turn: Array) -> None:
+        cluster, rank = problem.n_fixed + turn, Cell(problem.n_fixed)
+        own = look(wanted.value, cluster)
+
+        @for_(problem.k - problem.n_fixed)
+        def _(step: Array) -> None:
+            theirs = look(wanted.value, problem.n_fixed + step)
+            rank.value += (theirs < own) | ((theirs == own) & (step < turn))
+
+        numbers[cluster] = number = look(groups.by_size, rank.value)
+        centers[number], flow.prices[number] = look(old_centers, cluster), look(old_prices, cluster)
+
+    @for_(flow.count.value)
+    def _(index: Array) -> None:
+        flow.shares.cluster[index] = look(numbers.value, flow.shares.cluster[index])
+        flow.pinned[flow.shares.row[index]] = 0
+
+    flow.work.value += flow.count.value
 
 
 def _free_center(problem: Problem, seed: Array, index: Array | int) -> Array:

@@ -65,7 +65,6 @@ class Plan:
             Cell(True),
         )
         self._tally, self._before = (_Tally(*(Cell(0) for _ in range(4))) for _ in range(2))
-        self._one_measure = problem.points._replace(weights=problem.points.weights[:, 0])
         centered = problem.objective.center == "centroid" and problem.objective.power == 1
         self._tilts = Cell(jnp.zeros_like(centers)) if centered else None
         for_(problem.k)(lambda cluster: self._enter_in_tally(cluster, 1))
@@ -194,7 +193,7 @@ class Plan:
 
     def measure(self) -> tuple[Array, Array]:
         """Brings the centers up to date, and returns the cost and whether all pairs are allowed."""
-        problem, members = self.problem.replace(points=self._one_measure), self.members
+        problem, members = self.problem, self.members
         clusters = measure(problem, self.labels.value, members.centers.value)
         members.centers.value, total, allowed = clusters.centers, Cell(0.0), Cell(True)
         if self._tilts is not None:
@@ -213,7 +212,8 @@ class Plan:
     def _shift(self, row: Array, source: Array, target: Array) -> None:
         problem, weight, moving = self.problem, self.weight(row), self.moving(row, source, target)
         if problem.objective.listed and not problem.has_sites:  # A fixed center is then a point.
-            is_center = look(problem.limits.fixed_centers, source)[0] == row
+            center = look(problem.limits.fixed_centers, source)[0]
+            is_center = center == look(problem.points.positions, row)[0]
             self.valid.value &= ~(is_center & (source < problem.n_fixed))
         self.change.value += self.price(row, source, target)
         self.penalized.value += (

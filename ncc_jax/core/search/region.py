@@ -16,9 +16,9 @@ from ncc_jax.core.search.tuning import Tuning
 class Typical(NamedTuple):
     """The scales that penalties are measured in."""
 
-    cost: Array  # (LANES,) of a point
-    weight: Array  # (LANES,) of a point
-    load: Array  # (LANES,)
+    cost: Array  # of a point, in each lane. All three broadcast against the loads.
+    weight: Array  # of a point
+    load: Array
 
 
 @dataclasses.dataclass
@@ -86,7 +86,11 @@ class Region:
 
     def loads_without(self, weight: Array, lane: Array) -> Array:
         """Returns the (LANES,) loads after `weight` has left `lane`."""
-        return self.loads - jnp.where(lanes() == lane, weight, 0)
+        return self.loads - jnp.where(self.problem.for_measures(lanes() == lane), weight, 0)
+
+    def charges(self, row: Array) -> Array:
+        """Returns (LANES,) what the weight of the point at `row` costs at the present prices."""
+        return self.problem.summed(self.prices.value * self.weight(row).astype(jnp.float32))
 
     def lane_costs(self, row: Array, axes: Array) -> Array:
         """Returns the point's (LANES,) costs at the centers `axes`; HUGE in unused lanes."""
@@ -113,18 +117,19 @@ class Region:
 
         def blend(amounts: Array) -> Array:
             amounts = amounts.astype(jnp.float32)
-            return (amounts + amounts.sum() / self.problem.k) / 2
+            return (amounts + amounts.sum(axis=0) / self.problem.k) / 2
 
         clusters = values(self.clusters)
         sizes, loads = blend(clusters.sizes), blend(clusters.loads) + 1
         costs = blend(jnp.minimum(clusters.costs, 4.0 * clusters.sizes))  # less forbidden pairs
+        costs, sizes = map(self.problem.for_measures, (costs, sizes))
         return Typical(costs / sizes + 1e-20, loads / sizes, loads)
 
     def move(self, row: Array, source: Array, target: Array) -> None:
         """Moves the point at `row` between two lanes. Its cost waits for `update_centers`."""
         change = (lanes() == target).astype(jnp.int32) - (lanes() == source).astype(jnp.int32)
         self.labels[row] = target
-        self.clusters.loads.value += change * self.weight(row)
+        self.clusters.loads.value += self.problem.for_measures(change) * self.weight(row)
         self.clusters.sizes.value += change
 
     def update_centers(self) -> None:

@@ -120,8 +120,8 @@ class Siting:
     def apply(self, region: Region, change: Change, seed: Array) -> Array:
         """Changes the sites of the region that was cut out. Says whether they cannot serve it."""
         problem, violation = region.problem, region.violation()
-        demand = region.loads.astype(jnp.float32).sum()
-        rate = jnp.maximum(region.prices.value, 0).sum() / problem.k
+        demand = region.loads.astype(jnp.float32).sum(axis=0)
+        rate = jnp.maximum(region.prices.value, 0).sum(axis=0) / problem.k
         lanes_ = _Lanes(region)
         for_(change.closes)(lambda turn: lanes_.close(look(change.closing, turn)))
 
@@ -132,7 +132,7 @@ class Siting:
             site, price = self._best_site(lanes_.region(), spot, lacking, rate, luck)
             lanes_.open(site, row_of(self._whole.problem.limits, site), price)
 
-        doomed = demand * (1 - 1e-6) - lanes_.room() > violation
+        doomed = (demand * (1 - 1e-6) - lanes_.room()).max() > violation
         changed = lanes_.region()
         region.problem, region.ids = changed.problem, changed.ids
         if problem.limits.opening_costs is not None:
@@ -180,22 +180,23 @@ class Siting:
             region.axes,
             limits.fixed_centers.T,
         )
-        free, charged = Cell(jnp.zeros(LANES, jnp.float32)), Cell(rate * room)
+        free, charged = Cell(jnp.zeros(LANES, jnp.float32)), Cell(problem.summed(rate * room))
 
         @for_(region.problem.n)
         def _(row: Array) -> None:
             weight = region.weight(row).astype(jnp.float32)
-            paid = least(region.lane_costs(row, axes) + region.prices.value * weight)[1]
+            paid = least(region.lane_costs(row, axes) + region.charges(row))[1]
             saving = jnp.minimum(paid, Tuning.dearest_point) - region.problem.costs(row, rivals)
             free.value += jnp.maximum(saving, 0)
-            charged.value += jnp.maximum(saving - rate * weight, 0)
+            charged.value += jnp.maximum(saving - problem.summed(rate * weight), 0)
 
         loss = -jnp.minimum(free.value, charged.value)
         if limits.opening_costs is not None:
             loss += limits.opening_costs
         chances = uniform(mix(seed, _OVERLOOKED), lanes())
         loss = jnp.where(chances < Tuning.overlooked_sites, 1e12 * (1 + chances), loss)
-        loss = jnp.where(room < lacking, 1e14 * (2 - room / jnp.maximum(lacking, 1)), loss)
+        short = problem.summed(jnp.maximum(lacking - room, 0) / jnp.maximum(lacking, 1))
+        loss = jnp.where(short > 0, 1e14 * (1 + short), loss)
         just_opened = sites == look(region.ids, region.problem.k - 1)
         lane = least(jnp.where((lanes() < count) & ~just_opened, loss, HUGE))[0]
         charges = look(charged.value, lane) < look(free.value, lane)
@@ -225,7 +226,7 @@ class _Lanes:
         )
 
     def room(self) -> Array:
-        return self._limits.capacity.value.astype(jnp.float32).sum()
+        return self._limits.capacity.value.astype(jnp.float32).sum(axis=0)
 
     def close(self, site: Array) -> None:
         """Leaves a site's points UNASSIGNED, and gives its lane to the last."""
@@ -263,7 +264,7 @@ def _fill(region: Region, opens: Array, filled: Cell) -> None:
     def _(row: Array) -> None:
         @if_(region.labels[row] == UNASSIGNED)
         def _() -> None:
-            charges = region.prices.value * region.weight(row).astype(jnp.float32)
+            charges = region.charges(row)
             region.move(
                 row, jnp.int32(UNASSIGNED), least(region.lane_costs(row, axes) + charges)[0]
             )

@@ -32,6 +32,8 @@ class Tuning:
     groups_to_learn = 9  # The seeding network is trained on about so many, as in the first level.
     load_urgency = 0.5  # Scattered groups are halved before heavy ones, which a flow may split.
     heavy_burden = 3.0  # times its group's weight for a cost weight make a point heavy
+    least_spare = 0.02  # of its total is added to a measure's room, where measures are mixed
+    mixed_total = 2**29
 
     # The flow
     tie = 0.02  # In trials a share moves only to gain this part of its cost, which saves paths.
@@ -54,6 +56,7 @@ class Tuning:
     price_disregard = 2  # The higher, the more trials look for such places without the prices.
     heavy_share = 0.2  # of the capacity. The refinement can round lighter points by itself.
     unpinned_share = 0.15  # of the pins are freed in a trial, as the centers have moved on since
+    resorting_share = 0.7  # of the trials hand unlike limits out anew, by the loads that are wanted
     repinning_share = 0.2  # of the trials do only that
 
     # The schedule of the placing. An effort counts work, and one is about a second's.
@@ -64,11 +67,15 @@ class Tuning:
     effort_a_vector = 65e-9  # of 64 floats, with the bookkeeping round it
     effort_a_pair = 1e-6  # of a point and a cluster: a thirtieth of what an exact k-means takes
     rugged_placing = 1.3  # as much again for each unit of ruggedness, since pins make trials noisy
+    unlike_effort = 1e-3  # for each pair of clusters is added, where their limits differ widely
     placing_efforts = 0.02, 0.015, 6.0  # the least, the most for each cluster, and the most
     batches, most_batches = 2, 3  # into which the effort is cut, and at most if each one gains
     timed_patience = 8  # batches without a gain, after which a time limit is better spent refining
     placing_gain = 0.02  # of a cluster's mean cost is a gain
     probe_effort = 0.005  # as `probe_steps`
+    clusters_a_placed_part = 512  # at most. Beyond these, parts of the map are placed better.
+    placing_passes = 2  # over such parts, which are cut anew for each
+    part_margin = 0.1  # of the spare room stays on each side of a cut
     last_descent = 0.5  # of the effort, at most, on the finest level
 
     # Kicks
@@ -100,6 +107,26 @@ class Tuning:
     site_effort = 4  # times the steps of free centers, since most changes of sites fail
     fewest_site_steps = 1e7
     site_sample = 16_384  # points, by which the first sites are chosen
+
+    # Interchange
+    loose_limits = 0.2  # of the total weight to spare, from which loads hardly steer the centers
+    aimed_share = 0.8  # of the steps open a site near a point that is missed, if there is one
+    drop_share = 0.1  # close a site, where their number is free
+    dearest_penalty = 1e5  # Above this, the others' costs would be lost in the sums.
+    most_pairs_priced, most_pairs = 30_000_000, 1_000_000  # of a point and a center; and listed
+    listed_clusters = 6  # A point lists the sites of about so many clusters round it.
+    interchange_temperature = 0.5  # in the costs of the points along one cluster's border
+    interchange_passes, most_interchange_work = 300, 1e8  # over all pairs; and pairs
+    interchange_epochs = 12  # after each, the penalties shrink
+    penalty_step, penalty_memory = 0.1, 0.5  # of a typical cost; and the share that is kept
+    covering_rounds = 6  # of annealing, while some point is missed
+    probe_pairs = 1e5  # as `probe_steps`
+    covering_share = 0.4  # of a time limit, at most, goes to the first choice
+    thinned_refining_share = 0.2  # of the rest is kept for refining, once the count is settled
+
+    # Exact assignment, in pairs of a point and a center
+    exact_pairs, exact_pairs_a_second = 2e6, 3e5
+    reassigned_pairs = 1e5  # after a search, to which it should add little
 
     # Balance
     softest = 8  # The first price of a whole load too much, in typical costs. Less is too slow.
@@ -142,7 +169,6 @@ class Tuning:
     base_effort = 0.15  # is added to the ruggedness, for the placing of centers
     fewest_steps = 5e5  # Less would save no time that a user notices.
     large_steps = 4e7, 13_000, 0.8  # a + b * n**c at most: regions do not grow with k
-    unplaced_effort = 2  # times that b where there are too many clusters for the placing
     ample_steps = 1.2e8  # Annealings follow one another within these, or within the line above.
     most_cycles = 4
     worthwhile = 1e-3  # An annealing that saves a smaller share of the cost is the last.
@@ -198,6 +224,20 @@ class Tuning:
     territory_effort = 1.2e7  # steps of a replica in all its rounds, beyond the fewest
     confirmations, same_territories = 5, 2e-4  # So many annealings so near the best end the search.
     longest_territory_call = 2e6  # steps, after which the centroids are summed afresh
+    relaxed_share = 0.4  # of a time limit, at most, goes to the solution without graph and moves
+    near_relaxed = 0.002  # A plan within this share of its cost is not worth more rounds.
+    bridged_share = 0.02  # of a mean load. Lighter pieces are given to their neighbours.
+    most_bridge_points = 2_000_000  # points times corridors, each of which goes over the map
+    regional_clusters = 12  # With fewer, a region would be most of the map.
+    region_sizes, clusters_a_region = (3, 9), 24  # clusters in one; and on the map for each
+    region_widening = 3  # clusters more, for each round in which a limit stays broken
+    regional_effort = 0.2  # of the steps for as many points. Many brief annealings gain more.
+    regional_doublings = -2.5, 2.5  # of the temperature
+    regret_share = 0.7  # of the regions lie where the plan loses most against the relaxed one
+    whole_round_every = 5  # The other rounds are regional.
+    draft_rounds = 4  # in which regions alone try to make the relaxed solution fit
+    stale_rounds, longest_territories = 4, 4  # While rounds gain, so many times the usual follow.
+    last_checks = 3  # of a plan come after the last annealing
     placed_start_size = 8  # Smaller clusters gain nothing from a placing that splits their points.
     drawn_start_size = 200  # Larger clusters do not find their places from a random start.
 

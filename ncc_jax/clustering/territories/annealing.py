@@ -1,0 +1,177 @@
+"""One annealing of the borders, on the whole map or on some of its clusters."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ncc_jax.clustering.search.completing import point_costs
+from ncc_jax.clustering.search.neighbours import nearest_others
+from ncc_jax.core.kernel import HUGE
+from ncc_jax.core.problem import UNASSIGNED, Problem, take
+from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
+from ncc_jax.core.search.members import Neighbours
+from ncc_jax.core.search.plan import Penalties, Rules
+from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.model import graph
+from ncc_jax.model.instance import TOLERANCE, Instance, changed
+from ncc_jax.prepare import pad_problem, pad_rows, padded_size, to_problem
+from ncc_jax.runtime.pace import Pace
+from ncc_jax.runtime.programs import Call, Program, on_cpu
+
+_anneal = Program("borders", anneal_borders)
+
+
+class Job(NamedTuple):
+    """One annealing, in the core's labels."""
+
+    labels: np.ndarray  # (n,) connected
+    rows: np.ndarray  # the points that take part
+    ids: np.ndarray  # their clusters and any closed sites, ascending, with that of the outliers
+    steps: float
+    temperature: float  # next to the usual one
+    odds_factor: float  # the same
+    spare_moves: float  # the share of what may still move that it can use
+    seed: int
+
+
+class Cooled(NamedTuple):
+    """What an annealing found, as labels for the job's rows."""
+
+    feasible: list[np.ndarray]  # the best first
+    last: np.ndarray
+
+
+class Annealer:
+    """Holds the map for many annealings."""
+
+    def __init__(self, instance: Instance, k: int) -> None:
+        least, most = (one.reshape(k, -1) for one in instance.limits(k))
+        measured = changed(instance, weights=instance.measures, min_load=least, capacity=most)
+        self.problem = problem = to_problem(measured, k)
+        if (edges := instance.adjacency) is None:
+            edges = graph.of_nearest(nearest_others(problem, Tuning.neighbours))
+        self.edges, self._graph = edges, graph.as_sparse(edges, instance.n)
+        is_fine = instance.n > Tuning.fine_size * (instance.k or k)
+        self.grain = Tuning.fine_grain if is_fine else Tuning.coarse_grain
+        self._connected, self._previous = instance.adjacency is not None, None
+        if instance.previous is not None and instance.max_moved is not None:
+            # A cluster that is gone keeps a number that no point can have.
+            previous = instance.previous
+            self._previous = np.where(previous < 0, UNASSIGNED, previous + problem.outside)
+            total = problem.points.weights[:, 0].sum()
+            self._most_moved = int(instance.max_moved * total * (1 + TOLERANCE / 2))
+        # One program serves many sizes.
+        self._size, self._width = padded_size(instance.n, 2048, 8), padded_size(k + 1, 64, 8)
+        self._edges = padded_size(self._graph.nnz, 16 * self._size)
+
+    @property
+    def call(self) -> Call:
+        """The form of the kernel that this map needs."""
+        labels, ids = np.zeros(self.problem.n, np.int32), np.arange(self.problem.k)
+        problem, rules, start = self._cut(Job(labels, np.arange(1), ids, 0, 1, 1, 1, 0))
+        return _anneal, (problem, rules, start, _cooling(0, (1, 1), (1, 1)), np.uint32(0))
+
+    def _moved(self, labels: np.ndarray) -> np.ndarray:
+        """Returns (n,) the weight of each point that counts as moved."""
+        weights = self.problem.points.weights[: len(labels), 0]
+        if self._previous is None:
+            return np.zeros_like(weights)
+        return np.where((self._previous != UNASSIGNED) & (self._previous != labels), weights, 0)
+
+    def _cut(self, job: Job) -> tuple[Problem, Rules, Territories]:
+        whole, rows, ids = self.problem, job.rows, job.ids
+        problem = whole.replace(
+            points=take(whole.points, rows),
+            limits=take(whole.limits, ids),
+            n=np.int32(len(rows)),
+            k=np.int32(len(ids)),
+            n_fixed=np.int32(np.searchsorted(ids, whole.n_fixed)),
+        )
+        lists = self._graph if len(rows) == whole.n else self._graph[rows][:, rows]
+        starts, others = (values.astype(np.int32) for values in (lists.indptr, lists.indices))
+        rules = Rules(
+            neighbours=Neighbours(pad_rows(starts, self._size + 1), pad_rows(others, self._edges)),
+            units=(len(rows) / problem.points.weights.sum(axis=0).clip(1)).astype(np.float32),
+            flat=np.float32(self.grain.flat),
+            connected=np.bool_(True) if self._connected else None,
+        )
+        if self._previous is not None:
+            previous, moved = self._previous[rows], self._moved(job.labels)
+            own = np.where(np.isin(previous, ids), np.searchsorted(ids, previous), len(ids))
+            own = np.where(previous == UNASSIGNED, UNASSIGNED, own).astype(np.int32)
+            most = moved[rows].sum() + job.spare_moves * (self._most_moved - int(moved.sum()))
+            rules = rules._replace(
+                previous=pad_rows(own, self._size), most_moved=np.int32(max(most, 0))
+            )
+        labels, centers = (
+            np.searchsorted(ids, job.labels[rows]),
+            problem.limits.fixed_centers.copy(),
+        )
+        if not problem.has_sites:  # Any member is near enough to go on from.
+            used, first = np.unique(labels, return_index=True)
+            free = used >= problem.n_fixed
+            centers[used[free]] = problem.points.positions[first[free]]
+        problem = pad_problem(problem, self._size, self._width)
+        penalties = Penalties(np.ones(problem.limits.capacity.shape, np.float32), np.float32(1))
+        labels = pad_rows(labels.astype(np.int32), self._size)
+        return problem, rules, Territories(labels, pad_rows(centers, self._width), penalties)
+
+    def cool(self, job: Job, pace: Pace, hurried_steps: float = 0) -> Cooled:
+        """Anneals, and then mends the limits in the cold.
+
+        Args:
+            hurried_steps: are taken however late it is, until a plan fits.
+        """
+        problem, rules, start = self._cut(job)
+        shared, n, rng = on_cpu((problem, rules)), len(job.rows), np.random.default_rng(job.seed)
+        found: list[tuple[float, np.ndarray]] = []
+        longest = max(Tuning.longest_territory_call, 20 * n)
+
+        def run(state: Territories, share: float, temperatures: tuple, odds: tuple) -> Territories:
+            least = 0 if found else share * hurried_steps
+            for epoch in pace.epochs(
+                share * job.steps, longest=longest, share=max(share, 0.7), least=least
+            ):
+                ends = np.array([epoch.begin, epoch.end])
+                cooling = _cooling(
+                    epoch.work, *(a * (b / a) ** ends for a, b in (temperatures, odds))
+                )
+                state, best, cost = _anneal(
+                    *shared, state, cooling, rng.integers(2**32, dtype=np.uint32)
+                )
+                if cost < HUGE / 2:
+                    found.append((cost, best[:n]))
+                if pace.clock.expired and found:
+                    break
+            return state
+
+        # A call without steps brings the centers to their clusters.
+        start = _anneal(*shared, start, _cooling(0, (1, 1), (1, 1)), np.uint32(0)).last
+        typical, clusters = _typical_cost(problem, start), len(np.unique(start.labels[:n]))
+        hot = job.temperature * Tuning.territory_temperature * typical * math.sqrt(clusters / n)
+        cold, limits = hot / self.grain.cooling, clusters * problem.points.weights.shape[1]
+        penalties = jax.tree.map(lambda one: one * np.float32(typical), start.penalties)
+        odds = tuple(job.odds_factor * odds / limits for odds in Tuning.violation_odds)
+        state = run(start._replace(penalties=penalties), 0.9, (hot, cold), odds)
+        state = run(state, 0.1, (cold, cold / 1e3), (odds[1], odds[1] / 10))
+        best = sorted(found, key=lambda one: one[0])[:2]
+        return Cooled([job.ids[labels] for _, labels in best], job.ids[state.labels[:n]])
+
+
+def _typical_cost(problem: Problem, state: Territories) -> float:
+    """Returns the mean cost of a point, with some of what outliers and sites cost."""
+    n = int(problem.n)
+    costs = point_costs(problem, np.arange(n), state.centers[state.labels[:n]])
+    typical = float(costs[np.isfinite(costs)].sum()) / n or 1e-3
+    for overhead in (problem.points.outlier_costs, problem.limits.opening_costs):
+        if overhead is not None:
+            typical += min(overhead.sum() / n / 4, Tuning.overhead_cost_scale * typical)
+    return typical
+
+
+def _cooling(steps: float, temperatures: object, violation_odds: object) -> Cooling:
+    return Cooling(
+        np.int32(steps), np.array(temperatures, np.float32), np.array(violation_odds, np.float32)
+    )

@@ -1,0 +1,87 @@
+"""Draws groups of neighbouring territories, which are annealed apart from the rest of the map.
+
+Each gets a temperature that suits its own density, and each keeps only what it gains. On the whole
+map, a gain in one place would be lost to bad luck in another.
+"""
+
+import numpy as np
+
+from ncc_jax.model import geometry
+from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
+
+
+def point_costs(report: ClusterReport) -> np.ndarray:
+    """Returns (n,) what each point costs in a plan; nothing where it is out of all reach."""
+    instance, rows = report.instance, np.arange(report.instance.n)
+    costs = geometry.terms(instance, rows, np.nan_to_num(report.distances, posinf=0))
+    return (
+        costs
+        if instance.outlier_cost is None
+        else np.where(report.labels < 0, instance.outlier_cost, costs)
+    )
+
+
+def violations(report: ClusterReport) -> np.ndarray:
+    """Returns (k,) by how much each cluster breaks its limits, in mean loads and in points."""
+    (least, most), loads, radius = report.limits, report.loads, report.instance.max_distance
+    missed = np.maximum(loads - most * (1 + TOLERANCE), least * (1 - TOLERANCE) - loads).clip(0)
+    too_far = report.distances > (
+        np.finfo(float).max if radius is None else radius * (1 + TOLERANCE)
+    )
+    unreached = np.bincount(report.labels[too_far], minlength=len(loads))
+    return (missed / (loads.mean(axis=0) + 1e-300)).sum(axis=1) + unreached * len(
+        loads
+    ) / report.instance.n
+
+
+class Regions:
+    """Draws regions as the rows of their points, and their clusters in the instance's labels."""
+
+    def __init__(self, instance: Instance, edges: np.ndarray) -> None:
+        self._instance, self._edges, self._site_rows = instance, edges, np.empty(0, int)
+        if instance.distances is not None and instance.sites is not None:
+            self._site_rows = instance.distances.argmin(axis=0)
+        elif instance.sites is not None:
+            self._site_rows = geometry.nearest_centers(instance, instance.sites, instance.points)
+
+    def draw(
+        self,
+        report: ClusterReport,
+        urgency: np.ndarray,
+        sizes: np.ndarray,
+        rng: np.random.Generator,
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Returns regions that do not overlap, of about so many clusters each.
+
+        Args:
+            urgency: (k,) the odds that a region grows from each of the report's clusters.
+        """
+        from scipy import sparse
+
+        instance, k, homes = self._instance, len(report.ids), report.labels.copy()
+        if (left_out := homes == OUTLIER).any():
+            homes[left_out] = geometry.nearest_centers(
+                instance, instance.points[left_out], report.centers
+            )
+        one, other = homes[self._edges].T
+        borders = sparse.csr_array(
+            (np.ones(2 * len(one)), (np.r_[one, other], np.r_[other, one])), (k, k)
+        )
+        closed = np.setdiff1d(np.arange(len(self._site_rows)), report.ids)
+        is_free, found = np.ones(k, bool), []
+        for size in sizes:
+            odds, touching = is_free * (urgency + 1e-9 * urgency.mean() + 1e-300), np.zeros(k)
+            taken: list[int] = []
+            while len(taken) < size and odds.any():
+                taken.append(cluster := rng.choice(k, p=odds / odds.sum()))
+                own = slice(*borders.indptr[cluster : cluster + 2])
+                touching[borders.indices[own]] += borders.data[own]
+                is_free[cluster] = False
+                odds = is_free * touching
+            if taken:
+                sites = closed[np.isin(homes[self._site_rows[closed]], taken)]
+                found.append(
+                    (np.flatnonzero(np.isin(homes, taken)), np.append(report.ids[taken], sites))
+                )
+        return found

@@ -1,0 +1,151 @@
+"""Questions just off the usual ones, each against an answer that is planted, proved or its own."""
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
+from scipy.spatial.distance import cdist
+
+from ncc_jax import evaluate, solve
+from ncc_jax.clustering import presolve
+from ncc_jax.datasets.landscapes import LANDSCAPES
+from tests.oracles import Instance, assert_keeps_all, exhaustive
+
+
+def towns(seed, n):
+    rng = np.random.default_rng(seed)
+    return LANDSCAPES["towns"](rng, n), rng.integers(1, 40, n) * 2.0, rng
+
+
+def fewest_cover(reaches):
+    rules = LinearConstraint(reaches.astype(float), lb=1)
+    return round(
+        milp(np.ones(reaches.shape[1]), constraints=rules, integrality=1, bounds=Bounds(0, 1)).fun
+    )
+
+
+@pytest.mark.parametrize(("k", "seed"), [(10, 0), (30, 1), (30, 2)])
+def test_unlike_capacities_find_the_groups_that_they_fit(k, seed):
+    rng = np.random.default_rng(seed)
+    sizes = np.ceil(25 * rng.lognormal(0, 1.1, k)).astype(int) + 1
+    planted = np.repeat(rng.permutation(k), sizes)
+    points = 12 * np.column_stack(np.divmod(planted, 6)) + rng.normal(size=(len(planted), 2))
+    instance = Instance(points, capacity=np.ceil(1.04 * np.bincount(planted)))
+    assert solve(instance).cost <= 1.01 * evaluate(instance, planted).cost
+
+
+def test_limits_that_cannot_bind_leave_the_answer_as_it_is():
+    points, weights, rng = towns(0, 500)
+    plain = solve(Instance(points, weights, k=20, capacity=(most := 2 * (weights.sum() // 38))))
+    for second, limit in ((rng.random(500), 500), (weights / 2, most / 2)):
+        both = Instance(points, np.column_stack([second, weights]), k=20, capacity=[limit, most])
+        assert_keeps_all(both, solution := solve(both))
+        assert solution.cost == pytest.approx(plain.cost)
+    for idle in ({"max_distance": 50}, {"outlier_cost": 1e9}):
+        solution = solve(Instance(points, weights, k=20, capacity=most, **idle))
+        assert solution.cost == pytest.approx(plain.cost)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_dropping_idle_limits_changes_no_optimum(seed):
+    rng = np.random.default_rng(seed)
+    first = rng.integers(0, 5, 6) * 1.0
+    weights = np.column_stack([first, first * 2 + rng.integers(0, 2, 6), rng.integers(0, 2, 6)])
+    capacity = np.ceil(weights.sum(axis=0) * rng.choice([0.55, 0.7, 1], (2, 3))) + 1
+    least = np.floor(weights.sum(axis=0) * rng.choice([0, 0, 0.1, 0.4], (2, 3)))
+    limits = {"capacity": capacity, "min_load": least, "max_distance": rng.choice([0.5, 2])}
+    instance = Instance(rng.random((6, 2)), weights, **limits)
+    simple = presolve.without_idle_limits(instance)
+    restated = Instance(
+        simple.points, simple.weights, **{one: getattr(simple, one) for one in limits}
+    )
+    assert exhaustive(restated) == exhaustive(instance)
+
+
+def test_a_second_measure_that_hardly_binds_costs_little():
+    points, weights, rng = towns(1, 700)
+    plain = solve(Instance(points, weights, k=30))
+    second = rng.random(700)
+    limits = [plain.loads.max(), np.bincount(plain.labels, second).max()]
+    both = Instance(points, np.column_stack([weights, second]), k=30, capacity=limits)
+    assert_keeps_all(both, solution := solve(both))
+    assert solution.cost <= 1.02 * plain.cost
+
+
+@pytest.mark.parametrize("price", [1e7, 1e30])
+def test_a_site_that_nobody_would_open_changes_nothing(price):
+    points, weights, rng = towns(2, 150)
+    sites, prices = rng.random((25, 2)), rng.uniform(1, 3, 25)
+    limits = {"weights": weights, "capacity": weights.sum() / 5}
+    without = solve(Instance(points, sites=sites[1:], opening_costs=prices[1:], **limits))
+    prices[0] = price
+    solution = solve(Instance(points, sites=sites, opening_costs=prices, **limits))
+    assert solution.cost <= 1.005 * without.cost
+
+
+@pytest.mark.parametrize("beyond", [np.inf, 999_999])
+def test_a_table_that_is_cut_off_is_served_by_the_fewest_that_reach(beyond):
+    table = 300 * cdist(*[towns(3, 200)[0]] * 2)
+    k = fewest_cover(table <= 25)
+    instance = Instance.from_distances(np.where(table > 25, beyond, table), k=k, capacity=np.inf)
+    assert evaluate(instance, solve(instance)).distances.max() <= 25
+
+
+def test_a_huge_number_is_paid_where_nothing_else_will_do():
+    table = [[0, 1, 999_999], [1, 0, 999_999], [999_999, 999_999, 0]]
+    assert solve(Instance.from_distances(table, k=1)).cost == 1_000_000
+    tight = Instance([[0], [1], [5]], capacity=2, k=1, outlier_cost=1e12)
+    assert solve(tight).labels.tolist() == [0, 0, -1]
+
+
+def test_exactly_the_fewest_sites_that_cover_are_found():
+    points = np.random.default_rng(4).random((400, 2))
+    k = fewest_cover(cdist(points, points[:150]) <= 0.16)
+    instance = Instance(points, sites=points[:150], max_distance=0.16, k=k)
+    assert_keeps_all(instance, solve(instance))
+
+
+def test_a_radius_without_k_gives_the_fewest_clusters():
+    points = towns(5, 300)[0]
+    instance = Instance(points, max_distance=0.05, objective="median")
+    assert_keeps_all(instance, solution := solve(instance))
+    assert solution.k == fewest_cover(cdist(points, points) <= 0.05)
+
+
+def test_a_matrix_does_as_well_as_the_same_table_of_sites():
+    table = np.random.default_rng(6).uniform(1, 50, (150, 150)) * (1 - np.eye(150))
+    as_sites = solve(Instance.from_site_costs(table, k=10))
+    assert solve(Instance.from_distances(table, k=10, capacity=np.inf)).cost <= 1.01 * as_sites.cost
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_people_get_their_seats_as_a_matching_gives_them(seed):
+    rng = np.random.default_rng(seed)
+    table, seats = rng.integers(0, 99, (45, 30)) * 1.0, rng.integers(1, 3, 30)
+    leaving = rng.integers(5, 40, 45) * 1.0
+    each = np.hstack([table.repeat(seats, axis=1), np.where(np.eye(45), leaving, np.inf)])
+    instance = Instance.from_site_costs(table, capacity=seats, outlier_cost=leaving)
+    assert solve(instance).cost == each[linear_sum_assignment(each)].sum()
+
+
+@pytest.mark.parametrize("options", [{}, {"tolerance": 0.1}, {"outlier_cost": 0.01}], ids=str)
+def test_placing_in_parts_does_about_as_well_as_placing_the_whole(monkeypatch, options):
+    points, weights, _ = towns(7, 2000)
+    instance = Instance(points, weights, k=60, fixed_centers=points[:3], **options)
+    whole = solve(instance)
+    monkeypatch.setattr("ncc_jax.core.search.tuning.Tuning.clusters_a_placed_part", 25)
+    assert_keeps_all(instance, solution := solve(instance))
+    assert solution.cost <= 1.02 * whole.cost
+
+
+@pytest.mark.slow
+def test_heavy_units_make_connected_territories_hardly_dearer_than_others():
+    points, _, rng = towns(8, 1200)
+    weights = np.ceil(rng.lognormal(3, 1.8, 1200))
+    for _ in range(20):
+        weights = np.floor(weights.clip(1, 0.95 * weights.sum() / 30))
+    loose = Instance(points, weights, k=30, tolerance=0.03, cost_weights=weights)
+    connected = Instance(
+        points, weights, k=30, tolerance=0.03, cost_weights=weights, contiguous=True
+    )
+    assert_keeps_all(connected, solution := solve(connected))
+    assert solution.cost <= 1.03 * solve(loose).cost
