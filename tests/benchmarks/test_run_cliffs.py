@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from cliffs import trial
+from cliffs.draws import draw
+from cliffs.forms import FORMS
+from cliffs.program import by_highs
+
+from tests.clustering.drawn import drawn
+from tests.launchers import run
+from tests.oracles import exhaustive
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_each_form_states_the_same_question(seed):
+    question, rng = draw(seed, None, 100), np.random.default_rng(seed)
+    own = trial.score(question.instance(), question.plan)
+    assert own != trial.NOTHING
+    for form in FORMS[1:]:  # These keep the order of the rows.
+        if (other := form(question, rng)) is not None:
+            count, cost = trial.score(other[0].instance(), question.plan)
+            assert count == own[0] and np.isfinite(cost)
+            assert form.__name__ == "scaled" or cost == pytest.approx(own[1])
+
+
+@pytest.mark.parametrize("names", ["sites opening", "sites matrix opening outliers minimum"])
+def test_the_integer_program_agrees_with_brute_force(names):
+    for seed in range(6):
+        instance = drawn(names, seed)
+        cost = trial.score(instance, by_highs(instance, 60))[1]
+        assert cost == pytest.approx(exhaustive(instance), rel=1e-3)
+
+
+def test_a_gap_counts_clusters_before_costs():
+    assert trial.gap([11, 1.0], [10, 2.0]) == pytest.approx(0.1)
+    assert trial.gap([0, 3.0], [0, 2.0]) == 0.5
+    assert trial.gap(trial.NOTHING, [0, 2.0]) == np.inf
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(16))
+def test_a_small_draw_shows_no_cliff(seed):
+    question = draw(seed, None, 120)
+    own = trial.score(instance := question.instance(), trial.answer(instance)[0])
+    assert (
+        trial.gap(own, min(trial.compare(question, seed, 0, long=False)["scores"].values())) < 0.03
+    )
+
+
+@pytest.mark.slow
+def test_the_launcher_lists_and_plots_the_worst(tmp_path):
+    flags = {"draws": 2, "most": 40, "worst": 2, "places": tmp_path / "none", "out": tmp_path}
+    printed = run("benchmarks/run_cliffs.py", **flags).stdout
+    assert "| 2 | 0 |" in printed and list(tmp_path.glob("*.png"))
