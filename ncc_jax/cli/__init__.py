@@ -9,14 +9,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import ncc_jax
-from ncc_jax.cli import arguments, messages, outputs, summary, surprises
-from ncc_jax.cli.interrupt import INTERRUPTED, Terminated, stoppable, unwinding
-from ncc_jax.clustering.solve import solve
-from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
-from ncc_jax.io.reading import reader
-from ncc_jax.io.writing import results
-from ncc_jax.model.matching import line_up
-from ncc_jax.model.report import Report
+from ncc_jax.cli.interrupt import INTERRUPTED, Terminated, quitting, stoppable, unwinding
+
+with quitting():  # These take most of a second.
+    from ncc_jax.cli import arguments, messages, outputs, summary, surprises
+    from ncc_jax.clustering.solve import solve
+    from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
+    from ncc_jax.io.reading import reader
+    from ncc_jax.io.writing import results
+    from ncc_jax.model.matching import line_up
+    from ncc_jax.model.report import Report
 
 BAD_INPUT = 2
 UNSOLVED = 3
@@ -24,12 +26,12 @@ UNSOLVED = 3
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command and returns its exit status."""
-    if argv is None:
-        argv = sys.argv[1:]
-        gc.freeze()  # Going over JAX's modules again and again costs a tenth of a short run.
-    request = arguments.parse(argv)
     source = None
     try:
+        if argv is None:
+            argv = sys.argv[1:]
+            gc.freeze()  # Going over JAX's modules again and again costs a tenth of a short run.
+        request = arguments.parse(argv)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: messages.note(message)
             outputs.check_paths(request)

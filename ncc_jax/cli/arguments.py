@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import functools
 import importlib.metadata
+import os
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -55,7 +56,7 @@ class Request(NamedTuple):
 def parse(argv: Sequence[str]) -> Request:
     """Reads the command line, or exits with a usage message."""
     parser = _parser()
-    known, unknown = parser.parse_known_args(_joined_lists(argv))
+    known, unknown = parser.parse_known_args(_joined_lists(_unquoted(argv)))
     if unknown:
         command = f"ncc-jax {known.command}"
         parser.exit(2, f"{command} does not take {' '.join(unknown)}. See {command} --help.\n")
@@ -131,6 +132,27 @@ def flags() -> dict[str, str]:
     (commands,) = (a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
     actions = (action for command in commands.choices.values() for action in command._actions)
     return {action.dest: action.option_strings[0] for action in actions if action.option_strings}
+
+
+def _unquoted(argv: Sequence[str]) -> list[str]:
+    """Takes off single quotes, which cmd.exe passes on, and joins the words between them.
+
+    >>> _unquoted(["--lat", "'Y", "2'", "--decimal=','", "--depot", "'s-Heer", "--k", "2'"])
+    ['--lat', 'Y 2', '--decimal=,', '--depot', "'s-Heer", '--k', "2'"]
+    """
+    words, found = list(argv), []
+    while words:
+        count = 1
+        opens = re.match(r"(--[\w-]+=)?'", words[0]) and not os.path.exists(words[0])
+        for end, word in enumerate(words if opens else ()):
+            if end and word.startswith("--"):
+                break
+            if quoted := re.fullmatch(r"(--[\w-]+=)?'([^']+)'", " ".join(words[: end + 1])):
+                count, words[0] = end + 1, "".join(quoted.groups(""))
+                break
+        found.append(words[0])
+        del words[:count]
+    return found
 
 
 def _joined_lists(argv: Sequence[str]) -> list[str]:

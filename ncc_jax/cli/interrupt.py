@@ -18,6 +18,24 @@ class Terminated(KeyboardInterrupt):
 
 
 @contextlib.contextmanager
+def quitting() -> Iterator[None]:
+    """Lets Ctrl-C end the process at once. In a library's import it would become any error."""
+
+    def on_interrupt(*_: object) -> None:
+        os.write(2, b"Stopped.\n")
+        os._exit(INTERRUPTED)
+
+    is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if handles := is_usual and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield
+    finally:
+        if handles:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextlib.contextmanager
 def unwinding() -> Iterator[None]:
     """Turns a request to end into `Terminated`, so that drafts are removed on the way out."""
 

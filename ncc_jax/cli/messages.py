@@ -28,7 +28,10 @@ def as_flag(argument: Argument) -> str:
         return argument.in_python()
     if value is None or value is ... or isinstance(value, bool):
         return flag
-    return f"{flag} '{value}'" if value in (".", ",") else f"{flag} {shlex.quote(str(value))}"
+    typed = f"'{value}'" if value in (".", ",") else shlex.quote(str(value))
+    if sys.platform == "win32" and typed != str(value):  # These quotes suit both of its shells.
+        typed = f'"{value}"'
+    return f"{flag} {typed}"
 
 
 def explain(message: str | Exception, source: Source | None = None) -> str:

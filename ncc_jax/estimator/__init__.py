@@ -169,9 +169,15 @@ class CapacitatedKMeans(
         """Fits, and returns the (n, k) distances to the centers."""
         return self.fit(X, y, sample_weight).transform(X)
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """Returns minus the summed squared distance to the nearest centers."""
-        return -float((self._distances(X).min(axis=1) ** 2).sum())
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Returns minus the summed squared distance to the nearest centers, times any weights."""
+        squared = self._distances(X).min(axis=1) ** 2
+        if sample_weight is None:
+            return -float(squared.sum())
+        weights = frames.aligned("sample_weight", sample_weight, frames.labels(X), "X")
+        weights = validate.array("sample_weight", weights, True)
+        weights = np.full(len(squared), weights) if weights.ndim == 0 else weights
+        return -float(squared @ validate.per_point("sample_weight", weights, len(squared)))
 
     def _distances(self, X: Any) -> np.ndarray:
         from scipy.spatial.distance import cdist

@@ -42,7 +42,10 @@ class KMeansConstrained(
         labels_: (n,) each point's cluster.
         inertia_: the summed squared distance to the centers.
         n_iter_: the rounds of Lloyd's iteration after the search.
+        algorithm, precompute_distances: "auto", as in the original. They have no effect.
     """
+
+    algorithm = precompute_distances = "auto"
 
     def __init__(
         self,

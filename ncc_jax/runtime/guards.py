@@ -19,6 +19,7 @@ TESTED_JAXLIB = (
     "0.12.",
 )  # In these, a marked call is known to become one native function.
 _LEAST_GAIN = 1  # A native loop is about ten times as fast as Python's, and another one is slower.
+_PROBE_STEPS = 5000
 
 _running_at_fork = _forked = False
 
@@ -62,29 +63,30 @@ def warn_of_slow_loops() -> None:
     )
 
 
+def probe_loop(table: jax.Array) -> jax.Array:
+    """Is a loop that JAX 0.10 makes one native function only if it is marked."""
+    rows = Cell(table)
+
+    @for_(_PROBE_STEPS)
+    def _(step: jax.Array) -> None:
+        rows[step & 63] = rows[(step + 1) & 63] + 1
+
+        @if_(rows[step & 63] < 0)  # It never is. This makes the loop as large as a search's.
+        def _() -> None:
+            rows.value = 3 * rows.value[::-1]
+
+    return rows.value
+
+
 def native_gain() -> float:
     """Returns how many times as fast a marked loop runs as the same loop in Python.
 
-    A loop without the mark would be no measure, since XLA may compile that whole by itself.
+    A loop without the mark would be no measure, since a later XLA may compile that whole too.
     """
-    steps, table = 5000, np.zeros(2**16, np.int32)
-
-    @kernel.native
-    def marked(table: jax.Array) -> jax.Array:
-        rows = Cell(table)
-
-        @for_(steps)
-        def _(step: jax.Array) -> None:
-            rows[step & 63] = rows[(step + 1) & 63] + 1
-
-            @if_(rows[step & 63] < 0)  # It never is. This makes the loop as large as a search's.
-            def _() -> None:
-                rows.value = 3 * rows.value[::-1]
-
-        return rows.value
+    table, marked = np.zeros(2**16, np.int32), kernel.native(probe_loop)
 
     def interpreted() -> None:
-        for step in range(steps):
+        for step in range(_PROBE_STEPS):
             table[step & 63] = table[(step + 1) & 63] + 1
 
     def seconds(function: Callable[[], object]) -> float:

@@ -89,3 +89,14 @@ def test_a_second_ctrl_c_quits_work_that_does_not_stop():
             wait_for(text)
             process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE) == 130
+
+
+def test_ctrl_c_while_the_libraries_load_leaves_no_traceback():
+    program = (
+        "import signal, sys\n"
+        "sys.addaudithook(lambda event, args: event == 'import' and args[0] == 'jax'"
+        " and signal.raise_signal(signal.SIGINT))\n"
+        "from ncc_jax.cli import main"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=PATIENCE)
+    assert (done.returncode, done.stderr) == (130, b"Stopped.\n")

@@ -86,3 +86,14 @@ def test_place_uses_only_the_room_that_is_left():
 def test_limits_that_make_no_sense_are_refused(options, weights, cause):
     with pytest.raises(InputError, match=cause):
         CapacitatedKMeans(**{"n_clusters": 2} | options).fit(LINE, sample_weight=weights)
+
+
+def test_a_score_takes_weights_as_that_of_scikit_learn_does():
+    from sklearn.cluster import KMeans
+
+    points, weights = [[0.0], [2], [10], [14]], [1, 2, 3, 0.5]
+    ours, theirs = (
+        kind(2, random_state=0).fit(points).score(points, sample_weight=weights)
+        for kind in (CapacitatedKMeans, KMeans)
+    )
+    assert ours == pytest.approx(theirs) == -17

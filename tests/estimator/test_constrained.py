@@ -109,3 +109,8 @@ def test_predicting_too_early_or_too_few_is_an_error(fitted):
             kind().predict(X)
         with pytest.raises(ValueError, match="size_min"):
             model.predict(X[:5])
+
+
+def test_it_has_the_attributes_of_the_original():
+    ours = KMeansConstrained()
+    assert {name: getattr(ours, name) for name in vars(Theirs())} == vars(Theirs())

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from ncc_jax import Instance, scorer, solve
+from ncc_jax.core import kernel
 from ncc_jax.core.loop import construct
 from ncc_jax.prepare import to_problem
 from ncc_jax.runtime import guards
@@ -48,7 +49,6 @@ def test_a_forked_process_gets_an_error_instead_of_hanging():
 
 @pytest.mark.parametrize(("gain", "count"), [(0.3, 1), (10, 0)])
 def test_an_untested_jax_that_ignores_the_mark_gets_a_warning(monkeypatch, recwarn, gain, count):
-    assert guards.native_gain() > 0
     monkeypatch.setattr(guards, "TESTED_JAXLIB", ("0.0.",))
     monkeypatch.setattr(guards, "native_gain", lambda: gain)
     guards.warn_of_slow_loops.__wrapped__()
@@ -85,3 +85,14 @@ def test_a_workbook_that_fails_leaves_one_message_and_no_file(tmp_path, trouble,
     assert done.returncode == status
     assert done.stderr.startswith(message) and done.stderr.count("\n") == 1
     assert [file.name for file in tmp_path.iterdir()] == ["a.csv"]
+
+
+def test_the_probes_loop_is_one_native_function_only_with_the_mark():
+    def is_dispatched(loop):
+        text = loop.lower(np.zeros(2**16, np.int32)).compile().as_text()
+        return " while(" in text.partition("ENTRY")[2]
+
+    assert not is_dispatched(kernel.native(guards.probe_loop))
+    if jax.__version__.startswith("0.10."):  # Later versions need no mark for so small a loop.
+        assert is_dispatched(jax.jit(guards.probe_loop))
+    assert guards.native_gain() > 0
