@@ -214,8 +214,13 @@ def _parser() -> argparse.ArgumentParser:
             name, prog=f"ncc-jax {name}", help=purpose, description=purpose, usage=usage, **style
         )
         command.register("action", None, argparse._AppendAction)  # No value is lost unseen.
-        kinds = f"CSV, TSV, XLSX, GeoJSON, shapefile, GeoPackage or {formats}"
-        command.add_argument("file", action="store", metavar="FILE", help=kinds)
+        kinds = f"CSV, TSV, XLSX, GeoJSON, shapefile, GeoPackage, KML or {formats}"
+        command.add_argument(
+            "file",
+            action="store",
+            metavar="FILE",
+            help=f"{kinds}. Any FILE may be FILE:LAYER or FILE:SHEET",
+        )
         _add_problem(command, name == "route")
         _add_plan(command.add_argument_group("a given plan"), name == "route")
         _add_outputs(command.add_argument_group("results").add_argument, name == "route")
@@ -254,6 +259,10 @@ def _add_problem(command: argparse.ArgumentParser, routing: bool) -> None:
         section(field.section).add_argument(flag, *field.aliases, help=field.help, **settings)
     add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
     add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
+    if not routing:
+        add("--distances-from", choices=("points", "sites"), help="where its labels fit both ways")
+        links = "pairs of ids, such as ferries, that are neighbours beside those of --contiguous"
+        section("territories").add_argument("--links", metavar="FILE", help=links)
 
 
 def _add_plan(section: Any, routing: bool) -> None:

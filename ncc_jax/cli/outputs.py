@@ -1,50 +1,39 @@
 """The files that the command writes: checked before the solve, and written after it."""
 
-import functools
-import os
+import contextlib
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ncc_jax.cli import messages
+from ncc_jax.cli import messages, targets
 from ncc_jax.cli.arguments import Request
+from ncc_jax.cli.targets import STDOUT, Target
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading.reader import Source
-from ncc_jax.io.tables import shapes
+from ncc_jax.io.tables import shapes, workbook
+from ncc_jax.io.tables.table import quote
 from ncc_jax.io.writing import results, writer
-from ncc_jax.model import fields
 from ncc_jax.model.report import Report
 from ncc_jax.pictures import html_map
-from ncc_jax.pictures.plot import PICTURE_SUFFIXES, new_figure, plot
+from ncc_jax.pictures.plot import new_figure, plot
 from ncc_jax.pictures.scene import scene
-from ncc_jax.runtime.atomic import check_writable, replacing
+from ncc_jax.runtime.atomic import explain, replacing
 
-_STDOUT = ("-", "/dev/stdout")
+_OWN_SHEETS = ("points", "centers", "clusters", "routes", "summary", "violations")
 
 
 def takes_stdout(request: Request) -> bool:
     """Says whether a table goes to standard output."""
-    return any(name in _STDOUT for name in (*request.out, request.centers_out))
+    return any(name in STDOUT for name in (*request.out, request.centers_out))
 
 
 def check_paths(request: Request) -> None:
-    """Refuses an output that has no known format, cannot be written, or would replace an input."""
-    files = ("distances", *fields.names(fields.ALL, "file"))
-    inputs = [request.file, *map(request.reading.get, files)]
-    if request.plan is not None and request.plan.is_file:
-        inputs.append(request.plan.column)
-    taken = {os.path.realpath(name): "an input" for name in inputs if name}
-    for flag, name, suffixes in _targets(request):
-        if Path(name).suffix.lower() not in suffixes:
-            endings = ", ".join(suffix for suffix in suffixes if suffix not in ("", ".tab", ".dat"))
-            raise InputError(f"Cannot write {name}: {flag} takes a name that ends in {endings}.")
-        if name not in _STDOUT:
-            check_writable(name)
-        if (real := os.path.realpath(name)) in taken and real != os.devnull:
-            raise InputError(f"Cannot write {name}: it is also {taken[real]}. Choose another name.")
-        taken[real] = f"given to {flag}"
+    """Refuses the outputs that cannot be written, whatever the input holds."""
+    targets.check(request)
     if request.plot is not None:
         new_figure()
     html_map.check_tiles(request.tiles)
@@ -52,91 +41,84 @@ def check_paths(request: Request) -> None:
 
 def check_formats(request: Request, source: Source) -> None:
     """Refuses a format that cannot hold this input."""
-    tables = [
-        Path(name) for name in request.out if Path(name).suffix.lower() in writer.TABLE_SUFFIXES
-    ]
-    for path in tables:
-        for note in writer.check(path, source.points):
-            messages.note(note)
-    if request.centers_out is not None:
-        writer.check_layout(Path(request.centers_out), source.points)
-    if request.territories_out is not None:
-        if not shapes.has_areas(source.points.table):
+    tables = [one for one in targets.of(request) if one.suffix in writer.TABLE_SUFFIXES]
+    for target in tables:
+        if target.flag == "--territories-out" and not shapes.has_areas(source.points.table):
             raise InputError(f"--territories-out merges polygons, and {request.file} has none.")
-        writer.check_layout(Path(request.territories_out), source.points)
+        writer.check_layout(target.path, source.points)
+        for note in writer.check(target.path, source.points) if target.flag == "--out" else ():
+            messages.note(note)
     for usual, title in results.new_titles(source).items():
-        if tables and title != usual:
+        if title != usual and any(one.flag == "--out" for one in tables):
             messages.note(f'The input has a column "{usual}", so the new one is "{title}".')
 
 
 def write(request: Request, source: Source, report: Report) -> None:
-    """Writes every output. One that fails does not cost the others."""
-    writers: dict[str, Callable[[str], None]] = {
-        "--out": functools.partial(_write_out, source, report),
-        "--centers-out": functools.partial(_write_centers, source, report),
-        "--territories-out": functools.partial(_write_territories, source, report),
-        "--plot": functools.partial(_write_plot, source, report),
-        "--map": functools.partial(_write_map, source, report, request),
-    }
+    """Writes every output. One that fails is saved elsewhere, and does not cost the others."""
     failures = []
-    for flag, name, _ in _targets(request):
+    for target in (found := targets.of(request)):
         try:
-            writers[flag](name)
+            _write(request, source, report, target)
         except BrokenPipeError:
             continue
         except OSError as error:
-            failures.append(f"Cannot write {name}: {(error.strerror or str(error)).lower()}.")
+            failures.append(f"Cannot write {target.file}: {explain(error)}.")
+            for path in _refuges(target):
+                with contextlib.suppress(OSError, InputError):
+                    _write(request, source, report, target._replace(file=str(path)))
+                    failures[-1] += f" It is saved as {path} instead."
+                    break
     if failures:
         raise InputError("\n".join(failures))
-    if not any(_targets(request)):
+    if not found:
         messages.note("Nothing is saved. To keep the result, add --out result.csv.")
 
 
-def _targets(request: Request) -> Iterator[tuple[str, str, tuple[str, ...]]]:
-    """Yields each output's flag, name and allowed suffixes."""
-    others = (".json", ".sol") if request.routing else (".json",)
-    for name in request.out:
-        yield "--out", name, (*writer.TABLE_SUFFIXES, *others)
-    for flag, single, suffixes in (
-        ("--centers-out", request.centers_out, writer.TABLE_SUFFIXES),
-        ("--territories-out", request.territories_out, writer.GIS_SUFFIXES),
-        ("--map", request.map, (".html", ".htm")),
-        ("--plot", request.plot, PICTURE_SUFFIXES),
-    ):
-        if single is not None:
-            yield flag, single, suffixes
+def _refuges(target: Target) -> Iterator[Path]:
+    if target.file not in STDOUT and (target.path.is_file() or not target.path.exists()):
+        yield targets.unused(target.path)
+        yield targets.unused(Path(tempfile.gettempdir()) / target.path.name)
 
 
-def _write_out(source: Source, report: Report, name: str) -> None:
-    path = Path(name)
-    if path.suffix.lower() == ".sol":
+def _write(request: Request, source: Source, report: Report, target: Target) -> None:
+    if target.flag == "--plot":
+        plot(source.instance, report, target.file, **_placement(source))
+    elif target.flag == "--map":
+        _write_map(source, report, request, target.file)
+    elif target.suffix == ".sol":
         from ncc_jax.io.writing import vrplib
 
-        vrplib.write(path, report.instance, report.plan)
-    elif path.suffix.lower() == ".json":
-        with replacing(path) as draft:
+        vrplib.write(target.path, report.instance, report.plan)
+    elif target.suffix == ".json":
+        with replacing(target.path) as draft:
             draft.write_bytes(writer.json_bytes(results.summary(source, report), indent=1))
-    elif name in _STDOUT:
-        _print_bytes(writer.delimited_bytes(source.points, results.new_columns(source, report)))
     else:
-        more = results.sheets(source, report) if path.suffix.lower() == ".xlsx" else None
-        writer.write(path, source.points, results.new_columns(source, report), more)
+        _write_table(source, report, target)
 
 
-def _write_centers(source: Source, report: Report, name: str) -> None:
-    centers = results.groups(source, report)
-    if name in _STDOUT:
-        _print_bytes(writer.delimited_bytes(centers, {}, like=source.points))
+def _write_table(source: Source, report: Report, target: Target) -> None:
+    if target.flag == "--out":
+        rows, added = source.points, results.new_columns(source, report)
     else:
-        writer.write(Path(name), centers, {}, like=source.points)
+        make = results.groups if target.flag == "--centers-out" else results.territories
+        rows, added = make(source, report), {}
+    if target.file in STDOUT:
+        _print_bytes(writer.delimited_bytes(rows, added, like=source.points))
+        return
+    more = None
+    if target.suffix == ".xlsx":
+        more = results.sheets(source, report) if target.flag == "--out" else None
+        _keep_other_sheets(target.path)
+    writer.write(target.path, rows, added, more, source.points, target.layer)
 
 
-def _write_territories(source: Source, report: Report, name: str) -> None:
-    writer.write(Path(name), results.territories(source, report), {})
-
-
-def _write_plot(source: Source, report: Report, name: str) -> None:
-    plot(source.instance, report, name, **_placement(source))
+def _keep_other_sheets(path: Path) -> None:
+    """Copies a workbook that has the user's own sheets, which could not be carried over whole."""
+    names = workbook.sheet_names(path) if path.is_file() else []
+    if others := [name for name in names if name not in _OWN_SHEETS]:
+        with replacing(copy := targets.unused(path, "-old")) as draft:
+            shutil.copyfile(path, draft)
+        messages.note(f"{path} had other sheets, such as {quote(others[0])}. It is kept as {copy}.")
 
 
 def _write_map(source: Source, report: Report, request: Request, name: str) -> None:

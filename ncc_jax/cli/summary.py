@@ -29,4 +29,5 @@ def _coordinates(source: Source) -> str:
     if source.instance.geometry == "matrix" or axes is None:
         return "not used: distances come from a matrix"
     where = "latitude and longitude on the globe" if axes.globe else "straight-line distances"
+    where += f" in {source.unit}" if source.unit else ""
     return f"{columns.titles_of(source.points.table, axes.columns)} ({where})"

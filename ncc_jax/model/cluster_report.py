@@ -253,8 +253,8 @@ class ClusterReport(Report):
         totals = {"k": len(self.ids), "objective": instance.objective, "cost": self.cost}
         totals["mean_distance"] = self.spread.mean
         totals["longest_distance"] = float(self.spread.longest.max(initial=0))
-        if instance.geometry == "globe":
-            totals["distance_unit"] = "km"
+        if self.unit:
+            totals["distance_unit"] = self.unit.strip()
         if instance.outlier_cost is not None:
             totals["outliers"] = int(np.count_nonzero(self.labels == OUTLIER))
         return totals if self.moved is None else totals | {"moved": self.moved_share}

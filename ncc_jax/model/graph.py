@@ -11,23 +11,19 @@ _NEAREST = 8  # neighbours of each point, where there is no plane to triangulate
 _FLAT = -0.7  # The cosine of an angle across which a side only skirts a bay.
 
 
-def given(adjacency: Any, n: int) -> np.ndarray:
+def given(adjacency: Any, n: int, name: str = "adjacency") -> np.ndarray:
     """Returns the graph of a user's pairs or sparse matrix."""
     if hasattr(adjacency, "toarray"):
         if adjacency.shape != (n, n):
-            raise InputError(
-                f"{arg('adjacency')} has shape {adjacency.shape}, but there are {n} points."
-            )
+            raise InputError(f"{arg(name)} has shape {adjacency.shape}, but there are {n} points.")
         return tidy(np.column_stack(adjacency.nonzero()))
-    pairs = validate.array(
-        "adjacency", list(adjacency) if isinstance(adjacency, set) else adjacency
-    )
+    pairs = validate.array(name, list(adjacency) if isinstance(adjacency, set) else adjacency)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise InputError(
-            f"{arg('adjacency')} must be pairs of rows, or a SciPy sparse matrix, but has shape "
+            f"{arg(name)} must be pairs of rows, or a SciPy sparse matrix, but has shape "
             f"{pairs.shape}. For a dense matrix, pass np.argwhere(matrix)."
         )
-    return tidy(validate.indices("adjacency", pairs.reshape(-1, 2), n, f"rows below {n}"))
+    return tidy(validate.indices(name, pairs.reshape(-1, 2), n, f"rows below {n}"))
 
 
 def tidy(pairs: np.ndarray) -> np.ndarray:

@@ -48,6 +48,7 @@ class Names(NamedTuple):
     measures: Sequence[str] = ()
     point: Callable[[int], str] | None = None  # in a sentence
     member: Callable[[int], str] | None = None  # the same in a table
+    unit: str = ""  # of distances on a plane
 
 
 class Report(abc.ABC):
@@ -143,7 +144,8 @@ class Report(abc.ABC):
     @property
     def unit(self) -> str:
         """That of distances, with a space before it; empty if it is unknown."""
-        return " km" if self.instance.geometry == "globe" else ""
+        unit = "km" if self.instance.geometry == "globe" else self.names.unit
+        return unit and f" {unit}"
 
     @property
     def headline(self) -> str:

@@ -36,8 +36,7 @@ def replace_clusters(instance: Any, changes: dict[str, Any]) -> Any:
     if "adjacency" not in changes and instance.stated["contiguous"] and not given["contiguous"]:
         given["adjacency"] = None
     if given["contiguous"] and given["adjacency"] is None and shapes is not None:
-        edges = polygons.borders(shapes)
-        given["adjacency"] = np.vstack([edges, polygons.links(shapes, edges)])
+        given["adjacency"] = np.vstack(polygons.neighbours(shapes, instance.geometry == "globe"))
     if instance.geometry == "plane":
         other = type(instance)(given.pop("points", instance.points), **given)
     elif instance.geometry == "globe":

@@ -4,10 +4,12 @@ import contextlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ncc_jax.errors import InputError
+
+IN_USE = "another program has it open. Close it there, or choose another name"
 
 
 @contextlib.contextmanager
@@ -34,7 +36,23 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def probe(path: Path) -> None:
+    """Raises an `OSError` if a file cannot be replaced, as on Windows while Excel shows it."""
+    try:
+        if path.is_file():
+            open(path, "rb+").close()
+            os.replace(path, path)
+    except PermissionError:
+        raise OSError(IN_USE if os.access(path, os.W_OK) else "it is read-only") from None
+
+
+def explain(error: OSError) -> str:
+    """Returns the cause of an error as the end of a sentence."""
+    cause = (error.strerror or str(error)).rstrip(".")
+    return cause[:1].lower() + cause[1:]
+
+
+def check_writable(path: str | os.PathLike[str], probe: Callable[[Path], None] = probe) -> None:
     """Raises an `InputError` now if `replacing(path)` would fail after the work is done."""
     try:
         if _is_stream(Path(path)):
@@ -47,10 +65,11 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         elif target.exists() and not os.access(target, os.W_OK):
             reason = "it is read-only"
         else:
-            _draft_beside(target, "").unlink()
+            _draft_beside(target, Path(path).suffix).unlink()
+            probe(target)
             return
     except OSError as error:
-        reason = (error.strerror or str(error)).lower()
+        reason = explain(error)
     raise InputError(f"Cannot write {path}: {reason}.")
 
 
@@ -59,6 +78,6 @@ def _is_stream(path: Path) -> bool:
 
 
 def _draft_beside(target: Path, suffix: str) -> Path:
-    draft = target.with_name(f".draft-{secrets.token_hex(6)}{suffix}")
+    draft = target.with_name(f".draft-{secrets.token_hex(4)}{suffix}")
     draft.touch(exist_ok=False)
     return draft

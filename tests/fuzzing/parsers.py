@@ -19,6 +19,8 @@ VRP = (
     "2\nNODE_COORD_SECTION\n1 0 0\n2 2.5 0\n3 0 4\nDEMAND_SECTION\n1 0\n2 6\n3 7\nDEPOT_SECTION\n"
     "1\n-1\nEOF\n"
 )
+WAYPOINT = '{"location":[%d,48],"distance":3.5}'
+OSRM = '{"durations":[[0,-1],[3,null]],"sources":[%s,%s],"destinations":[%s,%s]}'
 SEEDS = {
     "delimited": [
         'name,x,y,w,note\n"A, b",1.5,2,3,\nB,4,5,"1,200",x\nTotal,5.5,7,1203,,\n',
@@ -37,7 +39,22 @@ SEEDS = {
         "A,B,1\nA,C,2\nA,D,3\nB,C,1\nB,D,2\nC,D,3\n",
         '{"durations":[[1,2],[3,null],[1,2],[3,4]]}',
         "1\n" * 16,
+        "site,1,2,3,4\nN,1,2,3,4\nS,5,6,7,8\n",
+        "start,end,cost\n-1,-2,1\n-2,-3,1\n-3,-4,2\n-1,-3,5\n",
     ],
+    "osrm": [
+        OSRM % (WAYPOINT % 2, WAYPOINT % 1, WAYPOINT % 1, WAYPOINT % 2),
+        '{"code":"TooBig","message":"Too many","error":{"message":"No"}}',
+    ],
+    "neighbours": [
+        "Title\n\nOID,src,nbr,LENGTH\n1,1,2,5\n2,2,3,5\n3,3,4,1\n",
+        "id,count,n1,n2\nA,1,B,\nB,2,A,C\nC,2,B,D\nD,1,C,\n",
+        'id;near\n1;"[2]"\n2;"[1, 3]"\n3;2 4\n4;3\n',
+        ",A,B,C,D\nA,0,1,0,0\nB,1,0,x,0\nC,0,1,,1\nD,0,0,1,0\n",
+        "0 4 zones id\n1 1\n2\n2 2\n1 3\n3 1\n2\n4 0\n\n",
+        "4\n1 2 0.5\n2 3 1\n3 4 1\n",
+    ],
+    "durations": ["20 min", "1h30", "00:20:00.5", "1,5 Std.", "1 h 5 min 3 s"],
     "geojson": [
         COLLECTION % ("", f"{POINT},{FEATURE % 'null'}"),
         COLLECTION % ('"crs":{"type":"name","properties":{"name":"EPSG:3857"}},', POINT),
@@ -93,6 +110,23 @@ def matrices(data, folder):
         _load(folder, POINTS.encode(), k=2, distances=folder / "distances.csv", **sites)
 
 
+def osrm(data, folder):
+    (folder / "table.json").write_bytes(data)
+    _load(folder, b"lat,lon\n48,1\n48,2\n", k=1, distances=folder / "table.json")
+
+
+def neighbours(data, folder):
+    (folder / "near.csv").write_bytes(data)
+    points = b"id,name,x,y\n1,A,0,0\n2,B,1,0\n3,C,2,0\n4,D,3,1\n"
+    _load(folder, points, k=2, adjacency=folder / "near.csv")
+
+
+def durations(data, folder):
+    cell = b'"' + data.replace(b'"', b'""') + b'"'
+    content = b"x;y;t\n1;2;" + cell + b"\n3;4;5 min\n"
+    _load(folder, content, depot=[0, 0], vehicles=1, service_times="t")
+
+
 def geojson(data, folder):
     _load(folder, data, k=1, contiguous=len(data) % 2 == 0, skip_incomplete=True)
 
@@ -108,7 +142,18 @@ def vrplib_(data, folder):
     _load(folder, data, "input.vrp")
 
 
-_PARSERS = delimited, numbers_, angles, matrices, geojson, pmedian, vrplib_
+_PARSERS = (
+    delimited,
+    numbers_,
+    angles,
+    matrices,
+    osrm,
+    neighbours,
+    durations,
+    geojson,
+    pmedian,
+    vrplib_,
+)
 PARSERS = {parser.__name__.rstrip("_"): parser for parser in _PARSERS}
 
 

@@ -9,9 +9,10 @@ from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, labels, plans, sites, territories
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.source import Source
-from ncc_jax.io.reading.travel import matrix, matrix_file
+from ncc_jax.io.reading.travel import direction, matrix, matrix_file
 from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables import shapes, systems
+from ncc_jax.model import graph
 from ncc_jax.model.instance import Instance, changed
 
 
@@ -22,20 +23,31 @@ def build(points: Points, options: dict[str, Any], reading: Any) -> Source:
         raise InputError(
             f"{arg('distances')} must be a file. For an array, use Instance.from_distances."
         )
-    if reading.distance_column is not None and not by_matrix:
-        raise InputError(f"{arg('distance_column')} has no meaning without {arg('distances')}.")
+    for key in ("distance_column", "distances_from"):
+        if getattr(reading, key) is not None and not by_matrix:
+            raise InputError(f"{arg(key)} has no meaning without {arg('distances')}.")
+    if reading.distances_from is not None and kind is None:
+        raise InputError(f"{arg('distances_from')} needs {arg('sites')} or {arg('fixed_centers')}.")
     if kind == "sites" and "fixed_centers" in options:
         raise InputError(
             f"{arg('fixed_centers')} cannot be combined with {arg('sites')}. List those centers "
             f"among the sites, and mark them with {arg('required_sites', ...)}."
         )
     places = sites.read(options, points, reading.encoding, reading.decimal, by_matrix)
-    options = territories.with_graph(sites.with_numbers(options, places), points, reading.encoding)
+    areas, links = measured_shapes(points), np.empty((0, 2), int)
+    if reading.links is not None:
+        links = territories.pairs("links", reading.links, points, reading.encoding)
+        options = {"contiguous": "adjacency" not in options} | options
+    options = territories.with_graph(
+        sites.with_numbers(options, places), points, areas, links, reading.encoding
+    )
     options |= points.arguments
     names: list[Any] = []
     if isinstance(previous := options.get("previous"), str):
         fixed = [places.name(row) for row in places.kept] if places else []
-        options["previous"], names = plans.previous_clusters(previous, points, fixed)
+        options["previous"], names = plans.previous_clusters(
+            previous, points, fixed, options.get("k")
+        )
     if by_matrix:
         instance = _by_matrix(points, places, kind, options, reading)
     else:
@@ -48,7 +60,9 @@ def build(points: Points, options: dict[str, Any], reading: Any) -> Source:
             if globe
             else Instance(positions, **options)
         )
-    if (areas := measured_shapes(points)) is not None:
+    if instance.adjacency is not None and len(links):
+        instance = changed(instance, adjacency=graph.tidy(np.vstack([instance.adjacency, links])))
+    if areas is not None:
         instance = changed(instance, shapes=areas)
     return Source(instance, points, places, names)
 
@@ -81,9 +95,15 @@ def _by_matrix(
         return Instance.from_distances(matrix.between_points(listed, points), **options)
     del options[str(kind)]
     count, rows = len(places.kept), sites.as_points(places, points)
-    if kind == "fixed_centers" and _is_square(
-        listed, points, places, rows, options.get("k", count)
-    ):
+    is_square = kind == "fixed_centers" and _has_all_points(listed, points, places, rows)
+    if not is_square:
+        listed = direction.to_sites(listed, points, places, reading.distances_from)
+    if kind == "fixed_centers" and not is_square and listed.are_pairs and rows is not None:
+        # A list leaves out the way from a center to itself.
+        own = matrix.at_sites(listed, points, places, rows)
+        has_gaps = options.get("k", count) != count or np.isnan(listed.values).any()
+        is_square = has_gaps and not np.nan_to_num(own).any()
+    if is_square:
         if rows is None:
             raise InputError(
                 f"With these {arg('distances')}, each fixed center must be one of the points. "
@@ -116,18 +136,16 @@ def _by_matrix(
     return Instance.from_site_costs(matrix.to_sites(listed, points, places), **options)
 
 
-def _is_square(
-    listed: Listed, points: Points, places: Points, rows: list[int] | None, k: int
-) -> bool:
+def _has_all_points(listed: Listed, points: Points, places: Points, rows: list[int] | None) -> bool:
     """Says whether a file's distances lead to the points themselves, and not to the sites alone."""
-    width, count = listed.values.shape[1], len(places.kept)
-    for side in (set(map(labels.as_id, one)) for one in (listed.across, listed.down)):
-        among_points = any(2 * len(side & ids) > len(side) for ids in labels.known_ids(points))
-        if not among_points and any(side & ids for ids in labels.known_ids(places)):
+    for side in (listed.across, listed.down):
+        if not labels.likeness(side, points).matches and labels.likeness(side, places).matches:
             return False
-    if width > count or (width == len(points.table.rows) and rows is not None):
-        return True
-    # A list leaves out the way from a center to itself.
-    return (
-        listed.are_pairs and rows is not None and (k > count or bool(np.isnan(listed.values).any()))
-    )
+    if (
+        listed.down
+        and listed.across
+        and len({labels.likeness(side, points).are_names for side in listed[2:4]}) > 1
+    ):
+        return False
+    fewer = min(listed.values.shape)
+    return fewer > len(places.table.rows) or (fewer == len(points.table.rows) and rows is not None)

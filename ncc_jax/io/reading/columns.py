@@ -20,6 +20,7 @@ _USUAL_NAMES = {
 }
 _NAME_WORDS = {"name", "label", "title", "nom", "nombre", "nome", "naam", "bezeichnung"}
 _ID_WORDS = {"id", "geoid", "objectid", "fid", "index", "zip", "postcode", "code", "fips"}
+_KEY_WORDS = "no nr number key location place site node address stop customer"
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _SAMPLE = 200
 
@@ -93,12 +94,13 @@ def axes(table: Table, names: AxisNames) -> Axes | None:
 def name_column(table: Table, used: Sequence[int]) -> int | None:
     """Returns the column that best tells rows apart: names, else ids, else the first text."""
 
-    def merit(column: int) -> tuple[bool, bool, bool, bool]:
-        words, cells = _words(table.header[column]), [row[column] for row in table.rows[:_SAMPLE]]
+    def merit(column: int) -> tuple[bool, ...]:
+        words, cells = words_of(table.header[column]), [row[column] for row in table.rows[:_SAMPLE]]
         distinct = 2 * len(set(map(as_text, cells)) - {""}) > len(cells)
         named, text = bool(_NAME_WORDS.intersection(words)), not _is_numeric(table, column)
         identifier = bool(_ID_WORDS.intersection(words))
-        return distinct and (named or identifier or text), named, text, identifier
+        is_own = bool(column or not table.has_row_numbers)
+        return distinct and (named or identifier or text), named, text, identifier, is_own
 
     best = max((c for c in range(len(table.header)) if c not in used), key=merit, default=None)
     return best if best is not None and merit(best)[0] else None
@@ -109,14 +111,21 @@ def possible_weights(table: Table, used: Sequence[int]) -> list[int]:
     return [
         column
         for column, name in enumerate(table.header)
-        if column not in used and _words(name) and _is_numeric(table, column)
-        if not (_ID_WORDS | _NAME_WORDS).intersection(_words(name))
+        if column not in used and words_of(name) and _is_numeric(table, column)
+        if not (_ID_WORDS | _NAME_WORDS).intersection(words_of(name))
     ]
+
+
+def is_id(title: str) -> bool:
+    """Says whether a column's name marks its numbers as ids."""
+    words = words_of(title)
+    is_called = not (_ID_WORDS | _NAME_WORDS).isdisjoint(words) or has_word(title, _KEY_WORDS)
+    return is_called or "".join(words).endswith("id")
 
 
 def has_word(title: Any, words: str) -> bool:
     """Says whether one of the words in a column's name is among `words`."""
-    return not set(words.split()).isdisjoint(_words(as_text(title)))
+    return not set(words.split()).isdisjoint(words_of(title))
 
 
 def titles_of(table: Table, columns: Sequence[int] | None = None) -> str:
@@ -177,22 +186,23 @@ def _recognise(table: Table) -> Axes | None:
 def _called(header: Sequence[str], name: str) -> list[int]:
     """Returns the columns that match exactly, or else but for case, accents and spacing."""
     exact = [column for column, title in enumerate(header) if title.strip() == name.strip()]
-    key = "".join(_words(name))
-    return exact or [c for c, title in enumerate(header) if key and "".join(_words(title)) == key]
+    key = "".join(words_of(name))
+    return exact or [c for c, title in enumerate(header) if key and "".join(words_of(title)) == key]
 
 
 def _usual(header: Sequence[str], role: str) -> list[int]:
     """Returns the columns with a usual name, or else with one among their words: stop_lat."""
-    names = set(_words(_USUAL_NAMES[role]))
+    names = set(words_of(_USUAL_NAMES[role]))
     suffix = "0123456789" if role in ("lat", "lon") else ""  # The US Census has INTPTLAT20.
-    words = [_words(title[:80].rstrip(suffix)) for title in header]
+    words = [words_of(title[:80].rstrip(suffix)) for title in header]
     whole = [column for column, title in enumerate(words) if "".join(title) in names]
     names -= {"east", "north", "lange", "breite"}  # Too common as parts of other names.
     return whole or [column for column, title in enumerate(words) if names.intersection(title)]
 
 
-def _words(title: str) -> list[str]:
-    title = _CAMEL_CASE.sub(" ", unicodedata.normalize("NFKD", title))
+def words_of(title: Any) -> list[str]:
+    """Returns the words in a name, without their accents and in lower case."""
+    title = _CAMEL_CASE.sub(" ", unicodedata.normalize("NFKD", as_text(title)))
     bare = "".join(c for c in title if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", bare.casefold())
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import columns
+from ncc_jax.io.reading import columns, labels
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.tables import systems
-from ncc_jax.io.tables.table import as_key, quote
+from ncc_jax.io.tables.table import quote
 from ncc_jax.model import validate
 
 _FAR = 5  # times the points' spread, and times the way to them once swapped
@@ -34,12 +34,8 @@ def take_row(given: Any, points: Points) -> int:
             f"With {arg('distances')}, the depot needs a row in {points.table.path} and in the "
             f"distances. Give {arg('depot', ...)} that row's name or id, and not coordinates."
         )
-    table, key = points.table, as_key(given)
-    others = [column for column in range(len(table.header)) if column not in points.values]
-    for column in sorted(others, key=lambda column: column != points.name_column):
-        if rows := [row for row, cell in enumerate(table.column(column)) if as_key(cell) == key]:
-            break
-    else:
+    table, (found,) = points.table, labels.find([given], points) or [[]]
+    if not (rows := points.kept[found].tolist()):
         raise InputError(
             f"No {table.unit} of {table.path} is called {quote(given)}. "
             f"Give {arg('depot', ...)} a name or id from the file, or two coordinates."
@@ -82,9 +78,21 @@ def note_swapped(places: np.ndarray, names: Any, points: Points) -> None:
 
 
 def _in_measured_system(given: Any, points: Points) -> Any:
-    """Takes coordinates in a file's own system to degrees, where it is measured on the globe."""
+    """Takes degrees to a file's grid, or its coordinates to degrees, whichever is measured."""
     position, system = validate.array("depot", given), points.table.system
-    if position.shape != (2,) or not (points.axes and points.axes.globe and system):
+    if position.shape != (2,) or points.axes is None or system in (None, systems.PLANE):
         return given
-    found = systems.convert(position[None], system, None) if abs(position).max() > 360 else None
-    return given if found is None else found[0, ::-1]
+    if points.axes.globe:
+        found = systems.convert(position[None], system, None) if abs(position).max() > 360 else None
+        return given if found is None else found[0, ::-1]
+    found = systems.convert(np.array([position[::-1], position]), None, system)
+    if found is None or (stops := points.positions) is None or stops.shape[1] != 2:
+        return given
+    apart = np.linalg.norm(np.vstack([position, found]) - np.nanmedian(stops, axis=0), axis=1)
+    best = int(np.nan_to_num(apart * (1, _FAR, _FAR), nan=np.inf).argmin())
+    if best:
+        order = "latitude and longitude" if best == 1 else "longitude and latitude"
+        points.table.note(
+            f"The depot is read as {order}, and brought into the grid of {points.table.path}."
+        )
+    return found[best - 1] if best else given

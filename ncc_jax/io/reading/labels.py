@@ -1,121 +1,212 @@
-"""Matches the labels in one file to the rows of another."""
+"""The one way to match the ids in one file, or in a flag, to the rows of another."""
 
-import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns
-from ncc_jax.io.reading.points import Points
-from ncc_jax.io.tables.table import as_key, quote
+from ncc_jax.io.reading.points import Ids, Points
+from ncc_jax.io.tables.table import as_id, as_key, quote
+
+_OWN_NUMBERS = "oid objectid"  # ArcGIS numbers the rows that it is given, whatever ids they have.
 
 
-def as_id(cell: Any) -> str:
-    """Is `as_key`, but for what a spreadsheet or R does to an id that looks like a number.
+class Likeness(NamedTuple):
+    """How well some labels suit a table. A greater one is better."""
 
-    >>> [as_id(cell) for cell in ("02134", "2134.0", "X02134", "A7")]
-    ['2134', '2134', '2134', 'a7']
+    matches: bool = False  # whether most are the ids of one column
+    is_named: bool = False  # whether the user has chosen that column
+    are_names: bool = False  # whether it has names that tell all rows apart, and no bare numbers
+
+
+def keys_of(labels: Iterable[Any], ids: Ids) -> list[str]:
+    """Returns labels in the form of a column's ids, before which pgRouting puts a minus."""
+    keys = list(map(as_key if ids.are_exact else as_id, labels))
+    if ids.known.isdisjoint(negative := [key for key in keys if key.startswith("-")]) and negative:
+        return [key[1:] if key.startswith("-") else f"-{key}" for key in keys]
+    return keys
+
+
+def likeness(labels: Iterable[Any], *tables: Points) -> Likeness:
+    """Rates distinct labels, which may be a sample, by the column that suits them best."""
+    found, labels = [Likeness()], list(labels)
+    for rows in tables:
+        for ids in rows.ids:
+            own = set(keys_of(labels, ids)) if len(labels) <= 3 * len(ids.known) else set()
+            if 2 * len(own & ids.known) > min(len(own), len(ids.known)) > 0:
+                is_named = rows.is_named and ids.column == rows.name_column
+                found.append(Likeness(True, is_named, ids.are_names and ids.are_unique))
+    return max(found)
+
+
+def misfit(labels: Sequence[Any], rows: Points) -> float:
+    """Returns the share of labels without a row plus that of rows without a label, at the least."""
+    shares = [2.0]
+    for ids in rows.ids:
+        shared = len(ids.known.intersection(keys_of(labels, ids)))
+        shares.append(2 - shared / len(labels) - shared / len(ids.known))
+    return min(shares)
+
+
+def find(wanted: Sequence[Any], rows: Points, strict: bool = False) -> list[list[int]] | None:
+    """Returns the places among the kept rows that each name or id stands for.
+
+    They are from the column that has most of them, or None if no column has any.
+
+    Args:
+        strict: whether a bare number counts only in a column that is called an id.
     """
-    key = as_key(cell)
-    number = re.fullmatch(r"x?0*(\d+)(?:[.,]0*)?", key)
-    return number[1] if number else key
-
-
-def known_ids(rows: Points) -> list[set[str]]:
-    """Returns the ids in each column that could tell the rows apart."""
-    found = (set(map(as_id, rows.table.column(column))) for column in _candidates(rows))
-    return [ids for ids in found if 2 * len(ids) > len(rows.kept)]
+    readings, table = [], rows.table
+    for ids in rows.all_ids:
+        is_id = ids.column == rows.name_column or columns.is_id(table.header[ids.column])
+        index: dict[str, list[int]] = {key: [] for key in keys_of(wanted, ids)}
+        for place, row in enumerate(rows.kept.tolist()):
+            if ids.keys[row] in index:
+                index[ids.keys[row]].append(place)
+        found = [index[key] for key in keys_of(wanted, ids)]
+        if any(found) and (is_id or ids.are_names or not strict):
+            rank = sum(map(bool, found)), ids.column == rows.name_column, is_id, _is_own(rows, ids)
+            readings.append(((*rank, max(map(len, found)) == 1), ids.column, found))
+    if not readings:
+        return None
+    top = max(rank for rank, *_ in readings)
+    best, *rivals = (reading for reading in readings if reading[0] == top)
+    if others := [column for _, column, found in rivals if found != best[2]]:
+        raise InputError(
+            f"{quote(wanted[0])} fits several columns of {table.path}, in different rows: "
+            f"{columns.titles_of(table, [best[1], *others])}. Choose one with {arg('name', ...)}."
+        )
+    return best[2]
 
 
 def match(
-    path: str, labels: Sequence[Any], rows: Points, title: Any = None, all_rows: bool = True
+    path: str,
+    labels: Sequence[Any],
+    rows: Points,
+    title: Any = None,
+    all_rows: bool = True,
+    shares: bool = True,
 ) -> np.ndarray | None:
     """Returns each kept row's place among `labels`, or None where no column holds any of them.
 
     Args:
         title: what the file calls its labels.
         all_rows: whether each row needs a label. If not, one without has the place -1.
+        shares: whether several rows may have one label, as orders for one address do.
     """
     keys = [as_key(label) for label in labels]
     if len(index := {key: place for place, key in enumerate(keys)}) < len(keys):
         twice = next(label for place, label in enumerate(labels) if index[keys[place]] != place)
         raise InputError(f"{path} has the label {quote(twice)} twice.")
-    forms: list[Callable[[Any], str]] = [as_key, as_id]
-    places = [{c: _places(labels, rows, c, form) for c in _candidates(rows)} for form in forms]
-    for found in places:
-        if fitting := {c: at for c, at in found.items() if _fits(at, len(labels), all_rows)}:
-            return _choose(path, labels, rows, title, fitting)
-    hits = {column: len(set(at[at >= 0].tolist())) for column, at in places[-1].items()}
-    if not any(hits.values()):
+    places = {}
+    for ids in rows.all_ids:
+        index = {key: place for place, key in enumerate(keys_of(labels, ids))}
+        at = np.array([index.get(ids.keys[row], -1) for row in rows.kept.tolist()])
+        if rows.is_named and ids.column == rows.name_column and (at >= 0).mean() > 0.5:
+            places = {ids.column: (ids, at)}
+            break
+        places[ids.column] = ids, at
+    may_share = {ids.column for ids in rows.ids} if shares else set()
+    fitting = [
+        (ids, at)
+        for ids, at in places.values()
+        if (at.min() >= 0 or (not all_rows and _count(at) == len(labels)))
+        and (_count(at) == (at >= 0).sum() or (ids.column in may_share and _count(at) > 1))
+    ]
+    if fitting:
+        return _choose(path, labels, rows, title, fitting)
+    if not any(_count(at) for _, at in places.values()):
         return None
-    best = max(hits, key=lambda column: (hits[column], _preference(rows, column, title)))
-    ids = list(map(as_id, labels))
-    counts_from = next((s for s in (0, 1) if ids == [str(i + s) for i in range(len(ids))]), None)
-    is_id = _preference(rows, best, title) or best == rows.name_column
-    if counts_from == 0 or (counts_from == 1 and not is_id):  # Such labels are only row numbers.
+    ids, at = max(
+        places.values(), key=lambda one: (_count(one[1]), _is_called(rows, one[0], title))
+    )
+    is_id = _is_called(rows, ids, title) or ids.column == rows.name_column
+    if (first := counts_from(labels)) == 0 or (first == 1 and not is_id):  # They are row numbers.
         return None
-    at, seen = places[-1][best], set()
-    for row, place in zip(rows.kept.tolist(), at.tolist(), strict=True):
-        if place < 0 or place in seen:
-            fault = "is an earlier row's label too" if place >= 0 else f"is not in {path}"
-            stray = next((one for i, one in enumerate(labels) if i not in at), None)
-            hint = "" if stray is None else f" Its label {quote(stray)} matches no row."
-            raise InputError(
-                f"{rows.table.place(row, best)}: {quote(rows.table.rows[row][best])} {fault}.{hint}"
-            )
-        seen.add(place)
+    _refuse_partial(path, labels, rows, ids.column, at)
     return None
 
 
-def _candidates(rows: Points) -> list[int]:
-    own = range(len(rows.table.header) - rows.table.added)
-    return [column for column in own if column not in rows.values or column == rows.name_column]
+def counts_from(labels: Sequence[Any]) -> int | None:
+    """Returns 0 or 1 if labels only count up from there."""
+    ids = list(map(as_id, labels))
+    return next((s for s in (0, 1) if ids == [str(i + s) for i in range(len(ids))]), None)
 
 
-def _places(
-    labels: Sequence[Any], rows: Points, column: int, form: Callable[[Any], str]
-) -> np.ndarray:
-    index = {form(label): place for place, label in enumerate(labels)}
-    return np.array([index.get(form(rows.table.rows[row][column]), -1) for row in rows.kept])
+def _count(places: np.ndarray) -> int:
+    return len(np.unique(places[places >= 0]))
 
 
-def _fits(places: np.ndarray, labels: int, all_rows: bool) -> bool:
-    found = places[places >= 0]
-    complete = len(found) == len(places) or (not all_rows and len(found) == labels)
-    return complete and len(np.unique(found)) == len(found)
+def _is_own(rows: Points, ids: Ids) -> bool:
+    """Says whether a column is more than a GeoPackage's count of its rows."""
+    return bool(ids.column or not rows.table.has_row_numbers)
 
 
-def _preference(rows: Points, column: int, title: Any) -> int:
-    """Rates a column: 2 if the user has named it, and 1 if the file calls its labels so."""
-    own = as_key(rows.table.header[column])
-    return (
-        2
-        if rows.is_named and column == rows.name_column
-        else int(bool(own) and own == as_key(title))
-    )
+def _is_called(rows: Points, ids: Ids, title: Any) -> bool:
+    return bool(as_key(title)) and as_key(rows.table.header[ids.column]) == as_key(title)
+
+
+def _refuse_partial(
+    path: str, labels: Sequence[Any], rows: Points, column: int, at: np.ndarray
+) -> None:
+    seen = set()
+    for row, place in zip(rows.kept.tolist(), at.tolist(), strict=True):
+        if place < 0 or (place in seen and at.min() >= 0):
+            fault = "is an earlier row's label too" if place >= 0 else f"is not in {path}"
+            strays = np.setdiff1d(np.arange(len(labels)), at)
+            hint = f" Its label {quote(labels[strays[0]])} matches no row." if len(strays) else ""
+            cell = rows.table.rows[row][column]
+            raise InputError(f"{rows.table.place(row, column)}: {quote(cell)} {fault}.{hint}")
+        seen.add(place)
 
 
 def _choose(
-    path: str, labels: Sequence[Any], rows: Points, title: Any, fitting: dict[int, np.ndarray]
+    path: str,
+    labels: Sequence[Any],
+    rows: Points,
+    title: Any,
+    fitting: list[tuple[Ids, np.ndarray]],
 ) -> np.ndarray:
-    table, top = rows.table, max(_preference(rows, column, title) for column in fitting)
-    best, *rivals = (column for column in fitting if _preference(rows, column, title) == top)
-    if rivals := [one for one in rivals if not np.array_equal(fitting[one], fitting[best])]:
+    table = rows.table
+
+    def rank(ids: Ids, at: np.ndarray) -> tuple[Any, ...]:
+        pairs = ((table.rows[r][ids.column], p) for r, p in zip(rows.kept, at, strict=True))
+        is_exact = len(fitting) > 1 and all(
+            as_key(c) == as_key(labels[p]) for c, p in pairs if p >= 0
+        )
+        is_unshared = _count(at) == (at >= 0).sum()
+        return _is_called(rows, ids, title), is_unshared, _count(at), _is_own(rows, ids), is_exact
+
+    ranks = [rank(*one) for one in fitting]
+    (ids, at), *rivals = (one for one, own in zip(fitting, ranks, strict=True) if own == max(ranks))
+    name = quote(table.title(ids.column))
+    if others := [one.column for one, other in rivals if not np.array_equal(other, at)]:
         raise InputError(
             f"The labels in {path} fit several columns of {table.path}, in different orders: "
-            f"{columns.titles_of(table, [best, *rivals])}. Choose one with {arg('name', ...)}, or "
-            f"write its name above the labels."
+            f"{columns.titles_of(table, [ids.column, *others])}. Choose one with "
+            f"{arg('name', ...)}, or write its name above the labels."
         )
-    notes = [
-        f"{path}: its labels are matched to the column {quote(table.title(best))} of {table.path}."
-    ]
-    own = set(map(as_id, table.column(best)))
-    if strays := [label for label in labels if as_id(label) not in own]:
-        notes.append(
+    counted = [str(row + 1) for row in range(len(table.rows))]
+    if (
+        columns.has_word(title, _OWN_NUMBERS)
+        and not (rows.is_named or columns.has_word(name, f"{_OWN_NUMBERS} fid"))
+        and ids.keys != counted
+        and ids.known == set(counted)
+    ):
+        raise InputError(
+            f"{path}: {quote(title)} may count the rows of {table.path}, or hold its {name}, which "
+            f"is in another order. For that column, pass {arg('name', table.title(ids.column))}. "
+            "Otherwise export the table with names."
+        )
+    table.note(f"{path}: its labels are matched to the column {name} of {table.path}.")
+    keys = keys_of(labels, ids)
+    if strays := [label for label, key in zip(labels, keys, strict=True) if key not in ids.known]:
+        table.note(
             f"{path} has {len(strays):,} labels that are not in {table.path}, such as "
             f"{quote(strays[0])}. They are not used."
         )
-    table.notes += [note for note in notes if note not in table.notes]
-    return fitting[best]
+    if _count(at) < (at >= 0).sum():
+        table.note(f"The rows of {table.path} that have the same {name} are at one place.")
+    return at

@@ -3,6 +3,7 @@
 import collections
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, values
-from ncc_jax.io.reading.labels import as_id
+from ncc_jax.io.reading.labels import find
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.source import Source
-from ncc_jax.io.tables import formats
-from ncc_jax.io.tables.table import as_key, quote
+from ncc_jax.io.tables import formats, numbers
+from ncc_jax.io.tables.table import as_id, as_key, quote
 from ncc_jax.io.tables.text import Text
 from ncc_jax.model import geometry
 from ncc_jax.model.instance import OUTLIER, Instance
@@ -45,11 +46,20 @@ class Column(NamedTuple):
     names: dict[str, Any]  # for each key its cell, in a natural order
 
     @classmethod
-    def read(cls, points: Points, title: str, option: str) -> "Column":
-        """Reads the column that the user named with `option`."""
+    def read(
+        cls, points: Points, title: str, option: str, known: Sequence[Any] = (), k: Any = None
+    ) -> "Column":
+        """Reads the column that the user named with `option`.
+
+        Args:
+            known, k: the names of the centers, and the number of groups, as far as they are given.
+        """
         index = columns.find(points.table, title, option)
         cells = [points.table.rows[row][index] for row in points.kept]
         keys = ["" if key in _BLANK else key for key in map(as_id, cells)]
+        spelled = dict(zip(keys, cells, strict=True))
+        blank = _words_for_blank(points, index, spelled, known, k)
+        keys = ["" if key in blank else key for key in keys]
         found = dict(zip(keys[::-1], cells[::-1], strict=True))  # The first spelling counts.
         found.pop("", None)
         if not found:
@@ -63,12 +73,14 @@ class Column(NamedTuple):
         return np.array([number.get(key, OUTLIER) for key in self.keys]), list(names.values())
 
 
-def previous_clusters(title: str, points: Points, fixed: list[str]) -> tuple[np.ndarray, list[Any]]:
+def previous_clusters(
+    title: str, points: Points, fixed: list[str], k: Any = None
+) -> tuple[np.ndarray, list[Any]]:
     """Returns each point's cluster in a column, or -1 for a blank; and each cluster's name.
 
     A name that one of the `fixed` centers has stands for that center's cluster.
     """
-    column = Column.read(points, title, "previous")
+    column = Column.read(points, title, "previous", fixed, k)
     return column.labels(fixed if _names_some(column, fixed) else [])
 
 
@@ -98,7 +110,9 @@ def attach(source: Source, wanted: Wanted) -> Source:
     instance = source.instance
     if isinstance(instance, RoutingInstance) and wanted.is_file:
         return source._replace(plan=_from_sol(wanted.column, instance))
-    column = Column.read(source.points, wanted.column, wanted.option)
+    k = instance.k if isinstance(instance, Instance) else instance.vehicles
+    known = [*source.site_names, *source.cluster_names]
+    column = Column.read(source.points, wanted.column, wanted.option, known, k)
     if all(key.isdecimal() and len(key) < 10 and key == cell for key, cell in column.names.items()):
         column = column._replace(names={key: int(key) for key in column.names})
     table = source.points.table
@@ -116,6 +130,28 @@ def attach(source: Source, wanted: Wanted) -> Source:
         return source._replace(plan=_at_sites(source, instance, column))
     labels, names = _clusters(source, instance, column)
     return source._replace(plan=labels, cluster_names=names)
+
+
+def _words_for_blank(
+    points: Points, index: int, names: dict[str, Any], known: Sequence[Any], k: Any
+) -> set[str]:
+    """Returns the keys such as NA that stand for no group, and notes how they are read."""
+    words = {key for key in names.keys() - map(as_id, known) if key and numbers.is_missing(key)}
+    others = [str(cell).strip() for key, cell in names.items() if key and key not in words]
+    # Beside EMEA and APAC, NA is North America.
+    is_code = words == {"na"} and all(re.fullmatch("[A-Z]{2,5}", one) for one in others)
+    are_groups = k == len(others) + len(words) or (is_code and k != len(others))
+    if words:
+        table, word = points.table, quote(names[min(words)])
+        reading = "the name of a group" if are_groups else "a blank"
+        way = (
+            "blank it" if are_groups else f"rename it, or pass {arg('k', len(others) + len(words))}"
+        )
+        table.note(
+            f"{table.path}: {word} in {quote(table.title(index))} is read as {reading}. "
+            f"If that is wrong, {way}."
+        )
+    return set() if are_groups else words
 
 
 def _natural(key: str) -> list[str]:
@@ -181,7 +217,7 @@ def _at_sites(source: Source, instance: Instance, column: Column) -> np.ndarray:
                 f"{table.path}: {quote(table.title(column.place))} numbers the clusters, and does "
                 "not say which site each has. Name the column that holds the sites."
             )
-        named = Column.read(points, table.title(beside), "sites")
+        named = Column.read(points, table.title(beside), "sites", source.site_names)
         return _by_majority(points, column, named, _at_sites(source, instance, named))
     candidates = _sites_by_key(source, instance, column)
     labels = np.array([candidates[key][0] if key else OUTLIER for key in keys])
@@ -205,16 +241,13 @@ def _sites_by_key(source: Source, instance: Instance, column: Column) -> dict[st
     """Returns the sites that each key may stand for: by name, or by another of their columns."""
     sites, table = source.sites, source.points.table
     assert sites is not None
-    own = (c for c in range(len(sites.table.header) - sites.table.added) if c not in sites.values)
-    others = ([sites.table.rows[row][index] for row in sites.kept] for index in own)
-    readings: list[dict[str, list[int]]] = []
-    for cells in (source.site_names, *others):
-        found = collections.defaultdict(list)
-        for site, cell in enumerate(cells):
-            found[as_id(cell)].append(site)
-        if not readings or len(found) == len(cells):
-            readings.append(found)
-    best = max(readings, key=lambda found: len(column.names.keys() & found.keys()))
+    best: dict[str, list[int]] = {}
+    for site, name in enumerate(source.site_names):
+        best.setdefault(as_id(name), []).append(site)
+    if not column.names.keys() <= best.keys():
+        found = zip(column.names, find(list(column.names.values()), sites) or (), strict=False)
+        other = {key: own for key, own in found if len(own) == 1}
+        best = other if len(other) > len(column.names.keys() & best.keys()) else best
     for point, key in enumerate(column.keys):
         if key and key not in best:
             raise InputError(

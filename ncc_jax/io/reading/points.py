@@ -1,22 +1,47 @@
 """The points of a table: their coordinates and weights, checked row by row."""
 
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, values
 from ncc_jax.io.reading.columns import Axes
-from ncc_jax.io.tables.table import Table, as_text, quote
+from ncc_jax.io.tables.table import Table, as_id, as_key, as_text, quote
 from ncc_jax.model import fields
 from ncc_jax.model.validate import MAX_MAGNITUDE
 
 COLUMN_OPTIONS = fields.names(fields.ALL, "amount", "column")
 _TOTAL = re.compile(r"\b(total\w?|totaal|sum|summe|suma|somme|gesamt|итого)\b|合计|合計", re.I)
+
+
+class Ids(NamedTuple):
+    """A column, in the form in which labels are matched to it."""
+
+    column: int
+    keys: list[str]  # of all rows
+    known: set[str]  # without the blank
+    are_exact: bool  # whether spelling counts, since it has ids such as both 01 and 1
+    are_names: bool
+    are_unique: bool
+
+    @classmethod
+    def of(cls, table: Table, column: int) -> "Ids":
+        """Reads one column."""
+        cells = list(map(as_text, table.column(column)))
+        forms = {cell: as_id(cell) for cell in set(cells)}
+        is_exact = len(set(forms.values())) < len(forms) and len(set(map(as_key, forms))) == len(
+            cells
+        )
+        keys = list(map(as_key if is_exact else forms.__getitem__, cells))
+        known = set(keys) - {""}
+        are_names = 2 * sum(not key.strip("-.,0123456789") for key in known) < len(known)
+        return cls(column, keys, known, is_exact, are_names, len(known) == len(cells))
 
 
 @dataclasses.dataclass
@@ -56,6 +81,26 @@ class Points:
         """The arguments of an instance that columns give."""
         named = {key: self.amount(key) for key in COLUMN_OPTIONS if key in self.amounts}
         return named | {"weights": self.amount("weight")}
+
+    @functools.cached_property
+    def all_ids(self) -> list[Ids]:
+        """The file's own columns that are not read as numbers."""
+        own = range(len(self.table.header) - self.table.added)
+        unread = (one for one in own if one not in self.values or one == self.name_column)
+        return [Ids.of(self.table, column) for column in unread]
+
+    @functools.cached_property
+    def ids(self) -> list[Ids]:
+        """Those that could tell the rows apart, or the places that several rows share."""
+        return [
+            ids
+            for ids in self.all_ids
+            if 2 * len(ids.known) > len(self.kept)
+            or (
+                len(ids.known) > 1
+                and (ids.are_names or columns.is_id(self.table.header[ids.column]))
+            )
+        ]
 
     def amount(self, option: str) -> np.ndarray | None:
         """Returns the (n,) numbers of the column named with `option`; (n, r) for several."""
@@ -122,7 +167,8 @@ def read_points(
     if axes is not None and axes.globe:
         compass.update(zip(axes.columns, ("NS", "EW"), strict=True))
     counted = [column for column in taken.values() if not (axes and column in axes.columns)]
-    numbers, decimal = values.read_columns(table, compass, decimal, counted)
+    timed = taken.get("service_times")
+    numbers, decimal = values.read_columns(table, compass, decimal, counted, timed)
     for column in numbers:
         _refuse(table, column, np.abs(numbers[column]) > MAX_MAGNITUDE, "is too large")
     kept = np.arange(len(table.rows))

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.io.reading import clusters, columns, depots, plans, pmedian, sites
+from ncc_jax.io.reading import clusters, columns, depots, plans, pmedian, service, sites
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import COLUMN_OPTIONS, Points, look_like_degrees, read_points
 from ncc_jax.io.reading.source import Source as Source
 from ncc_jax.io.reading.travel import matrix, matrix_file
-from ncc_jax.io.tables import formats, layers
+from ncc_jax.io.tables import durations, formats, layers, systems
 from ncc_jax.io.tables.table import Table, quote
 from ncc_jax.io.tables.text import FilePath, Text
 from ncc_jax.model import fields, validate
@@ -46,6 +46,8 @@ class Reading:
     decimal: str | None = None
     distance_column: str | None = None
     layer: str | None = None
+    links: Any = None
+    distances_from: str | None = None
 
     @property
     def axis_names(self) -> AxisNames:
@@ -64,6 +66,7 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
 
     Args:
         path: the file, or a DataFrame or GeoDataFrame. A file's content decides how it is read.
+            Any file's name may end in a layer or a sheet, as in "project.gpkg:schools".
         weight: the column that counts against capacity, or a list of several. Without it each
             point weighs one.
         x, y: the columns of plane coordinates, where they do not have the usual names.
@@ -73,11 +76,13 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
         cost_weights, outlier_cost, previous, service_times: a column, or numbers.
         fixed_centers, sites: a table of sites, or coordinates. With a table, `capacity`,
             `min_load`, `opening_costs` and `required_sites` may name its columns.
-        adjacency: a file with pairs of ids, or pairs of rows.
+        adjacency: a file of neighbours, or pairs of rows.
+        links: the same for further pairs, such as ferries, beside those of `contiguous`.
         contiguous: for polygons, neighbours are those that share a border.
         distances: a file with a matrix or a list of pairs. For a p-median benchmark also
             "euclidean" (the default) or "euclidean_floor".
         distance_column: the column of that file to use, if it has several.
+        distances_from: "points" or "sites", where its labels fit both ways.
         depot: two coordinates, (latitude, longitude) on the globe; or the name of a row, which
             `distances` needs.
         skip_incomplete: leaves out rows with a blank coordinate or weight, and a row of totals.
@@ -106,6 +111,8 @@ def load(
     reading = Reading(**{key: options.pop(key) for key in keys if key in options})
     if reading.decimal is not None:
         validate.choice("decimal", reading.decimal, (".", ","))
+    if reading.distances_from is not None:
+        validate.choice("distances_from", reading.distances_from, ("points", "sites"))
     content = None if hasattr(path, "iloc") else formats.load(path, reading.encoding)
     text = content.content if isinstance(content, Text) else ""
     if text and (_VRPLIB.search(text[:5000]) or Path(path).suffix.lower() == ".vrp"):
@@ -135,6 +142,9 @@ def load(
     else:
         part = reading.sheet or reading.layer
         table = formats.table(path, content, reading.axis_names.is_header, part, reading.encoding)
+        table.notes += (
+            table.choice.notes(table.path, arg(table.choice.kind, ...)) if table.choice else []
+        )
     try:
         if reading.depot is None:
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
@@ -142,6 +152,7 @@ def load(
             _drop_incomplete(points, reading)
             source = clusters.build(points, plans.with_count(options, points, plan), reading)
         else:
+            keys = [key for key in keys if key not in ("links", "distances_from")]
             _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
             source = _routing(table, reading, options, plan)
         return source if plan is None else plans.attach(source, plan)
@@ -171,10 +182,9 @@ def _routing(
     assert points.axes is not None
     depot = depots.depot(reading.depot, points)
     _drop_incomplete(points, reading)
-    positions, options = (
-        points.positions,
-        plans.with_vehicles(options, points, plan) | points.arguments,
-    )
+    unit = "km" if points.axes.globe else systems.length_unit(sites.measured_system(points))
+    options = service.arguments(points, plans.with_vehicles(options, points, plan), unit or None)
+    positions = points.positions
     assert positions is not None
     if points.axes.globe:
         latitude, longitude = positions.T
@@ -194,11 +204,12 @@ def _on_roads(
     _drop_incomplete(points, reading)
     nodes = dataclasses.replace(points, kept=np.append(depot, points.kept))
     how = reading.distance_column, reading.encoding, reading.decimal
-    legs = matrix.between_points(matrix_file.read(reading.distances, nodes, [nodes], *how), nodes)
-    options = plans.with_vehicles(options, points, plan)
+    listed = matrix_file.read(reading.distances, nodes, [nodes], *how)
+    legs = matrix.between_points(listed, nodes)
+    options = service.arguments(points, plans.with_vehicles(options, points, plan), listed.unit)
     if nodes.axes is not None and len(nodes.axes.columns) == 2:
         options = options | {"positions": nodes.positions, "latlon": nodes.axes.globe}
-    return Source(RoutingInstance.from_distances(legs, **options | points.arguments), points)
+    return Source(RoutingInstance.from_distances(legs, **options), points)
 
 
 def _points(table: Table, reading: Reading, options: dict[str, Any]) -> Points:
@@ -217,6 +228,8 @@ def _points(table: Table, reading: Reading, options: dict[str, Any]) -> Points:
     weights = reading.weight if isinstance(reading.weight, list | tuple) else [reading.weight]
     amounts = {f"weight {i + 1}" if i else "weight": name for i, name in enumerate(weights)}
     amounts |= {key: options[key] for key in COLUMN_OPTIONS if isinstance(options.get(key), str)}
+    if (time := amounts.get("service_times")) not in table.header and durations.parse(time):
+        del amounts["service_times"]
     points = read_points(
         table, axes, amounts, reading.name, reading.decimal, reading.skip_incomplete
     )

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import columns, depots, labels
+from ncc_jax.io.reading import beside, columns, depots, labels
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import Points, read_points
-from ncc_jax.io.tables import formats, layers, numbers, systems
-from ncc_jax.io.tables.table import Row, Table, as_key, quote
+from ncc_jax.io.tables import numbers, systems
+from ncc_jax.io.tables.table import Row, Table, as_id, as_key, quote
 from ncc_jax.model import fields
 
 PER_SITE = fields.along("site")
@@ -60,12 +60,7 @@ def read(
         shares_a_title = by_matrix and not titles.isdisjoint(map(as_key, row))
         return shares_a_title or own.is_header(row) or AxisNames().is_header(row)
 
-    if isinstance(source, str | os.PathLike):
-        table = formats.table(source, formats.load(source, encoding), is_header, None, encoding)
-    else:
-        table = layers.from_frame(source)
-    notes, table.notes = table.notes, points.table.notes
-    table.notes += notes
+    table = beside.table(kind, source, points.table, is_header, encoding)
     axes = _axes(table, points, needed=not by_matrix)
     name = points.table.header[points.name_column or 0] if points.is_named else None
     found = read_points(table, axes, named, name if name in table.header else None, decimal)
@@ -109,30 +104,31 @@ def with_numbers(options: dict[str, Any], sites: Points | None) -> dict[str, Any
 
 def as_points(sites: Points, points: Points) -> list[int] | None:
     """Returns the kept point that each site is, or None unless the columns of both files agree."""
-    own = {as_key(title): column for column, title in enumerate(points.table.header)}
-    found = []
-    for column, title in enumerate(map(as_key, sites.table.header)):
-        if not title or title not in own or own[title] in points.values or column in sites.values:
+    own = {as_key(points.table.header[ids.column]): ids for ids in points.all_ids}
+    found: dict[bool, list[list[int]]] = {True: [], False: []}
+    for column in (ids.column for ids in sites.all_ids):
+        if not (title := as_key(sites.table.header[column])) or (ids := own.get(title)) is None:
             continue
-        cells = [points.table.rows[row][own[title]] for row in points.kept]
-        index = {labels.as_id(cell): place for place, cell in enumerate(cells)}
-        if len(index) == len(cells):
-            wanted = [sites.table.rows[row][column] for row in sites.kept]
-            found.append(
-                (
-                    all(map(numbers.is_number, wanted)),
-                    [index.get(labels.as_id(cell), -1) for cell in wanted],
-                )
-            )
-    # Two files often number their rows alike, so names have the last word.
-    orders = [order for is_numeric, order in found if not is_numeric] or [
-        order for _, order in found
-    ]
-    return (
-        orders[0]
-        if orders and min(orders[0]) >= 0 and orders.count(orders[0]) == len(orders)
-        else None
-    )
+        index = {ids.keys[row]: place for place, row in enumerate(points.kept.tolist())}
+        wanted = [sites.table.rows[row][column] for row in sites.kept]
+        order = [index.get(key, -1) for key in labels.keys_of(wanted, ids)]
+        # Two files often number their rows alike, so names and coordinates have the last word.
+        is_chance = labels.counts_from(wanted) is not None and _lie_apart(sites, points, order)
+        if len(index) == len(points.kept) and not is_chance:
+            found[ids.are_names].append(order)
+    orders = found[True] or found[False]
+    agree = orders and min(orders[0]) >= 0 and orders.count(orders[0]) == len(orders)
+    return orders[0] if agree else None
+
+
+def _lie_apart(sites: Points, points: Points, order: list[int]) -> bool:
+    """Says whether some site is nearer to another point than to its own."""
+    from scipy.spatial import KDTree
+
+    if (here := sites.positions) is None or (there := points.positions) is None:
+        return False
+    own = np.linalg.norm(here - there[order], axis=1)
+    return bool((own > 1.01 * KDTree(there).query(here)[0] + 1e-9).any())
 
 
 def _is_per_measure(limit: Any) -> bool:
@@ -153,15 +149,19 @@ def _stack(key: str, limits: list[Any]) -> np.ndarray:
 
 def _required(given: str, sites: Points) -> list[int]:
     """Returns the sites that a column marks, or that a list of names or of indices stands for."""
-    table, names = sites.table, [as_key(sites.name(row)) for row in sites.kept]
-    wanted = [as_key(given)] if as_key(given) in names else list(map(as_key, given.split(",")))
+    table = sites.table
     if as_key(given) not in map(as_key, table.header):
-        if set(wanted) <= set(names):
-            return [index for index, name in enumerate(names) if name in wanted]
-        if all(one.isascii() and one.isdecimal() for one in wanted):
-            return list(map(int, wanted))
+        for wanted in ([given], parts := given.split(",")):
+            if all(found := labels.find(wanted, sites, strict=True) or [[]]):
+                return sorted({site for own in found for site in own})
+        if all(one.isascii() and one.strip().isdecimal() for one in parts):
+            table.note(
+                f"No column of {table.path} has the ids in {arg('required_sites', given)}, so they "
+                "are read as positions, from 0."
+            )
+            return list(map(int, parts))
     column = columns.find(table, given, "required_sites")
-    marks = [labels.as_id(table.rows[row][column]) for row in sites.kept]
+    marks = [as_id(table.rows[row][column]) for row in sites.kept]
     for row, mark in zip(sites.kept, marks, strict=True):
         if mark not in _YES | _NO and not numbers.is_missing(mark):
             raise InputError(
@@ -200,10 +200,11 @@ def _axes(table: Table, points: Points, needed: bool) -> Axes | None:
 def _in_system_of(points: Points, table: Table, axes: Axes | None) -> Axes | None:
     """Adds the sites' coordinates in the points' system, where both systems are known."""
     source, target = table.place_columns and table.place_columns.system, measured_system(points)
+    is_bare = table.place_columns is None  # Its degrees are then taken to be like the points'.
     if (
         axes is None
         or source == target
-        or (source is None and not axes.globe)
+        or (source is None and (not axes.globe or (is_bare and points.axes and points.axes.globe)))
         or target == systems.PLANE
     ):
         return axes
@@ -219,10 +220,13 @@ def _in_system_of(points: Points, table: Table, axes: Axes | None) -> Axes | Non
 
 
 def measured_system(points: Points) -> str | None:
-    """Returns the system of the coordinates that are measured; None for degrees."""
+    """Returns the system of the coordinates that are measured; None for the usual degrees."""
     table, axes = points.table, points.axes
     if axes is not None and axes.globe:
-        return None
+        place = table.place_columns
+        return (
+            place.system if place and place.globe and place.columns == axes.columns[::-1] else None
+        )
     from_geometry = axes is not None and min(axes.columns) >= len(table.header) - table.added
     is_projected = table.place_columns is not None and (
         table.added > 2 or not table.place_columns.globe

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ncc_jax.io.reading.labels import as_id
 from ncc_jax.io.reading.points import Points
-from ncc_jax.io.tables.table import as_key
+from ncc_jax.io.reading.sites import measured_system
+from ncc_jax.io.tables import systems
+from ncc_jax.io.tables.table import as_id, as_key
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 
@@ -26,6 +27,12 @@ class Source(NamedTuple):
             return []
         is_chosen = getattr(self.instance, "sites", None) is not None
         return list(map(sites.called if is_chosen else sites.name, sites.kept))
+
+    @property
+    def unit(self) -> str:
+        """That of straight lines on a known grid; otherwise empty."""
+        is_plane = self.instance.geometry == "plane"
+        return systems.length_unit(measured_system(self.points)) if is_plane else ""
 
     def group_names(self, count: int) -> list[Any]:
         """Returns names for so many clusters or routes, if any have one. New ones follow on."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.tables import numbers
+from ncc_jax.io.tables import durations, numbers
 from ncc_jax.io.tables.angles import AmbiguousSideError
 from ncc_jax.io.tables.table import Table, quote
 
@@ -19,6 +19,7 @@ def read_columns(
     compass: Mapping[int, str],
     decimal: str | None = None,
     amounts: Sequence[int] = (),
+    timed: int | None = None,
 ) -> tuple[dict[int, np.ndarray], str | None]:
     """Returns the values of some columns, with NaN where one is missing, and their decimal mark.
 
@@ -27,11 +28,14 @@ def read_columns(
         compass: the columns to read; for each "NS" or "EW" if it holds angles, else "".
         decimal: the decimal mark, if the user has stated it.
         amounts: those of the columns that may have a unit, and are often in the thousands.
+        timed: the one of those that holds lengths of time.
     """
     cells = {column: table.column(column) for column in compass}
     quick = {column: numbers.plain(cells[column]) for column in cells}
     for column in amounts:
         if quick[column] is None and not numbers.are_bare(cells[column]):
+            if column == timed:
+                cells[column] = _in_one_unit(table, column, cells[column])
             cells[column] = _without_unit(table, column, cells[column])
     proved = {column: decimal or numbers.proved_mark(cells[column]) for column in cells}
     if decimal:  # It is usually given for the amounts, and coordinates may come from elsewhere.
@@ -102,6 +106,18 @@ def _may_be_thousands(marked: list[str], others: list[Any], mark: str, delimiter
     return (mark, delimiter) == (".", ";") or (
         are_round and (mark, delimiter) not in ((".", ","), (",", ";"))
     )
+
+
+def _in_one_unit(table: Table, column: int, cells: list[Any]) -> list[Any]:
+    """Turns times such as "20 min" and 00:20:00 into numbers, and records their unit."""
+    times = list(map(durations.parse, cells))
+    if not (units := {time[1] for time in times if time}):
+        return cells
+    unit = table.units[column] = units.pop() if len(units) == 1 else "min"
+    return [
+        time[0] * durations.SECONDS[time[1]] / durations.SECONDS[unit] if time else cell
+        for time, cell in zip(times, cells, strict=True)
+    ]
 
 
 def _without_unit(table: Table, column: int, cells: list[Any]) -> list[Any]:

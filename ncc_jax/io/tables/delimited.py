@@ -1,5 +1,6 @@
 """CSV and its relatives: any of the usual separators, line ends and encodings."""
 
+import collections
 import csv
 import io
 import re
@@ -13,7 +14,6 @@ from ncc_jax.io.tables.table import (
     Row,
     Table,
     Typed,
-    filled_cells,
     find_header,
 )
 from ncc_jax.io.tables.text import MAX_BYTES, Text
@@ -115,15 +115,19 @@ def _lenient(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str], is_header: HeaderTest) -> str:
-    """Returns the separator that gives a known header, and then the largest share of numbers."""
+    """Returns the separator that gives a known header, and then most digits in whole cells."""
     sample = [line[:50_000] for line in lines[: 20 * HEADER_SEARCH] if line.strip()]
     sample = sample[: 2 * HEADER_SEARCH]
 
-    def merit(delimiter: str) -> tuple[bool, float]:
+    def merit(delimiter: str) -> tuple[bool, int, int]:
         rows = [_lenient(line, delimiter) for line in sample]
-        cells = [cell for row in rows for cell in filled_cells(row[:50])]
-        share = sum(map(numbers.is_number, cells)) / max(len(cells), 1)
-        return any(len(row) > 1 and is_header(row) for row in rows[:HEADER_SEARCH]), share
+        starts = (_lenient(line[:500], delimiter) for line in sample)
+        cells = [cell for row in starts for cell in row if numbers.is_number(cell)]
+        digits = sum(map(str.isdigit, "".join(cells)))
+        if delimiter == " " and not all(map(numbers.is_number, rows[-1][1:])):
+            digits = 0  # Names such as "Zone 1" are no proof.
+        alike = max(collections.Counter(map(len, rows)).values())
+        return any(len(row) > 1 and is_header(row) for row in rows[:HEADER_SEARCH]), digits, alike
 
     present = [mark for mark in _DELIMITERS if 2 * sum(mark in s for s in sample) > len(sample)]
     if len({len(_lenient(line.strip(), " ")) for line in sample}) == 1 and " " in sample[0].strip():

@@ -21,21 +21,27 @@ def parse(path: str, content: str) -> Any:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
 
 
-def read_table(path: str, content: str) -> Table:
-    """Reads a FeatureCollection. A feature without a geometry has blank coordinates."""
+def read_properties(path: str, content: str) -> Table:
+    """Reads a FeatureCollection without its geometry."""
     document = parse(path, content)
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list):
         raise InputError(f'{path} is JSON, but no GeoJSON FeatureCollection: it lacks "features".')
     if not features:
         raise InputError(f"{path} has no features.")
-    positions = [_position(path, number, f) for number, f in enumerate(features, start=1)]
-    properties = [_properties(feature) for feature in features]
+    properties = [_properties(path, number, f) for number, f in enumerate(features, start=1)]
     names = list(dict.fromkeys(name for fields in properties for name in fields))
     rows: list[Any] = [tuple(_cell(fields.get(name)) for name in names) for fields in properties]
-    table = Table(
-        path, rows, list(range(1, len(rows) + 1)), names, document=document, unit="feature"
-    )
+    numbers = list(range(1, len(rows) + 1))
+    return Table(path, rows, numbers, names, document=document, unit="feature")
+
+
+def read_table(path: str, content: str) -> Table:
+    """Reads a FeatureCollection. A feature without a geometry has blank coordinates."""
+    table = read_properties(path, content)
+    document = table.document or {}
+    features = document["features"]
+    positions = [_position(path, number, f) for number, f in enumerate(features, start=1)]
     system = _system(document, features[0], features[0].get("geometry"))
     if None in positions:
         shapes.add_geometry(table, _geometries(path, features), system)
@@ -82,8 +88,6 @@ def _geometries(path: str, features: list[Any]) -> np.ndarray:
 def _position(path: str, number: int, feature: Any) -> tuple[Any, Any] | None:
     """Returns a point's two cells, or None for an area."""
     match feature:
-        case {"properties": properties} if properties and not isinstance(properties, dict):
-            fault = "has properties that are not an object"
         case {"geometry": None | {"coordinates": [] | None}}:
             return None, None
         case {"geometry": {"type": "Point", "coordinates": [x, y, *_]}}:
@@ -99,7 +103,9 @@ def _position(path: str, number: int, feature: Any) -> tuple[Any, Any] | None:
     raise InputError(f"{path}, feature {number} {fault}.")
 
 
-def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+def _properties(path: str, number: int, feature: Any) -> dict[str, Any]:
+    if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
+        raise InputError(f"{path}, feature {number} or its properties are not an object.")
     identifier = {"id": feature["id"]} if "id" in feature else {}
     return identifier | (feature.get("properties") or {})
 

@@ -1,5 +1,6 @@
 """Numbers as people spell them, with either decimal mark and any grouping of thousands."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -103,6 +104,9 @@ def are_bare(cells: Sequence[Any]) -> bool:
 
 def plain(cells: Sequence[Any], decimal: str = ".") -> np.ndarray | None:
     """The quick way: returns the values if all cells are simple numbers with that mark."""
+    if cells and type(cells[0]) in (int, float) and set(map(type, cells)) <= {int, float}:
+        with contextlib.suppress(OverflowError):
+            return np.array(cells, dtype=np.float64)
     try:
         if _NOT_PLAIN[decimal].search("".join(cells)):
             return None

@@ -10,6 +10,8 @@ from ncc_jax.io.tables.table import Table, quote
 from ncc_jax.model.polygons import library as library
 from ncc_jax.model.polygons import valid
 
+_HALF_ROUND = 1e7  # metres, on any map of the world
+
 
 def add_geometry(table: Table, shapes: np.ndarray, system: str | None) -> None:
     """Gives a table its points or polygons, and the centroids of those as columns."""
@@ -21,17 +23,32 @@ def add_geometry(table: Table, shapes: np.ndarray, system: str | None) -> None:
             f"{quote(shapes[lines][0].geom_type)}, and only points and polygons are read."
         )
     present, cells = shapes[~shapely.is_missing(shapes)], np.full((len(shapes), 2), None)
-    west, south, east, north = shapely.bounds(present).T
-    # A shape in degrees that lies on both sides of longitude 180 is put back together.
-    in_degrees = np.abs([west / 2, east / 2, south, north]).max(initial=0) <= 90.1
-    split = (west < -170) & (east > 170) & in_degrees
-    present[split] = shapely.transform(present[split], lambda xy: xy + (xy < 0) * (360, 0))
-    middles = shapely.centroid(present)
-    cells[~shapely.is_missing(shapes)] = np.column_stack(
-        [shapely.get_x(middles), shapely.get_y(middles)]
-    )
+    cells[~shapely.is_missing(shapes)] = _middles(present, system)
     table.shapes = shapes
     systems.add_positions(table, cells.tolist(), system)
+
+
+def _middles(shapes: np.ndarray, system: str | None) -> np.ndarray:
+    """Returns (n, 2) centroids, of the shapes as they are once mended and put back together."""
+    shapely = library()
+
+    def centroids(shapes: np.ndarray) -> np.ndarray:
+        mended = valid(shapes)
+        found = shapely.centroid(np.where(shapely.is_empty(mended), shapes, mended))
+        return np.column_stack([shapely.get_x(found), shapely.get_y(found)])
+
+    middles, (west, south, east, north) = centroids(shapes), shapely.bounds(shapes).T
+    in_degrees = np.abs([west / 2, east / 2, south, north]).max(initial=0) <= 90.1
+    # A shape on both sides of longitude 180 spans the whole map.
+    wide = np.flatnonzero(east - west > (180 if in_degrees else _HALF_ROUND))
+    if not len(wide) or not (in_degrees or systems.convert(middles[:1], system, None) is not None):
+        return middles
+    degrees = shapes[wide] if in_degrees else converted(shapes[wide], system, None)
+    west, _, east, _ = shapely.bounds(degrees).T
+    split = (west < -170) & (east > 170) & np.isfinite(east - west)
+    found = centroids(shapely.transform(degrees[split], lambda xy: xy + (xy < 0) * (360, 0)))
+    middles[wide[split]] = found if in_degrees else systems.convert(found, None, system)
+    return middles
 
 
 def has_areas(table: Table) -> bool:

@@ -41,6 +41,15 @@ def convert(xy: np.ndarray, source: str | None, target: str | None) -> np.ndarra
         return None
 
 
+def length_unit(system: str | None) -> str:
+    """Returns the unit of a projected system, or "" if it is none."""
+    known = None if system in (None, PLANE) else parse(str(system))
+    name = known.axis_info[0].unit_name.lower() if known and known.is_projected else ""
+    return (
+        "ft" if "foot" in name else {"metre": "m", "meter": "m", "kilometre": "km"}.get(name, name)
+    )
+
+
 def add_positions(table: Table, cells: Sequence[tuple[Any, Any]], system: str | None) -> None:
     """Adds each row's position, east first, as columns. No `system` means degrees."""
     table.system = system
@@ -49,7 +58,7 @@ def add_positions(table: Table, cells: Sequence[tuple[Any, Any]], system: str | 
         return
     known = parse(system)
     if known is not None and known.is_geographic and _in_degrees(known):
-        _add_columns(table, cells, True, None)
+        _add_columns(table, cells, True, system)
         return
     _add_columns(table, cells, False, system)
     x, y = map(table.title, range(len(table.header) - 2, len(table.header)))

@@ -1,6 +1,7 @@
 """Rows under a header, whichever kind of file they came from."""
 
 import dataclasses
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ HeaderTest = Callable[[Row], bool]
 
 HEADER_SEARCH = 50  # How many rows may stand above the header.
 _MOST_EMPTY_COLUMNS = 8  # More at the right edge come from a stray formatted cell.
+_WHOLE = re.compile(r"(?:x|(-))?0*(\d+)(?:[.,]0*)?")
 
 
 class Typed(NamedTuple):
@@ -32,7 +34,33 @@ class Place(NamedTuple):
 
     columns: tuple[int, int]  # east and north
     globe: bool
-    system: str | None  # that they are in; None for longitude and latitude
+    system: str | None  # that they are in; None for the usual longitude and latitude
+
+
+class Choice(NamedTuple):
+    """Which of a file's layers or sheets is read."""
+
+    kind: str
+    name: str
+    others: list[str]
+    is_named: bool  # by the user
+
+    @classmethod
+    def among(
+        cls, path: str, kind: str, names: list[str], wanted: str | None, usual: str
+    ) -> "Choice":
+        """Takes the `wanted` one in any letter case, or else the `usual` one."""
+        found = [name for name in names if name.casefold() == (wanted or usual).casefold()]
+        if not found:
+            listed = ", ".join(map(quote, names))
+            raise InputError(f"{path} has no {kind} {quote(wanted)}. Its {kind}s are {listed}.")
+        return cls(kind, found[0], [name for name in names if name != found[0]], bool(wanted))
+
+    def notes(self, path: str, way: str) -> list[str]:
+        """Says so if there were others to take, and the `way` to name one."""
+        count, name = len(self.others) + 1, quote(self.name)
+        note = f"{path} has {count} {self.kind}s, and {name} is read. Pass {way} for another."
+        return [note] if self.others and not self.is_named else []
 
 
 @dataclasses.dataclass
@@ -54,6 +82,10 @@ class Table:
         shapes: each row's Shapely geometry, for polygons and for all from a GIS file.
         fields: the file's own columns as masked arrays, for a GIS file.
         added: how many columns at the end are not the file's own.
+        choice: the layer or the sheet, for a file that can have several.
+        has_key: whether the first column is a GeoPackage's primary key.
+        has_row_numbers: whether that key only counts the rows.
+        units: for a column of times that was read, the unit that its cells name.
     """
 
     path: str
@@ -70,6 +102,15 @@ class Table:
     shapes: Any = None
     fields: list[Any] | None = None
     added: int = 0
+    choice: Choice | None = None
+    has_key: bool = False
+    has_row_numbers: bool = False
+    units: dict[int, str] = dataclasses.field(default_factory=dict)
+
+    def note(self, note: str) -> None:
+        """Adds a note, unless it is there already."""
+        if note not in self.notes:
+            self.notes.append(note)
 
     def column(self, index: int) -> list[Any]:
         """Returns the cells of one column."""
@@ -86,12 +127,23 @@ class Table:
 
 def as_text(cell: Any) -> str:
     """Returns what a cell shows."""
-    return "" if cell is None else str(cell)
+    return "" if cell is None else cell.hex() if type(cell) is bytes else str(cell)
 
 
 def as_key(cell: Any) -> str:
     """Returns the form in which names are compared."""
     return " ".join(unicodedata.normalize("NFKC", as_text(cell)).split()).casefold()
+
+
+def as_id(cell: Any) -> str:
+    """Is `as_key`, but for what a spreadsheet or R does to an id that looks like a number.
+
+    >>> [as_id(cell) for cell in ("02134", "2134.0", "X02134", "A7", -3.0)]
+    ['2134', '2134', '2134', 'a7', '-3']
+    """
+    key = as_key(cell)
+    number = _WHOLE.fullmatch(key)
+    return (number[1] or "") + number[2] if number else key
 
 
 def quote(cell: Any) -> str:

@@ -84,14 +84,11 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> Text:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
-        text = Text(data.decode(known or "utf-8"), known or "utf-8")
+        text = Text(data.decode(known), known) if known else guess(data)
     except LookupError:
         raise InputError(f"{arg('encoding', encoding)} is unknown. Try cp1252 or utf-8.") from None
     except UnicodeError as error:
-        if known:
-            raise InputError(f"{path} is not valid {known}: {error}.") from None
-        page = _code_page(data)
-        text = Text(data.decode(page), page, guessed=True)
+        raise InputError(f"{path} is not valid {known}: {error}.") from None
     content = text.content.lstrip("\ufeff").rstrip("\x1a\0")  # DOS ends a file with Ctrl-Z.
     if "\0" in content and len(_CONTROL.findall(content[:4000])) > 3:
         raise InputError(f"{path} is not text. Save it as CSV, XLSX or GeoJSON.")
@@ -100,6 +97,14 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> Text:
     if not content or content.isspace():
         raise InputError(f"{path} is empty.")
     return text._replace(content=content, mark="\ufeff" if marked else "")
+
+
+def guess(data: bytes) -> Text:
+    """Decodes as UTF-8, or else by a likely code page."""
+    try:
+        return Text(data.decode(), "utf-8")
+    except UnicodeError:
+        return Text(data.decode(page := _code_page(data)), page, guessed=True)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -1,24 +1,36 @@
 """Excel workbooks in and out, through openpyxl."""
 
+import collections
 import contextlib
 import datetime
 import io
+import math
 import operator
 import re
 import warnings
-import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ncc_jax.errors import InputError, arg
-from ncc_jax.io.tables.table import HEADER_SEARCH, HeaderTest, Row, Table, filled_width, quote
+from ncc_jax.errors import InputError
+from ncc_jax.io.tables import archives
+from ncc_jax.io.tables.table import (
+    HEADER_SEARCH,
+    Choice,
+    HeaderTest,
+    Row,
+    Table,
+    as_text,
+    filled_width,
+    quote,
+)
 from ncc_jax.io.tables.text import refuse_oversized
 
-SIGNATURE = b"PK\x03\x04"
 MAX_ROWS = 1_048_575  # What a sheet holds below its header.
 MAX_CELL = 32_767  # Characters.
+ILLEGAL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # in XML
+_WIDEST_GAP = 50  # Beyond so many empty columns, a few cells are no part of the table.
 
 
 def library() -> ModuleType:
@@ -37,13 +49,14 @@ def read_grid(path: str, data: bytes, is_header: HeaderTest, sheet: str | None =
     """Returns the rows of `sheet`, or else of the first visible sheet with a known header."""
     openpyxl = library()
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            refuse_oversized(f"{path}, unpacked,", sum(m.file_size for m in archive.infolist()))
+        refuse_oversized(f"{path}, unpacked,", sum(archives.members(data).values()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and drawings, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            chosen = _choose(path, book.worksheets, is_header, sheet)
-            grid = _grid(path, chosen)
+            names = [one.title for one in book.worksheets]
+            usual = sheet or _likeliest(path, book.worksheets, is_header).title
+            choice = Choice.among(path, "sheet", names, sheet, usual)
+            grid = _grid(path, chosen := book[choice.name])
             hidden = _hidden_rows(chosen).intersection(grid.numbers)
     except InputError:
         raise
@@ -59,12 +72,17 @@ def read_grid(path: str, data: bytes, is_header: HeaderTest, sheet: str | None =
             f"{'row' if len(hidden) == 1 else 'rows'}, from row {min(hidden)} on, and such rows "
             "are read like the others. To leave them out, copy the visible rows to a new sheet."
         )
-    if sheet is None and len(book.worksheets) > 1:
-        grid.notes.append(
-            f"{path} has {len(book.worksheets)} sheets, and {quote(chosen.title)} is read. "
-            f"Pass {arg('sheet', ...)} for another."
-        )
+    grid.choice = choice
     return grid
+
+
+def sheet_names(path: Path) -> list[str]:
+    """Returns the sheets of a workbook; none if there is no such workbook."""
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            return library().load_workbook(file, read_only=True).sheetnames
+    except Exception:  # as in `read_grid`
+        return []
 
 
 def write(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:
@@ -76,7 +94,7 @@ def write(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:
             sheet = book.create_sheet(title)
             sheet.freeze_panes = "A2"
             for row in rows:
-                sheet.append([_text_cell(sheet, c) if isinstance(c, str) else c for c in row])
+                sheet.append([_held(sheet, cell) for cell in row])
             sheet.close()
         book.save(content)
     except BaseException as error:
@@ -95,14 +113,7 @@ def _abandon(sheet: Any) -> None:
             operator.attrgetter(step)(sheet)()
 
 
-def _choose(path: str, sheets: list[Any], is_header: HeaderTest, name: str | None) -> Any:
-    if name is not None:
-        for sheet in sheets:
-            if sheet.title.casefold() == name.casefold():
-                return sheet
-        titles = ", ".join(quote(sheet.title) for sheet in sheets)
-        raise InputError(f"{path} has no sheet {quote(name)}. Its sheets are {titles}.")
-
+def _likeliest(path: str, sheets: list[Any], is_header: HeaderTest) -> Any:
     def merit(sheet: Any) -> tuple[bool, bool, bool]:
         top = _grid(path, sheet, HEADER_SEARCH).rows
         return any(map(is_header, top)), bool(top), sheet.sheet_state == "visible"
@@ -112,16 +123,28 @@ def _choose(path: str, sheets: list[Any], is_header: HeaderTest, name: str | Non
 
 def _grid(path: str, sheet: Any, limit: int | None = None) -> Table:
     sheet.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
-    grid = Table(path, [], [])
+    rows = {}
     for number, cells in enumerate(sheet.iter_rows(max_row=limit), start=1):
-        # A formatted cell far to the right brings thousands of empty ones with it.
-        width = max((cell.column for cell in cells if cell.value is not None), default=0)
-        row = [_cell_value(cell) for cell in cells[:width]]
-        if width := filled_width(row):
-            grid.rows.append(row[:width])
+        # A cell far to the right brings thousands of empty ones with it.
+        if row := {cell.column: _cell_value(cell) for cell in cells if cell.value is not None}:
+            rows[number] = row
+    counts = collections.Counter(
+        column for row in rows.values() for column, cell in row.items() if as_text(cell).strip()
+    )
+    grid, kept = Table(path, [], []), list(range(1, min(counts, default=0)))
+    for column in sorted(counts):
+        if not kept or column - kept[-1] <= _WIDEST_GAP:
+            kept += range(kept[-1] + 1 if kept else 1, column + 1)
+        elif 2 * counts[column] > len(rows):
+            kept.append(column)
+        elif not grid.notes:
+            number = next(number for number, row in rows.items() if column in row)
+            cell = f"{library().utils.get_column_letter(column)}{number}"
+            grid.notes.append(f"{path}: the cell {cell} lies far from the table, and is left out.")
+    for number, row in rows.items():
+        if filled_width(cells := tuple(map(row.get, kept))):
+            grid.rows.append(cells)
             grid.numbers.append(number)
-    width = max(map(len, grid.rows), default=0)
-    grid.rows = [(*row, *[None] * (width - len(row))) for row in grid.rows]
     return grid
 
 
@@ -146,12 +169,28 @@ def _cell_value(cell: Any) -> Any:
     return value
 
 
+def _held(sheet: Any, value: Any) -> Any:
+    """Returns a cell that keeps a value exactly: as text, where Excel has no type for it."""
+    if isinstance(value, float) and math.isfinite(value):
+        if float(f"{value:.16g}") == value:  # openpyxl writes so many digits.
+            return value
+        cell = library().cell.WriteOnlyCell(sheet, repr(float(value)))
+        cell.data_type = "n"
+        return cell
+    if isinstance(value, datetime.date | datetime.time):
+        is_held = getattr(value, "tzinfo", None) is None and getattr(value, "year", 1900) >= 1900
+        return value if is_held else _text_cell(sheet, value.isoformat())
+    if isinstance(value, str | bytes | float) or (isinstance(value, int) and abs(value) >= 1e15):
+        return _text_cell(sheet, as_text(value))
+    return value
+
+
 def _text_cell(sheet: Any, text: str) -> Any:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell import WriteOnlyCell
 
     if not text:
         return None
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", text))
+    cell = WriteOnlyCell(sheet, ILLEGAL.sub("\ufffd", text))
     cell.data_type = "s"
     if text.startswith(("=", "+", "-", "@")):
         cell.quotePrefix = True  # It then stays text when someone edits it, too.

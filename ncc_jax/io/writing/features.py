@@ -1,6 +1,6 @@
 """Writes a table's rows with their geometry, in the coordinate system that they came in."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.sites import measured_system
-from ncc_jax.io.tables import geojson, layers, shapes, systems
+from ncc_jax.io.tables import geojson, shapes, systems
+from ncc_jax.io.writing import layer_files
 
 
 def system_of(points: Points) -> str | None:
@@ -47,29 +48,41 @@ def collection(
 
 
 def write_layer(
-    path: Path, points: Points, columns: Iterable[list[Any]], added: Mapping[str, Sequence[Any]]
+    path: Path,
+    name: str | None,
+    points: Points,
+    columns: Iterable[list[Any]],
+    added: Mapping[str, Sequence[Any]],
 ) -> None:
-    """Writes a shapefile or a GeoPackage."""
-    table, titles = points.table, _own_titles(points)
-    own = table.fields or [layers.as_field(column) for column in columns][: len(titles)]
-    own = [layers.as_field(field.tolist()) if field.dtype == object else field for field in own]
+    """Writes a shapefile, or a layer of a GeoPackage."""
+    table, titles = points.table, own_titles(points, str.casefold)
+    own = dict(zip(titles, table.fields or columns, strict=False))
+    if table.has_row_numbers and path.suffix.lower() != ".gpkg":  # A shapefile has its own.
+        del own[titles[0]]
     geometry = table.shapes
     if geometry is None:
         xy = _positions(points)
         geometry = np.where(np.isnan(xy).any(axis=1), None, shapes.library().points(xy))
-    fields = [*own, *map(layers.as_field, added.values())]
-    layers.write(path, [*titles, *added], fields, geometry, system_of(points))
+    layer = layer_files.Layer(
+        name=name or layer_files.layer_name(path),
+        columns=own | {title: list(cells) for title, cells in added.items()},
+        geometry=geometry,
+        system=system_of(points),
+        key=titles[0] if table.has_key else None,
+    )
+    layer_files.write(path, layer)
 
 
-def _own_titles(points: Points) -> list[str]:
-    """Returns distinct titles for the columns that are not the geometry's."""
-    table = points.table
-    titles: list[str] = []
+def own_titles(points: Points, compared: Callable[[str], str] = str) -> list[str]:
+    """Returns titles for the columns that are not the geometry's, which differ when `compared`."""
+    table, titles = points.table, dict[str, str]()
     has_geometry = table.shapes is not None or table.document is not None
     for column in range(len(table.header) - table.added * has_geometry):
         title = table.title(column)
-        titles.append(f"{title} ({column + 1})" if title in titles else title)
-    return titles
+        while compared(title) in titles:
+            title += f" ({column + 1})"
+        titles[compared(title)] = title
+    return list(titles.values())
 
 
 def _positions(points: Points) -> np.ndarray:
@@ -92,7 +105,7 @@ def _positions(points: Points) -> np.ndarray:
 
 
 def _features(points: Points, columns: Iterable[list[Any]]) -> list[dict[str, Any]]:
-    titles = _own_titles(points)
+    titles = own_titles(points)
     if points.table.shapes is None:
         xy = _positions(points)
         pairs = zip(xy.tolist(), np.isnan(xy).any(axis=1), strict=True)
@@ -106,7 +119,12 @@ def _features(points: Points, columns: Iterable[list[Any]]) -> list[dict[str, An
         {
             "type": "Feature",
             "geometry": geometry,
-            "properties": dict(zip(titles, cells, strict=False)),
+            "properties": dict(zip(titles, map(_finite, cells), strict=False)),
         }
         for geometry, *cells in zip(geometries, *columns, strict=True)
     ]
+
+
+def _finite(cell: Any) -> Any:
+    """JSON has no number for infinity."""
+    return str(cell) if cell in (np.inf, -np.inf) else cell

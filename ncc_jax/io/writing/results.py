@@ -27,6 +27,7 @@ def report(source: Source, plan: Any) -> Report:
         measures=[points.table.title(column) for column in points.columns_of("weight")],
         point=lambda index: points.label(points.kept[index]),
         member=lambda index: points.called(points.kept[index]),
+        unit=source.unit,
     )
     found = report_on(instance, plan, names)
     found.names = names._replace(groups=source.group_names(found.ids.max(initial=-1) + 1))

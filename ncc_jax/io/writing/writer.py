@@ -12,9 +12,9 @@ import numpy as np
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading.points import Points
-from ncc_jax.io.tables import layers, numbers, shapes, systems, workbook
-from ncc_jax.io.tables.table import Row, Table, as_text, quote
-from ncc_jax.io.writing import features
+from ncc_jax.io.tables import layers, numbers, shapes, workbook
+from ncc_jax.io.tables.table import Row, Table, as_text
+from ncc_jax.io.writing import features, layer_files, losses
 from ncc_jax.runtime.atomic import replacing
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
@@ -44,33 +44,7 @@ def check_layout(path: Path, points: Points) -> None:
 def check(path: Path, points: Points) -> list[str]:
     """Refuses now what `write` could not do after the solve, and returns notes on the rest."""
     check_layout(path, points)
-    suffix, table = path.suffix.lower(), points.table
-    if suffix == ".xlsx":
-        longest = max(len(as_text(cell)) for row in table.rows for cell in row)
-        if len(table.rows) > workbook.MAX_ROWS or longest > workbook.MAX_CELL:
-            raise InputError(
-                f"Cannot write {path}: a sheet holds {workbook.MAX_ROWS:,} rows and "
-                f"{workbook.MAX_CELL:,} characters a cell, and {table.path} has more. Write CSV."
-            )
-    elif suffix == ".geojson":
-        if features.system_of(points) == systems.PLANE and table.document is None:
-            return [f"{path} gets plane coordinates, where most programs expect degrees."]
-    elif suffix in layers.SUFFIXES:
-        if suffix != ".gpkg" and (long := [one for one in table.header if len(one.encode()) > 10]):
-            return [
-                f"A shapefile cuts names such as {quote(long[0])} to 10 letters. A .gpkg file "
-                "keeps them."
-            ]
-    elif _keeps_lines(table, suffix):
-        assert table.typed is not None
-        suspects = (i for i, line in enumerate(table.typed.lines) if "=" in line or "@" in line)
-        for cell in (cell for row in suspects for cell in table.rows[row]):
-            if as_text(cell).startswith(("=", "@")):
-                return [
-                    f"{path} keeps {quote(cell)} as it was typed, and a spreadsheet may take that "
-                    "for a formula. In an .xlsx file it stays text."
-                ]
-    return []
+    return list(losses.notes(path, points, _keeps_lines(points.table, path.suffix.lower())))
 
 
 def write(
@@ -79,16 +53,18 @@ def write(
     added: Added,
     more: Mapping[str, Sequence[Row]] | None = None,
     like: Points | None = None,
+    layer: str | None = None,
 ) -> None:
     """Writes the format that the suffix names.
 
     Args:
         more: further sheets for a workbook.
         like: the input whose separator and decimal mark a new table of text gets.
+        layer: the name of a GeoPackage's layer, if it is not that of the file.
     """
     suffix = path.suffix.lower()
     if suffix in layers.SUFFIXES:
-        features.write_layer(path, points, _typed_columns(points), added)
+        features.write_layer(path, layer, points, _typed_columns(points), added)
         return
     with replacing(path) as draft:
         if suffix == ".xlsx":
@@ -108,7 +84,9 @@ def write(
 
 def json_bytes(content: Any, indent: int | None = None) -> bytes:
     """Returns JSON in UTF-8. Dates become text."""
-    text = json.dumps(content, ensure_ascii=False, indent=indent, default=str) + "\n"
+    text = (
+        json.dumps(content, ensure_ascii=False, indent=indent, default=layer_files.spelled) + "\n"
+    )
     return text.encode(errors="backslashreplace")  # which is JSON's own escape for half a pair
 
 
@@ -164,7 +142,8 @@ def _typed_columns(points: Points) -> Iterator[list[Any]]:
     table = points.table
     for column in range(len(table.header)):
         cells = table.column(column)
-        if column in points.values and any(isinstance(cell, str) for cell in cells):
+        is_read = column in points.values and column not in table.units
+        if is_read and any(isinstance(cell, str) for cell in cells):
             pairs = zip(cells, points.values[column].tolist(), strict=True)
             yield [
                 c or None if np.isnan(v) else int(v) if v % 1 == 0 and abs(v) < 1e15 else v

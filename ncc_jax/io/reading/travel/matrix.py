@@ -10,7 +10,7 @@ from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.travel import matrix_file
 from ncc_jax.io.reading.travel.distance_cells import refuse
 from ncc_jax.io.reading.travel.pairs import Listed
-from ncc_jax.io.tables.table import Table, as_key, quote
+from ncc_jax.io.tables.table import Table, as_id, as_key, quote
 from ncc_jax.io.tables.text import FilePath
 from ncc_jax.model import validate
 
@@ -47,7 +47,7 @@ def between_points(listed: Listed, points: Points) -> np.ndarray:
         table = _mirror(listed._replace(values=table), points)
     rows, columns = (_order(listed, side, points, 0) for side in (down or across, across or down))
     if rows is None or columns is None:
-        if down and across and list(map(labels.as_id, down)) != list(map(labels.as_id, across)):
+        if down and across and list(map(as_id, down)) != list(map(as_id, across)):
             raise InputError(
                 f"{path}: the labels across and down differ, and match no column of "
                 f"{points.table.path}."
@@ -56,34 +56,35 @@ def between_points(listed: Listed, points: Points) -> np.ndarray:
         rows = columns = points.kept
     else:
         _require_shape(listed, table, len(down or across), len(across or down))
-    table = _take(table, rows, columns)
-    own = np.arange(len(table))
-    table[own, own] = np.nan_to_num(table[own, own], posinf=np.inf)
     if listed.are_pairs:
-        table = _mirror_pairs(listed, table, points)
+        table = _mirror_pairs(listed, table, np.unique(rows), points)
+    table = _take(table, rows, columns)
+    table[(rows[:, None] == rows) & np.isnan(table)] = 0  # from a place to itself
     return _without_blanks(listed, table, rows, columns, points)
 
 
 def to_sites(listed: Listed, points: Points, sites: Points) -> np.ndarray:
-    """Returns the (n, m) costs of each kept point at each site."""
+    """Returns the (n, m) costs of each kept point at each site. The points run down."""
+    rows, columns = _site_order(listed, points, sites)
+    return _without_blanks(listed, _take(listed.values, rows, columns), rows, columns, points)
+
+
+def at_sites(listed: Listed, points: Points, sites: Points, at: list[int]) -> np.ndarray:
+    """Returns for each site the cost from the kept point `at` it, or NaN."""
+    rows, columns = _site_order(listed, points, sites)
+    return _take(listed.values, rows[at], columns).diagonal()
+
+
+def _site_order(listed: Listed, points: Points, sites: Points) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the table's row for each kept point and its column for each site, or -1."""
     rows = _order(listed, listed.down, points, 0, not listed.are_pairs)
     columns = _order(listed, listed.across, sites, 1, not listed.are_pairs)
-    if rows is None and columns is None and listed.down and listed.across and not listed.are_pairs:
-        turned = listed._replace(
-            values=listed.values.T, down=listed.across, across=listed.down, numbers=()
-        )
-        if labels.match(listed.path, turned.down, points) is not None:  # The sites run down.
-            return to_sites(turned, points, sites)
     height, width = listed.values.shape
     height = len(points.table.rows) if rows is None else height
     _require_shape(
         listed, listed.values, height, len(sites.table.rows) if columns is None else width
     )
-    rows, columns = (
-        points.kept if rows is None else rows,
-        sites.kept if columns is None else columns,
-    )
-    return _without_blanks(listed, _take(listed.values, rows, columns), rows, columns, points)
+    return points.kept if rows is None else rows, sites.kept if columns is None else columns
 
 
 def _order(
@@ -98,11 +99,11 @@ def _order(
             f"{listed.path} is read as origin, destination and distance, but no column of "
             f"{rows.table.path} holds its labels, such as {quote(names[0])}."
         )
-    note = (
-        f"{listed.path}: its labels match no column of {rows.table.path}, so it is read in order."
-    )
-    if found is None and note not in rows.table.notes:
-        rows.table.notes.append(note)
+    if found is None:
+        rows.table.note(
+            f"{listed.path}: its labels match no column of {rows.table.path}, so it is read in "
+            "order."
+        )
     return found
 
 
@@ -137,10 +138,13 @@ def _mirror(listed: Listed, points: Points) -> np.ndarray:
     return table
 
 
-def _mirror_pairs(listed: Listed, table: np.ndarray, points: Points) -> np.ndarray:
-    """Takes a list that has each pair just once for both directions."""
+def _mirror_pairs(
+    listed: Listed, table: np.ndarray, used: np.ndarray, points: Points
+) -> np.ndarray:
+    """Takes a list that has each pair of the `used` labels just once for both directions."""
     blank = np.isnan(table)
-    if (blank ^ blank.T).sum() < table.size - len(table) or not blank.any():
+    own = blank[np.ix_(used, used)]
+    if (own ^ own.T).sum() < own.size - len(own) or len(own) < 2:
         return table
     points.table.notes.append(_MIRRORED.format(listed.path))
     return np.where(blank, table.T, table)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import labels
+from ncc_jax.io.reading import beside, service
 from ncc_jax.io.reading.points import Points
-from ncc_jax.io.reading.travel import pairs
+from ncc_jax.io.reading.travel import osrm, pairs
 from ncc_jax.io.reading.travel.distance_cells import DistanceCells, is_distance
 from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables import formats, geojson, numbers
-from ncc_jax.io.tables.table import Table, as_key, as_text, filled_cells, filled_width, quote
+from ncc_jax.io.tables.table import Table, as_key, as_text, filled_width
 from ncc_jax.io.tables.text import FilePath, Text
 from ncc_jax.model import validate
 
@@ -38,24 +38,27 @@ def read(
     if Path(path).suffix.lower() == ".npy":
         return Listed(str(path), _array(path), [], [])
     content = formats.load(path, encoding)
-    if isinstance(content, Text) and formats.is_json(content):
-        return Listed(str(path), _from_json(str(path), content.content, column), [], [])
+    if (
+        isinstance(content, Text)
+        and formats.is_json(content)
+        and '"features"' not in content.content
+    ):
+        return osrm.read(
+            str(path), geojson.parse(str(path), content.content), column, points, centers
+        )
     for width in widths if isinstance(content, Text) else ():
         if (flat := _one_a_line(content.content, n, width)) is not None:  # type: ignore[union-attr]
             return Listed(str(path), flat, [], [])
-    parts = formats.in_parts(path, content)
-    head = next(parts)
-    _drop_title(head)
-    targets = [ids for one in centers for ids in labels.known_ids(one)]
-    ends = pairs.find_ends(head.rows, labels.known_ids(points), targets, {(n, m) for m in widths})
-    try:
-        if ends is not None:
-            return pairs.read(head, parts, ends, column, decimal)
-        if column is not None:
-            raise InputError(f"{path} is a matrix, so {arg('distance_column')} has no meaning.")
-        return _from_rows(head, parts, points.table, widths, decimal)
-    finally:
-        points.table.notes += head.notes
+    head, parts = beside.grids("distances", path, content, points.table, encoding)
+    if (ends := pairs.find_ends(head.rows, points, centers)) is not None:
+        return pairs.read(head, parts, ends, column, decimal)
+    if column is not None:
+        raise InputError(f"{path} is a matrix, so {arg('distance_column')} has no meaning.")
+    width = max(map(filled_width, head.rows))
+    is_bare = (len(head.rows), width) == (widths[0], n) and n not in widths
+    if is_bare or (not any(width - one in (0, 1) for one in widths) and width - n in (0, 1)):
+        widths, n = [n], widths[0]  # The sites run down.
+    return _from_rows(head, parts, points.table, n, widths, decimal)
 
 
 def _array(path: FilePath) -> np.ndarray:
@@ -63,22 +66,6 @@ def _array(path: FilePath) -> np.ndarray:
         return validate.matrix(np.load(path, mmap_mode="r", allow_pickle=False), square=False)
     except (OSError, ValueError, EOFError) as error:
         raise InputError(f"{path} cannot be read as a matrix: {error}") from None
-
-
-def _from_json(path: str, content: str, name: str | None) -> np.ndarray:
-    """Reads the answer of OSRM's table service, in which null is a pair without a route."""
-    document = geojson.parse(path, content)
-    document = document if isinstance(document, dict) else {"distances": document}
-    kinds = [kind for kind in ("durations", "distances") if kind in document]
-    if not kinds:
-        raise InputError(f'{path} is JSON, but has neither "durations" nor "distances".')
-    if len(chosen := [kind for kind in kinds if name in (None, kind)]) != 1:
-        raise InputError(
-            f"{path} has {' and '.join(map(quote, kinds))}. Choose with "
-            f"{arg('distance_column', ...)}."
-        )
-    table = validate.array(f"The table in {path}", document[chosen[0]])
-    return validate.matrix(np.where(np.isnan(table), np.inf, table), path, square=False)
 
 
 def _one_a_line(content: str, n: int, width: int) -> np.ndarray | None:
@@ -93,27 +80,11 @@ def _one_a_line(content: str, n: int, width: int) -> np.ndarray | None:
     return flat.reshape(n, width) if flat.shape == (n * width,) else None
 
 
-def _drop_title(grid: Table) -> None:
-    """Leaves out the rows of a word or two above the table."""
-    most = min(2, len(filled_cells(grid.rows[-1])) - 2)
-    top = next(
-        index
-        for index, row in enumerate(grid.rows)
-        if len(filled_cells(row)) > most
-        or numbers.is_number(row[0])
-        or row[1:2] in (("0",), (0,))
-        or (row[1:] and not as_text(row[0]).strip())
-    )
-    if top:
-        grid.notes.append(f"{grid.path}: what stands above row {grid.numbers[top]} is left out.")
-        del grid.rows[:top], grid.numbers[:top]
-
-
-def _sides(head: Table, points: Table, widths: list[int]) -> tuple[bool, bool]:
+def _sides(head: Table, points: Table, n: int, widths: list[int]) -> tuple[bool, bool]:
     """Says whether a matrix has labels down, and whether its first row is surely labels."""
     rows, width = head.rows, max(map(filled_width, head.rows))
     top, last = rows[0][:width], rows[-1][0]
-    fits_bare = width in widths and len(rows) == len(points.rows)
+    fits_bare = width in widths and len(rows) == n
     if (
         len(rows) > 1
         and not as_text(top[0]).strip()
@@ -131,11 +102,16 @@ def _sides(head: Table, points: Table, widths: list[int]) -> tuple[bool, bool]:
 
 
 def _from_rows(
-    head: Table, rest: Iterator[Table], points: Table, widths: list[int], decimal: str | None
+    head: Table,
+    rest: Iterator[Table],
+    points: Table,
+    n: int,
+    widths: list[int],
+    decimal: str | None,
 ) -> Listed:
     """Reads a matrix with labels across, down, on both sides or on neither."""
-    width, n = max(map(filled_width, head.rows)), len(points.rows)
-    top, (has_down, has_across) = head.rows[0][:width], _sides(head, points, widths)
+    width = max(map(filled_width, head.rows))
+    top, (has_down, has_across) = head.rows[0][:width], _sides(head, points, n, widths)
     cells, down, row_numbers = DistanceCells(head, decimal), [], []
     for part in itertools.chain([head], rest):
         for row, number in list(zip(part.rows, part.numbers, strict=True))[
@@ -171,9 +147,8 @@ def _from_rows(
             f"{head.path} has {len(across):,} labels across, but {count:,} distances in a row."
         )
     title = top[0] if has_corner and has_across else None
-    return Listed(
-        head.path, table, down if has_down else [], across, (title, title), False, row_numbers
-    )
+    down, unit = down if has_down else [], service.unit_of(head, title)
+    return Listed(head.path, table, down, across, (title, title), False, row_numbers, unit)
 
 
 def _place(path: str, number: int, at: int) -> str:

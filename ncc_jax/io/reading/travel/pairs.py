@@ -7,16 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.io.reading import columns, labels
+from ncc_jax.io.reading import columns, ends, labels, service
+from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.travel.distance_cells import DistanceCells, is_distance
 from ncc_jax.io.tables.table import Row, Table, as_key, as_text, filled_cells, filled_width, quote
 from ncc_jax.model import validate
 
-_ENDS = (
-    "origin origins from source start input src o orig incident demand home",
-    "destination destinations to target end dst dest d facility site",
-)
-_NO_IDS = "rank seq cost total time minutes length distance"
 _WIDEST = 40  # columns
 _JOINED = " - "  # ArcGIS names a line by both its ends.
 _SAMPLE = 3000
@@ -32,6 +28,7 @@ class Listed(NamedTuple):
     titles: tuple[Any, Any] = (None, None)  # of those two
     are_pairs: bool = False
     numbers: Sequence[int] = ()  # of the rows of a matrix
+    unit: str | None = None  # of time or of length, if the file names one
 
 
 class Ends(NamedTuple):
@@ -44,59 +41,42 @@ class Ends(NamedTuple):
     joined: int | None = None
 
 
-def find_ends(
-    rows: list[Row], origins: list[set[str]], targets: list[set[str]], shapes: set[tuple[int, int]]
-) -> Ends | None:
-    """Returns the columns with labels, or None if the first `rows` of a file are no list of pairs.
-
-    Args:
-        origins, targets: the ids that the points and the centers have, by column.
-        shapes: the rows and columns that a matrix would have.
-    """
+def find_ends(rows: list[Row], points: Points, centers: Sequence[Points]) -> Ends | None:
+    """Returns the columns with labels, or None if a file's first `rows` are no list of pairs."""
     top, width = rows[0], max(map(filled_width, rows[:_SAMPLE]))
     if len(rows) < 2 or not 3 <= width <= _WIDEST:
         return None
     has_header = not is_distance(top[min(len(top), width) - 1]) or not any(
         map(is_distance, filled_cells(top))
     )
-    if has_header and _share(set(map(labels.as_id, top[1:width])), targets) > 0.5:
+    if has_header and labels.likeness(set(top[1:width]), *centers).matches:
         return None  # The header lists the centers.
+    if not is_distance(top[0]) or not as_key(top[0]):
+        down = [row[0] for row in rows[1 : width + 1]]
+        if len(down) > 2 and sorted(map(as_key, top[1:width])) == sorted(map(as_key, down)):
+            return None  # It lists the rows.
     body = [(*row, *[""] * width)[:width] for row in rows[has_header:_SAMPLE]]
     joined = next(
         (c for c in range(width) if all(as_text(r[c]).count(_JOINED) == 1 for r in body)), None
     )
-    ids = [
-        set(map(labels.as_id, cells))
-        for cells in zip(*(_widen(r, joined) for r in body), strict=True)
-    ]
+    cells = list(zip(*(_widen(row, joined) for row in body), strict=True))
     titles = (
         [*(*top, *[""] * width)[:width], "origin", "destination"]
         if has_header
         else [""] * (width + 2)
     )
 
-    def merit(column: int, end: int) -> tuple[Any, ...]:
-        share = _share(ids[column], (origins, targets)[end])
-        named = columns.has_word(titles[column], _ENDS[end]) - 2 * columns.has_word(
-            titles[column], _NO_IDS
-        )
-        return share > 0.5, column >= width, named, len(ids[column]) > 1
-
-    def rank(pair: tuple[int, ...]) -> tuple[Any, ...]:
-        return (
-            *np.add(merit(pair[0], 0), merit(pair[1], 1), dtype=int),
-            -pair[0] - pair[1],
-            -pair[0],
-        )
-
-    ends_in_distances = all(is_distance(row[-1]) for row in body[:50]) and not columns.has_word(
-        titles[2], " ".join(_ENDS)
+    is_plain = all(is_distance(row[-1]) for row in body[:50]) and width == 3 and joined is None
+    if is_plain and not columns.has_word(titles[2], " ".join(ends.WORDS)):
+        del cells[2]
+    origin, destination, matched = ends.choose(titles, cells, points, centers, (width, width + 1))
+    repeats = len(set(map(as_key, cells[origin]))) < len(body)
+    shapes = [(len(points.table.rows), len(one.table.rows)) for one in centers]
+    could_be_matrix = any(
+        len(rows) - n in (0, 1) and width - m in (0, 1)
+        for shape in shapes
+        for n, m in (shape, shape[::-1])
     )
-    usable = range(2 if width == 3 and joined is None and ends_in_distances else len(ids))
-    origin, destination = max(itertools.permutations(usable, 2), key=rank)
-    matched = merit(origin, 0)[0] and merit(destination, 1)[0]
-    repeats = len(ids[origin]) < len(body)
-    could_be_matrix = any(len(rows) - n in (0, 1) and width - m in (0, 1) for n, m in shapes)
     if could_be_matrix and not (repeats and matched and len(filled_cells(top)) == width):
         return None
     if could_be_matrix and not has_header and all(map(is_distance, top)):
@@ -106,20 +86,20 @@ def find_ends(
 
 
 def read(
-    head: Table, rest: Iterator[Table], ends: Ends, name: str | None, decimal: str | None
+    head: Table, rest: Iterator[Table], layout: Ends, name: str | None, decimal: str | None
 ) -> Listed:
     """Reads a list of pairs. `name` is that of the column with the distances."""
-    top = (*head.rows[0], *[""] * ends.width)[: ends.width]
-    head.header = [as_text(cell) if ends.has_header else str(i + 1) for i, cell in enumerate(top)]
-    del head.rows[: ends.has_header], head.numbers[: ends.has_header]
-    column, cells, numbers = _distance_column(head, ends, name), DistanceCells(head, decimal), []
+    top = (*head.rows[0], *[""] * layout.width)[: layout.width]
+    head.header = [as_text(cell) if layout.has_header else str(i + 1) for i, cell in enumerate(top)]
+    del head.rows[: layout.has_header], head.numbers[: layout.has_header]
+    column, cells, numbers = _distance_column(head, layout, name), DistanceCells(head, decimal), []
     found: list[tuple[dict[Any, int], list[np.ndarray]]] = [({}, []), ({}, [])]
     for part in itertools.chain([head], rest):
         rows = [
-            _fit(part, at, ends) if len(row) != ends.width or ends.joined is not None else row
+            _fit(part, at, layout) if len(row) != layout.width or layout.joined is not None else row
             for at, row in enumerate(part.rows)
         ]
-        for end, (index, runs) in zip(ends[:2], found, strict=True):
+        for end, (index, runs) in zip(layout[:2], found, strict=True):
             runs.append(
                 np.array([index.setdefault(row[end], len(index)) for row in rows], np.int32)
             )
@@ -142,31 +122,25 @@ def read(
             "this pair is listed again with another distance."
         )
     titles = (*head.header, None, None)
-    return Listed(
-        head.path, table, down, across, (titles[ends.origin], titles[ends.destination]), True
+    called, unit = (
+        (titles[layout.origin], titles[layout.destination]),
+        service.unit_of(head, titles[column]),
     )
-
-
-def _share(ids: set[str], known: list[set[str]]) -> float:
-    """Returns the share of `ids` that one column has, or of that column's that are in `ids`."""
-    return max(
-        (len(ids & one) / min(len(ids), len(one)) for one in known if 0 < len(ids) <= 3 * len(one)),
-        default=0,
-    )
+    return Listed(head.path, table, down, across, called, are_pairs=True, unit=unit)
 
 
 def _widen(row: Row, joined: int | None) -> Row:
     return row if joined is None else (*row, *as_text(row[joined]).partition(_JOINED)[::2])
 
 
-def _fit(part: Table, at: int, ends: Ends) -> Row:
-    if filled_width(row := part.rows[at]) > ends.width:
+def _fit(part: Table, at: int, layout: Ends) -> Row:
+    if filled_width(row := part.rows[at]) > layout.width:
         raise InputError(
             f"{part.path}, row {part.numbers[at]} has {filled_width(row)} cells, but the rows "
-            f"above have {ends.width}. Put quotes round any text or number that holds the "
+            f"above have {layout.width}. Put quotes round any text or number that holds the "
             "separator."
         )
-    return _widen((*row, *[""] * ends.width)[: ends.width], ends.joined)
+    return _widen((*row, *[""] * layout.width)[: layout.width], layout.joined)
 
 
 def _distinct(index: dict[Any, int], places: list[np.ndarray]) -> tuple[list[Any], np.ndarray]:
@@ -178,11 +152,15 @@ def _distinct(index: dict[Any, int], places: list[np.ndarray]) -> tuple[list[Any
     return [label for _, label in first.values()], merged[np.concatenate(places)]
 
 
-def _distance_column(head: Table, ends: Ends, name: str | None) -> int:
+def _distance_column(head: Table, layout: Ends, name: str | None) -> int:
     if name is not None:
         return columns.find(head, name, "distance_column")
-    others = [c for c in range(ends.width) if c not in (ends.origin, ends.destination, ends.joined)]
-    sample = [(*row, *[""] * ends.width) for row in head.rows[:200]]
+    others = [
+        c
+        for c in range(layout.width)
+        if c not in (layout.origin, layout.destination, layout.joined)
+    ]
+    sample = [(*row, *[""] * layout.width) for row in head.rows[:200]]
     found = [c for c in others if all(is_distance(row[c]) for row in sample)] or others
     totals = [column for column in found if columns.has_word(head.header[column], "total agg")]
     if len(found) == 1 or len(totals) == 1:
