@@ -136,3 +136,16 @@ def test_odd_and_long_paths_are_read_and_written(run, project, folder, name):
     first = f"{folder}/plan!{Path(name).suffix}"
     assert run(f"solve '{folder}/{name}' {PLAN} -o '{first}'").status == 0
     assert "108 points" in run(f"solve '{first}' {PLAN}").out
+
+
+def test_a_database_that_is_no_geopackage_keeps_its_tables(run):
+    with contextlib.closing(sqlite3.connect("a.gpkg")) as database:
+        database.execute("CREATE TABLE mine (x)")
+    run(f"{ZONES} --out a.gpkg")
+    with contextlib.closing(sqlite3.connect("a.gpkg")) as database:
+        assert ("mine",) in database.execute("SELECT name FROM sqlite_master").fetchall()
+
+
+def test_a_layer_replaces_one_that_differs_in_letter_case(run, project):
+    assert run(f"{ZONES} --out project.gpkg:NOTES").status == 0
+    assert layers("project.gpkg") == {"zones": 108, "NOTES": 108}

@@ -61,6 +61,11 @@ def _drop_title(grid: Table) -> None:
         ),
         0,
     )
+    drop_above(grid, top)
+
+
+def drop_above(grid: Table, top: int) -> None:
+    """Leaves out the rows before that one, and says so."""
     if top:
         grid.notes.append(f"{grid.path}: what stands above row {grid.numbers[top]} is left out.")
         del grid.rows[:top], grid.numbers[:top]

@@ -132,7 +132,7 @@ def as_text(cell: Any) -> str:
 
 def as_key(cell: Any) -> str:
     """Returns the form in which names are compared."""
-    return " ".join(unicodedata.normalize("NFKC", as_text(cell)).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", as_text(cell)).rstrip("\0").split()).casefold()
 
 
 def as_id(cell: Any) -> str:

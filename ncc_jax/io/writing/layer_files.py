@@ -62,6 +62,8 @@ def write(path: Path, layer: Layer) -> None:
         _write_draft(draft, layer)
         probe(path)
         if keeps_others:
+            if not _tables(path) <= _tables(draft):  # pyogrio starts anew where it cannot open one.
+                raise OSError("it is no GeoPackage that can be added to")
             _copy_package(draft, path)
         elif suffix == ".zip":
             _deliver_zipped(sorted(draft.parent.iterdir()), path, layer.name)
@@ -92,6 +94,7 @@ def _write_draft(draft: Path, layer: Layer) -> None:
                 zones[title] = np.array([_zone(cell) for cell in cells])
     options = {
         "FID": layer.key or _unused(("fid", "row_id"), layer.columns),
+        "OVERWRITE": "YES",  # Names that differ in letter case are one table.
         "GEOMETRY_NAME": _unused(("geom", "geometry"), layer.columns),
     }
     try:
@@ -180,6 +183,13 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
             yield package
     except sqlite3.Error as error:
         raise OSError(atomic.IN_USE if "locked" in str(error) else str(error)) from None
+
+
+def _tables(path: Path) -> set[str]:
+    """Returns the names of a database's tables, but for those of spatial indexes."""
+    with _opened(path) as package:
+        names = package.execute("SELECT lower(name) FROM sqlite_master WHERE type = 'table'")
+        return {name for (name,) in names if not name.startswith(("rtree_", "gpkg_", "sqlite_"))}
 
 
 def _copy_package(source: Path, target: Path) -> None:

@@ -29,6 +29,8 @@ FORMS = {
     ),
     "pairs": "from,to,minutes\n" + PAIRS,
     "pairs without a header": PAIRS,
+    "pairs with decimal commas": ("from,to,minutes\n" + PAIRS).replace(",", ";").replace(".", ","),
+    "pairs below two headers": "Places,,Times\nfrom,to,minutes\n" + PAIRS,
     "pairs below a title": "Minutes\n\nfrom,to,minutes\n" + PAIRS,
 }
 

@@ -16,7 +16,7 @@ from ncc_jax.io.reading.travel import osrm, pairs
 from ncc_jax.io.reading.travel.distance_cells import DistanceCells, is_distance
 from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables import formats, geojson, numbers
-from ncc_jax.io.tables.table import Table, as_key, as_text, filled_width
+from ncc_jax.io.tables.table import HEADER_SEARCH, Table, as_key, as_text, filled_width
 from ncc_jax.io.tables.text import FilePath, Text
 from ncc_jax.model import validate
 
@@ -50,6 +50,10 @@ def read(
         if (flat := _one_a_line(content.content, n, width)) is not None:  # type: ignore[union-attr]
             return Listed(str(path), flat, [], [])
     head, parts = beside.grids("distances", path, content, points.table, encoding)
+    has_numbers = (any(map(numbers.is_number, row)) for row in head.rows[:HEADER_SEARCH])
+    first = next((index for index, found in enumerate(has_numbers) if found), 0)
+    if first > 1 and not any(map(is_distance, head.rows[first - 1][1:])):  # a header on a header
+        beside.drop_above(head, first - 1)
     if (ends := pairs.find_ends(head.rows, points, centers)) is not None:
         return pairs.read(head, parts, ends, column, decimal)
     if column is not None:
