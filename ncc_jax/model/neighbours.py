@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-_TREE_DIMENSIONS = 8  # Beyond these, a tree is no faster than going over all pairs.
+TREE_DIMENSIONS = 8  # Beyond these, a tree is no faster than going over all pairs.
 _PAIRS_AT_ONCE = 1 << 22
 
 
@@ -14,7 +14,7 @@ def by_position(positions: np.ndarray, count: int) -> np.ndarray:
     A point is among its own nearest. There are fewer columns if there are fewer points.
     """
     n, d = positions.shape
-    if d <= _TREE_DIMENSIONS:
+    if d <= TREE_DIMENSIONS:
         from scipy.spatial import KDTree
 
         return KDTree(positions).query(positions, range(1, min(count, n) + 1))[1]

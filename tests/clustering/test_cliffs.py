@@ -7,7 +7,10 @@ from scipy.spatial.distance import cdist
 
 from ncc_jax import evaluate, solve
 from ncc_jax.clustering import presolve
+from ncc_jax.clustering.search.completing import complete
+from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.datasets.landscapes import LANDSCAPES
+from ncc_jax.prepare import to_problem
 from tests.oracles import Instance, assert_keeps_all, exhaustive
 
 
@@ -149,3 +152,10 @@ def test_heavy_units_make_connected_territories_hardly_dearer_than_others():
     )
     assert_keeps_all(connected, solution := solve(connected))
     assert solution.cost <= 1.03 * solve(loose).cost
+
+
+def test_very_many_points_join_their_nearest_centers():
+    problem = to_problem(Instance(towns(9, 20_000)[0], k=500), 500)
+    points = problem.points.positions[:20_000]
+    found = complete(problem, np.full(20_000, UNASSIGNED, np.int32), points[:500])
+    np.testing.assert_array_equal(found.labels, cdist(points, points[:500]).argmin(axis=1))

@@ -5,6 +5,9 @@ import numpy as np
 from ncc_jax.core.objective import OUTSIDE, VIOLATED, Matrix
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.trials import Clustering
+from ncc_jax.model.neighbours import TREE_DIMENSIONS
+
+_TREE_WORK = 2**24  # coordinates of pairs, below which importing the tree takes longer
 
 
 def distances(problem: Problem, positions: np.ndarray, centers: np.ndarray) -> np.ndarray:
@@ -27,8 +30,7 @@ def complete(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Clust
     _, heads, headed = np.intersect1d(points[: n if len(fixed) else 0, 0], fixed, True, True)
     labels[heads] = problem.outside + headed
     unplaced = np.flatnonzero(labels == UNASSIGNED)
-    for rows in np.array_split(unplaced, 1 + len(unplaced) * centers.size // 2**22):
-        labels[rows] = distances(problem, points[rows], centers).argmin(axis=1)
+    labels[unplaced] = _nearest(problem, points[unplaced], centers)
     sizes = np.bincount(labels, minlength=k)
     for cluster in problem.outside + np.flatnonzero(sizes[problem.outside :] == 0):
         spare = (sizes[labels] > 1) | (labels < problem.outside)
@@ -38,6 +40,16 @@ def complete(problem: Problem, labels: np.ndarray, centers: np.ndarray) -> Clust
         sizes[labels[row]] -= 1
         labels[row], sizes[cluster] = cluster, 1
     return Clustering(labels, centers, no_prices(problem))
+
+
+def _nearest(problem: Problem, positions: np.ndarray, centers: np.ndarray) -> np.ndarray:
+    work, has_tree = len(positions) * centers.size, centers.shape[1] <= TREE_DIMENSIONS
+    if work > _TREE_WORK and has_tree and not problem.objective.listed:
+        from scipy.spatial import KDTree
+
+        return KDTree(centers).query(positions)[1]
+    blocks = np.array_split(positions, 1 + work // 2**22)
+    return np.concatenate([distances(problem, block, centers).argmin(axis=1) for block in blocks])
 
 
 def loads(problem: Problem, labels: np.ndarray) -> np.ndarray:
