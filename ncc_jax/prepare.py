@@ -9,7 +9,7 @@ import numpy as np
 from ncc_jax.core.objective import OUTSIDE, UNREACHABLE, Globe, Matrix, Metric, Objective, Plane
 from ncc_jax.core.problem import Limits, Points, Problem
 from ncc_jax.model import geometry
-from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
+from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.units import whole_units
 
 _Tree = TypeVar("_Tree")
@@ -55,8 +55,7 @@ class Frame:
         """Returns how the core measures between scaled positions."""
         if (matrix := self.instance.distances) is not None:
             table = np.zeros([_table_side(side) for side in matrix.shape], np.float32)
-            radius = self.instance.max_distance
-            reach = np.finfo(float).max if radius is None else radius * (1 + TOLERANCE)
+            reach = geometry.reach(self.instance)
             for start in range(0, len(matrix), 256):
                 block = matrix[start : start + 256]
                 scaled = np.minimum(block, _NO_ROUTE * self.extent) / self.extent

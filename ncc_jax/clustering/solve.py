@@ -144,7 +144,7 @@ def _search(
         return with_first_count(instance, counts, _baseline(instance, options, clock), clock)
     simple, finish = presolve.without_idle_limits(instance), None
     if start is None and simple.previous is not None and not simple.has_borders:
-        start = np.where(simple.previous < 0, counts[-1], simple.previous)
+        start = given.from_previous(simple.previous, counts[-1])
     if (strict := presolve.without_huge_costs(simple)) is not None:
         with contextlib.suppress(InfeasibleError, NoSolutionError), clock.sparing(0.5):
             finish = _begin(

@@ -155,6 +155,16 @@ class Problem:
         """Returns a problem with some parts changed."""
         return dataclasses.replace(self, **changes)
 
+    def part(self, rows: np.ndarray, ids: np.ndarray) -> "Problem":
+        """Returns the problem of some points and the clusters with ascending `ids`, unpadded."""
+        return self.replace(
+            points=take(self.points, rows),
+            limits=take(self.limits, ids),
+            n=np.int32(len(rows)),
+            k=np.int32(len(ids)),
+            n_fixed=np.int32(np.searchsorted(ids, self.n_fixed)),
+        )
+
 
 def over_measures(amounts: Values) -> Values:
     """Sums over the last axis, in a form that a kernel can hold."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ncc_jax.model import graph
+from ncc_jax.model import geometry, graph
 from ncc_jax.model.instance import OUTLIER, TOLERANCE
 from ncc_jax.model.report import Violation
 from ncc_jax.model.wording import count, figure, quoted
@@ -99,8 +99,7 @@ def _distances(report: "ClusterReport") -> Iterator[Violation]:
     instance, radius, unit = report.instance, report.instance.max_distance, report.unit
     if radius is None and instance.distances is None:
         return
-    reach = np.finfo(float).max if radius is None else radius * (1 + TOLERANCE)
-    for row in np.flatnonzero(report.distances > reach).tolist():
+    for row in np.flatnonzero(report.distances > geometry.reach(instance)).tolist():
         apart, group = float(report.distances[row]), int(report.labels[row])
         if radius is None or np.isinf(apart):
             sentence = f"{report.point(row)} has no way to its center."

@@ -20,6 +20,12 @@ def cartesian(instance: Instance, positions: np.ndarray) -> np.ndarray:
     return sphere.to_space(positions) if instance.geometry == "globe" else positions
 
 
+def reach(instance: Instance) -> float:
+    """Returns how far a point may be from its center. Without a radius, any finite distance."""
+    radius = instance.max_distance
+    return np.finfo(float).max if radius is None else radius * (1 + TOLERANCE)
+
+
 def distances(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns the distance from (..., d) points to (..., d) centers, which broadcast."""
     if instance.distances is not None:
@@ -82,7 +88,7 @@ def costs(instance: Instance, rows: np.ndarray, centers: np.ndarray) -> np.ndarr
     """
     apart = distances(instance, instance.points[rows], centers)
     if instance.max_distance is not None:
-        apart = np.where(apart > instance.max_distance * (1 + TOLERANCE), np.inf, apart)
+        apart = np.where(apart > reach(instance), np.inf, apart)
     return terms(instance, rows, apart)
 
 

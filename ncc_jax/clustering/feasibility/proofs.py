@@ -77,7 +77,7 @@ def fewest_within_reach(instance: Instance) -> int:
     waiting, count = np.ones(instance.n, bool), instance.n_fixed
     if instance.fixed_centers is not None:
         waiting = ~_reached(instance, instance.fixed_centers)
-    reach = instance.max_distance * (1 + TOLERANCE)
+    reach = geometry.reach(instance)
     if instance.distances is not None:
         allowed, taken = instance.distances <= reach, np.zeros(instance.n, bool)
         for row in np.argsort(allowed.sum(axis=1), kind="stable"):

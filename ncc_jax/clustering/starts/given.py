@@ -23,6 +23,11 @@ def without_gaps(instance: Instance, labels: np.ndarray) -> np.ndarray:
     return found
 
 
+def from_previous(previous: np.ndarray, k: int) -> np.ndarray:
+    """Returns today's clusters as a start. There -1 is a new point, to be assigned: no outlier."""
+    return np.where(previous < 0, k, previous)
+
+
 def to_clustering(
     instance: Instance, problem: Problem, labels: np.ndarray, rng: np.random.Generator
 ) -> Clustering:

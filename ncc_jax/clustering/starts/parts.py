@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncc_jax.clustering.search.completing import distances
-from ncc_jax.core.problem import Problem, take
+from ncc_jax.core.problem import Problem
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
 
@@ -39,7 +39,8 @@ def cut(problem: Problem, clustering: Clustering, rng: np.random.Generator) -> l
 
     def divide(rows: np.ndarray, ids: np.ndarray, pieces: int) -> list[Part]:
         if pieces == 1:
-            return [_part(problem, rows, ids)]
+            ids = np.union1d(ids, np.arange(problem.outside))
+            return [Part(problem.part(rows, ids), rows, ids)]
         ends, first = centers[rng.choice(ids, 2, replace=False)], pieces // 2
         sides = np.full(len(centers), np.nan)
         sides[ids] = np.subtract(*distances(problem, centers[ids], ends).T)
@@ -59,15 +60,3 @@ def cut(problem: Problem, clustering: Clustering, rng: np.random.Generator) -> l
         return divide(rows[:size], near, first) + divide(rows[size:], far, pieces - first)
 
     return divide(np.arange(problem.n), np.arange(problem.outside, problem.k), count(problem))
-
-
-def _part(problem: Problem, rows: np.ndarray, ids: np.ndarray) -> Part:
-    ids = np.union1d(ids, np.arange(problem.outside))
-    own = problem.replace(
-        points=take(problem.points, rows),
-        limits=take(problem.limits, ids),
-        n=np.int32(len(rows)),
-        k=np.int32(len(ids)),
-        n_fixed=np.int32(np.searchsorted(ids, problem.n_fixed)),
-    )
-    return Part(own, rows, ids)

@@ -9,7 +9,7 @@ import numpy as np
 from ncc_jax.clustering.search.completing import point_costs
 from ncc_jax.clustering.search.neighbours import nearest_others
 from ncc_jax.core.kernel import HUGE
-from ncc_jax.core.problem import UNASSIGNED, Problem, take
+from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
 from ncc_jax.core.search.members import Neighbours
 from ncc_jax.core.search.plan import Penalties, Rules
@@ -73,22 +73,9 @@ class Annealer:
         problem, rules, start = self._cut(Job(labels, np.arange(1), ids, 0, 1, 1, 1, 0))
         return _anneal, (problem, rules, start, _cooling(0, (1, 1), (1, 1)), np.uint32(0))
 
-    def _moved(self, labels: np.ndarray) -> np.ndarray:
-        """Returns (n,) the weight of each point that counts as moved."""
-        weights = self.problem.points.weights[: len(labels), 0]
-        if self._previous is None:
-            return np.zeros_like(weights)
-        return np.where((self._previous != UNASSIGNED) & (self._previous != labels), weights, 0)
-
     def _cut(self, job: Job) -> tuple[Problem, Rules, Territories]:
         whole, rows, ids = self.problem, job.rows, job.ids
-        problem = whole.replace(
-            points=take(whole.points, rows),
-            limits=take(whole.limits, ids),
-            n=np.int32(len(rows)),
-            k=np.int32(len(ids)),
-            n_fixed=np.int32(np.searchsorted(ids, whole.n_fixed)),
-        )
+        problem = whole.part(rows, ids)
         lists = self._graph if len(rows) == whole.n else self._graph[rows][:, rows]
         starts, others = (values.astype(np.int32) for values in (lists.indptr, lists.indices))
         rules = Rules(
@@ -98,7 +85,8 @@ class Annealer:
             connected=np.bool_(True) if self._connected else None,
         )
         if self._previous is not None:
-            previous, moved = self._previous[rows], self._moved(job.labels)
+            has_moved = (self._previous != UNASSIGNED) & (self._previous != job.labels)
+            previous, moved = self._previous[rows], whole.points.weights[: whole.n, 0] * has_moved
             own = np.where(np.isin(previous, ids), np.searchsorted(ids, previous), len(ids))
             own = np.where(previous == UNASSIGNED, UNASSIGNED, own).astype(np.int32)
             most = moved[rows].sum() + job.spare_moves * (self._most_moved - int(moved.sum()))

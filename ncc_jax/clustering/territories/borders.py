@@ -11,6 +11,7 @@ import numpy as np
 
 from ncc_jax.clustering.feasibility import cp_sat
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.starts import given
 from ncc_jax.clustering.starts.placement import placing_call
 from ncc_jax.clustering.territories import regions
 from ncc_jax.clustering.territories.annealing import Annealer, Cooled, Job
@@ -85,7 +86,7 @@ class TerritorySearch:
     def _relax(self) -> None:
         instance, start = self._instance, self._given
         if start is None and instance.previous is not None:
-            start = np.where(instance.previous < 0, self._k, instance.previous)
+            start = given.from_previous(instance.previous, self._k)
         if (solution := self._starts.relaxed(start)) is None:
             return
         labels = self._starts.renumber(check.site_labels(solution))

@@ -6,7 +6,7 @@ map, a gain in one place would be lost to bad luck in another.
 
 import numpy as np
 
-from ncc_jax.model import geometry
+from ncc_jax.model import geometry, graph
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
 
@@ -24,11 +24,9 @@ def point_costs(report: ClusterReport) -> np.ndarray:
 
 def violations(report: ClusterReport) -> np.ndarray:
     """Returns (k,) by how much each cluster breaks its limits, in mean loads and in points."""
-    (least, most), loads, radius = report.limits, report.loads, report.instance.max_distance
+    (least, most), loads = report.limits, report.loads
     missed = np.maximum(loads - most * (1 + TOLERANCE), least * (1 - TOLERANCE) - loads).clip(0)
-    too_far = report.distances > (
-        np.finfo(float).max if radius is None else radius * (1 + TOLERANCE)
-    )
+    too_far = report.distances > geometry.reach(report.instance)
     unreached = np.bincount(report.labels[too_far], minlength=len(loads))
     return (missed / (loads.mean(axis=0) + 1e-300)).sum(axis=1) + unreached * len(
         loads
@@ -57,17 +55,12 @@ class Regions:
         Args:
             urgency: (k,) the odds that a region grows from each of the report's clusters.
         """
-        from scipy import sparse
-
         instance, k, homes = self._instance, len(report.ids), report.labels.copy()
         if (left_out := homes == OUTLIER).any():
             homes[left_out] = geometry.nearest_centers(
                 instance, instance.points[left_out], report.centers
             )
-        one, other = homes[self._edges].T
-        borders = sparse.csr_array(
-            (np.ones(2 * len(one)), (np.r_[one, other], np.r_[other, one])), (k, k)
-        )
+        borders = graph.as_sparse(homes[self._edges], k)
         closed = np.setdiff1d(np.arange(len(self._site_rows)), report.ids)
         is_free, found = np.ones(k, bool), []
         for size in sizes:

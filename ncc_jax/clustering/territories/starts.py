@@ -82,10 +82,10 @@ class Starts:
         return self._connect(given.to_labels(self._relaxed, self.problem, found), rng)
 
     def previous(self, rng: np.random.Generator) -> np.ndarray:
-        """Is `given` for today's clusters, in which -1 marks a new point and no outlier."""
+        """Is `given` for today's clusters."""
         previous = self._instance.previous
         assert previous is not None
-        return self.given(np.where(previous < 0, self._k, previous), rng)
+        return self.given(given.from_previous(previous, self._k), rng)
 
     def _complete(self, labels: np.ndarray, centers: np.ndarray) -> np.ndarray:
         problem, instance = self.problem, self._instance
