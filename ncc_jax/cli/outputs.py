@@ -45,9 +45,11 @@ def check_formats(request: Request, source: Source) -> None:
     for target in tables:
         if target.flag == "--territories-out" and not shapes.has_areas(source.points.table):
             raise InputError(f"--territories-out merges polygons, and {request.file} has none.")
-        writer.check_layout(target.path, source.points)
-        for note in writer.check(target.path, source.points) if target.flag == "--out" else ():
-            messages.note(note)
+        if target.flag == "--out":
+            for note in writer.check(target.path, source.points):
+                messages.note(note)
+        else:
+            writer.check_layout(target.path, source.points)
     for usual, title in results.new_titles(source).items():
         if title != usual and any(one.flag == "--out" for one in tables):
             messages.note(f'The input has a column "{usual}", so the new one is "{title}".')

@@ -99,7 +99,7 @@ def name_column(table: Table, used: Sequence[int]) -> int | None:
         distinct = 2 * len(set(map(as_text, cells)) - {""}) > len(cells)
         named, text = bool(_NAME_WORDS.intersection(words)), not _is_numeric(table, column)
         identifier = bool(_ID_WORDS.intersection(words))
-        is_own = bool(column or not table.has_row_numbers)
+        is_own = not table.counts_rows(column)
         return distinct and (named or identifier or text), named, text, identifier, is_own
 
     best = max((c for c in range(len(table.header)) if c not in used), key=merit, default=None)

@@ -61,13 +61,15 @@ def find(wanted: Sequence[Any], rows: Points, strict: bool = False) -> list[list
     readings, table = [], rows.table
     for ids in rows.all_ids:
         is_id = ids.column == rows.name_column or columns.is_id(table.header[ids.column])
-        index: dict[str, list[int]] = {key: [] for key in keys_of(wanted, ids)}
+        keys = keys_of(wanted, ids)
+        index: dict[str, list[int]] = {key: [] for key in keys}
         for place, row in enumerate(rows.kept.tolist()):
             if ids.keys[row] in index:
                 index[ids.keys[row]].append(place)
-        found = [index[key] for key in keys_of(wanted, ids)]
+        found = [index[key] for key in keys]
         if any(found) and (is_id or ids.are_names or not strict):
-            rank = sum(map(bool, found)), ids.column == rows.name_column, is_id, _is_own(rows, ids)
+            is_own = not table.counts_rows(ids.column)
+            rank = sum(map(bool, found)), ids.column == rows.name_column, is_id, is_own
             readings.append(((*rank, max(map(len, found)) == 1), ids.column, found))
     if not readings:
         return None
@@ -139,9 +141,10 @@ def _count(places: np.ndarray) -> int:
     return len(np.unique(places[places >= 0]))
 
 
-def _is_own(rows: Points, ids: Ids) -> bool:
-    """Says whether a column is more than a GeoPackage's count of its rows."""
-    return bool(ids.column or not rows.table.has_row_numbers)
+def _is_shuffled_count(ids: Ids) -> bool:
+    """Says whether a column holds the numbers of its rows, from 1, but in another order."""
+    counted = [str(row + 1) for row in range(len(ids.keys))]
+    return ids.keys != counted and ids.known == set(counted)
 
 
 def _is_called(rows: Points, ids: Ids, title: Any) -> bool:
@@ -177,7 +180,8 @@ def _choose(
             as_key(c) == as_key(labels[p]) for c, p in pairs if p >= 0
         )
         is_unshared = _count(at) == (at >= 0).sum()
-        return _is_called(rows, ids, title), is_unshared, _count(at), _is_own(rows, ids), is_exact
+        is_own = not table.counts_rows(ids.column)
+        return _is_called(rows, ids, title), is_unshared, _count(at), is_own, is_exact
 
     ranks = [rank(*one) for one in fitting]
     (ids, at), *rivals = (one for one, own in zip(fitting, ranks, strict=True) if own == max(ranks))
@@ -188,12 +192,10 @@ def _choose(
             f"{columns.titles_of(table, [ids.column, *others])}. Choose one with "
             f"{arg('name', ...)}, or write its name above the labels."
         )
-    counted = [str(row + 1) for row in range(len(table.rows))]
     if (
         columns.has_word(title, _OWN_NUMBERS)
         and not (rows.is_named or columns.has_word(name, f"{_OWN_NUMBERS} fid"))
-        and ids.keys != counted
-        and ids.known == set(counted)
+        and _is_shuffled_count(ids)
     ):
         raise InputError(
             f"{path}: {quote(title)} may count the rows of {table.path}, or hold its {name}, which "

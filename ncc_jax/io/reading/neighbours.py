@@ -12,7 +12,16 @@ from ncc_jax.errors import InputError
 from ncc_jax.io.reading import beside, columns, ends, labels
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.tables import formats, numbers
-from ncc_jax.io.tables.table import Row, Table, as_id, as_key, as_text, filled_width, quote
+from ncc_jax.io.tables.table import (
+    Row,
+    Table,
+    as_id,
+    as_key,
+    as_text,
+    filled_width,
+    quote,
+    to_width,
+)
 from ncc_jax.io.tables.text import FilePath, Text
 
 Pairs = list[tuple[Any, Any]]
@@ -73,7 +82,7 @@ def _spatial_weights(path: str, content: str) -> tuple[Pairs, Any] | None:
 
 def _from_table(grid: Table, points: Points) -> tuple[Pairs, Any]:
     width = max(2, *map(filled_width, grid.rows))
-    rows = [(*row, *[""] * width)[:width] for row in grid.rows]
+    rows = [to_width(row, width) for row in grid.rows]
     if (pairs := _from_matrix(rows, points)) is not None:
         return pairs, rows[0][0]
     top = [cell for cell in rows[0] if as_text(cell).strip()]

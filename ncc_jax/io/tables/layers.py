@@ -20,7 +20,8 @@ from ncc_jax.model import validate
 SUFFIXES = (".gpkg", ".shp", ".zip")
 SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".shp")
 _INDEXES = (".qix", ".sbn", ".sbx", ".fbn", ".fbx", ".ain", ".aih", ".idm", ".ind", ".qpj")
-_SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format", ".zip": archives.SIGNATURE}
+PACKAGE_SIGNATURE = b"SQLite format"
+_SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": PACKAGE_SIGNATURE, ".zip": archives.SIGNATURE}
 _KML = re.compile(rb"(?:\xef\xbb\xbf)?\s*<.{0,4000}?Placemark|\s*<\?xml[^>]*>\s*<kml\s", re.DOTALL)
 _KML_STYLES = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 _QGIS_TABLES = ("layer_styles", "qgis_projects")

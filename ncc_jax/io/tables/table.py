@@ -120,6 +120,10 @@ class Table:
         """Returns a column's name for a message."""
         return " ".join(self.header[column].split()) or f"column {column + 1}"
 
+    def counts_rows(self, column: int) -> bool:
+        """Says whether a column is no more than a GeoPackage's count of its rows."""
+        return column == 0 and self.has_row_numbers
+
     def place(self, row: int, column: int) -> str:
         """Says where a cell is."""
         return f"{self.path}, {self.unit} {self.numbers[row]}, column {quote(self.title(column))}"
@@ -190,6 +194,11 @@ def find_header(rows: list[Row], is_header: HeaderTest) -> tuple[int, bool]:
     return top, is_header(rows[top]) or not _is_data(*rows[top : top + 2])
 
 
+def to_width(row: Row, width: int) -> Row:
+    """Cuts a row to so many cells, or fills it up with blanks."""
+    return (*row[:width], *[""] * (width - len(row)))
+
+
 def filled_width(row: Row) -> int:
     """Returns the length of a row without the blank cells at its end."""
     width = len(row)
@@ -237,7 +246,7 @@ def _fit_row(table: Table, row: Row, number: int) -> Row:
             f"{table.path}, row {number} has {len(row)} cells, but the header has {width}. "
             "Put quotes round any text or number that holds the separator."
         )
-    return (*row[:width], *[""] * (width - len(row)))
+    return to_width(row, width)
 
 
 def _fit_lines(typed: Typed, rows: list[Row], width: int) -> None:

@@ -39,7 +39,7 @@ def is_package(path: Path) -> bool:
     if path.suffix.lower() != ".gpkg" or not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(13) == b"SQLite format"
+        return file.read(len(layers.PACKAGE_SIGNATURE)) == layers.PACKAGE_SIGNATURE
 
 
 def probe(path: Path) -> None:

@@ -10,7 +10,16 @@ from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, ends, labels, service
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.travel.distance_cells import DistanceCells, is_distance
-from ncc_jax.io.tables.table import Row, Table, as_key, as_text, filled_cells, filled_width, quote
+from ncc_jax.io.tables.table import (
+    Row,
+    Table,
+    as_key,
+    as_text,
+    filled_cells,
+    filled_width,
+    quote,
+    to_width,
+)
 from ncc_jax.model import validate
 
 _WIDEST = 40  # columns
@@ -55,16 +64,12 @@ def find_ends(rows: list[Row], points: Points, centers: Sequence[Points]) -> End
         down = [row[0] for row in rows[1 : width + 1]]
         if len(down) > 2 and sorted(map(as_key, top[1:width])) == sorted(map(as_key, down)):
             return None  # It lists the rows.
-    body = [(*row, *[""] * width)[:width] for row in rows[has_header:_SAMPLE]]
+    body = [to_width(row, width) for row in rows[has_header:_SAMPLE]]
     joined = next(
         (c for c in range(width) if all(as_text(r[c]).count(_JOINED) == 1 for r in body)), None
     )
     cells = list(zip(*(_widen(row, joined) for row in body), strict=True))
-    titles = (
-        [*(*top, *[""] * width)[:width], "origin", "destination"]
-        if has_header
-        else [""] * (width + 2)
-    )
+    titles = [*to_width(top, width), "origin", "destination"] if has_header else [""] * (width + 2)
 
     is_plain = all(is_distance(row[-1]) for row in body[:50]) and width == 3 and joined is None
     if is_plain and not columns.has_word(titles[2], " ".join(ends.WORDS)):
@@ -89,7 +94,7 @@ def read(
     head: Table, rest: Iterator[Table], layout: Ends, name: str | None, decimal: str | None
 ) -> Listed:
     """Reads a list of pairs. `name` is that of the column with the distances."""
-    top = (*head.rows[0], *[""] * layout.width)[: layout.width]
+    top = to_width(head.rows[0], layout.width)
     head.header = [as_text(cell) if layout.has_header else str(i + 1) for i, cell in enumerate(top)]
     del head.rows[: layout.has_header], head.numbers[: layout.has_header]
     column, cells, numbers = _distance_column(head, layout, name), DistanceCells(head, decimal), []
@@ -140,7 +145,7 @@ def _fit(part: Table, at: int, layout: Ends) -> Row:
             f"above have {layout.width}. Put quotes round any text or number that holds the "
             "separator."
         )
-    return _widen((*row, *[""] * layout.width)[: layout.width], layout.joined)
+    return _widen(to_width(row, layout.width), layout.joined)
 
 
 def _distinct(index: dict[Any, int], places: list[np.ndarray]) -> tuple[list[Any], np.ndarray]:
@@ -160,7 +165,7 @@ def _distance_column(head: Table, layout: Ends, name: str | None) -> int:
         for c in range(layout.width)
         if c not in (layout.origin, layout.destination, layout.joined)
     ]
-    sample = [(*row, *[""] * layout.width) for row in head.rows[:200]]
+    sample = [to_width(row, layout.width) for row in head.rows[:200]]
     found = [c for c in others if all(is_distance(row[c]) for row in sample)] or others
     totals = [column for column in found if columns.has_word(head.header[column], "total agg")]
     if len(found) == 1 or len(totals) == 1:
