@@ -57,7 +57,7 @@ def _ranked(labels: np.ndarray, loads: np.ndarray, fixed: int) -> np.ndarray:
 
 def _cut_to_fit(instance: Instance, labels: np.ndarray) -> np.ndarray:
     """Cuts each cluster that is too full or too wide in two, until none is."""
-    reach = (instance.max_distance or np.finfo(float).max / 2) * (1 + TOLERANCE)
+    reach = geometry.reach(instance)
     while True:
         report = ClusterReport(instance, labels)
         fullness, k = report.loads / report.limits[1], len(report.ids)

@@ -239,13 +239,51 @@ def _packed(
 
 
 def refine_feasible(
-    instance: Instance, start: Feasible, options: Options, clock: Clock
+    instance: Instance, start: Feasible, options: Options, clock: Clock, restarts: bool
 ) -> Solution:
-    """Returns the refined solution, or the first if that is no worse."""
+    """Returns the refined solution, or the first if that is no worse.
+
+    Args:
+        restarts: whether the search may leave `start` for other ones.
+    """
     k = start.solution.k
     has_no_choice = k == 1 or (k == instance.n and not instance.n_fixed)
     if not options.refine or (has_no_choice and not instance.extras):
         return start.solution
+    runs = min(int(Tuning.restart_pairs / (instance.n * k)), Tuning.most_restarts)
+    if restarts and runs > 1 and _is_puzzle(start.problem):
+        with clock.sparing(1 - Tuning.restart_share):
+            start = _best_of(runs, instance, start, options, clock.unpaced())
+        if not clock.limited:
+            return start.solution
+    return _refined(instance, start, options, clock).solution
+
+
+def _is_puzzle(problem: Problem) -> bool:
+    """Says whether a run settles early on what its trials seldom undo, such as who is how large."""
+    has_walls = _has_reach(problem) or problem.outside or problem.points.weights.ndim > 1
+    is_unlike = unlikeness(problem) > Tuning.restart_unlikeness
+    return bool(problem.n_fixed < problem.k and not problem.has_sites and (has_walls or is_unlike))
+
+
+def _best_of(
+    runs: int, instance: Instance, start: Feasible, options: Options, clock: Clock
+) -> Feasible:
+    """Solves anew from other seeds, until several runs agree on the best."""
+    options = dataclasses.replace(options, time_limit=None)
+    found, k = [_refined(instance, start, options, clock)], start.solution.k
+    for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
+        costs = np.array([one.solution.cost for one in found])
+        agreeing = np.count_nonzero(costs <= costs.min() * (1 + Tuning.worthwhile))
+        if agreeing >= (2 if agreeing == len(found) else Tuning.agreeing_restarts) or clock.expired:
+            break
+        own = dataclasses.replace(options, seed=seed)
+        if (first := first_solution(instance, k, own, clock, insists=False)) is not None:
+            found.append(_refined(instance, first, own, clock))
+    return min(found, key=lambda one: one.solution.cost)
+
+
+def _refined(instance: Instance, start: Feasible, options: Options, clock: Clock) -> Feasible:
     problem, polishes = start.problem, ejection_chains.wants_polish(start.problem)
     with clock.sparing(Tuning.polishing_share if polishes else 0):
         leaders = refine(problem, start.starts, options, clock)
@@ -257,10 +295,12 @@ def refine_feasible(
         solution = _checked(instance, problem, clustering)
         if solution is None and _has_reach(problem):  # A point lies a hair beyond the radius.
             mended = repair(with_safe_reach(problem), clustering, options, clock)
-            solution = None if mended is None else _checked(instance, problem, mended)
+            clustering = mended or clustering
+            solution = _checked(instance, problem, clustering)
         if solution is not None:
-            return min(start.solution, solution, key=lambda one: one.cost)
-    return start.solution
+            is_better = solution.cost < start.solution.cost
+            return Feasible(solution, problem, [clustering]) if is_better else start
+    return start
 
 
 def _has_reach(problem: Problem) -> bool:

@@ -203,7 +203,7 @@ def _begin(
     feasible = feasible or with_first_count(instance, counts, by_trials, clock, own)
 
     def finish() -> Solution:
-        solution = pipeline.refine_feasible(instance, feasible, options, clock)
+        solution = pipeline.refine_feasible(instance, feasible, options, clock, start is None)
         return assignment.reassigned(instance, solution, clock) if options.refine else solution
 
     return finish

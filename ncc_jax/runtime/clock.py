@@ -73,6 +73,10 @@ class Clock:
         finally:
             self._spared -= spared
 
+    def unpaced(self) -> "Clock":
+        """Returns a clock for searches of the default effort, which stop when this one expires."""
+        return _Unpaced(self) if self.limited else self
+
     def reserve(self, seconds: float) -> None:
         """Keeps the last `seconds` of the time limit for work after the search."""
         self._reserved = seconds
@@ -99,3 +103,16 @@ class Clock:
         """Clears the progress bar."""
         if self._bar is not None:
             self._bar.close()
+
+
+class _Unpaced(Clock):
+    def __init__(self, outer: Clock) -> None:
+        super().__init__()
+        self._outer = outer
+
+    @property
+    def stopped(self) -> bool:
+        return self._outer.expired
+
+    def paused(self) -> Any:
+        return self._outer.paused()

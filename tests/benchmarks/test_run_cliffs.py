@@ -47,6 +47,14 @@ def test_a_small_draw_shows_no_cliff(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_restarts_find_which_group_gets_which_tight_limits(shared_data, seed):
+    question = draw(1020, shared_data / "places")  # One run ends up to 2.6 times too dear.
+    planted = trial.score(instance := question.instance(), question.plan)
+    assert trial.gap(trial.score(instance, trial.answer(instance, seed=seed)[0]), planted) < 0.03
+
+
+@pytest.mark.slow
 def test_the_launcher_lists_and_plots_the_worst(tmp_path):
     flags = {"draws": 2, "most": 40, "worst": 2, "places": tmp_path / "none", "out": tmp_path}
     printed = run("benchmarks/run_cliffs.py", **flags).stdout

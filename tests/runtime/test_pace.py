@@ -24,6 +24,12 @@ class Machine(Clock):
         return done
 
 
+def test_an_unpaced_clock_has_even_epochs_that_end_with_the_limit():
+    clock = Machine(10)
+    done = clock.run(Pace(clock.unpaced(), 1).epochs(100, fewest=25), speed=1)
+    assert [one.work for one in done] == [4, 4, 4]
+
+
 def test_without_a_limit_the_epochs_are_even_on_any_machine():
     clock = Machine()
     done = clock.run(Pace(clock, 1).epochs(100, fewest=2, longest=30), speed=1e-3)

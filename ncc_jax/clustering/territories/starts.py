@@ -46,7 +46,7 @@ class Starts:
             first = pipeline.first_solution(
                 instance, self._k, options, clock, start=start, insists=False
             )
-            return first and pipeline.refine_feasible(instance, first, self._options, clock)
+            return first and pipeline.refine_feasible(instance, first, self._options, clock, False)
 
     def near(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Returns a start that changes little in the labels of a relaxed solution."""

@@ -185,6 +185,12 @@ class Tuning:
     calls_a_cycle = 25  # at least, under a time limit, so that the pace can be corrected
     dimensions_a_step = 6  # In so many, a step takes as long as on a plane; then it grows.
 
+    # Restarts. With unlike limits or walls, single runs can end several percent apart.
+    restart_unlikeness = 0.05
+    restart_pairs, most_restarts = 1.5e5, 8  # of a point and a cluster, in all runs; and runs
+    agreeing_restarts = 3  # on the best end it, and so do the first two
+    restart_share = 0.6  # of what is left of a time limit
+
     # Ejection chains
     few_members = 4.5  # times the root of the dimensions. Larger clusters gain nothing from chains.
     chain_neighbours = 16  # In many dimensions the best partner is often not among the first ten.
