@@ -181,6 +181,11 @@ def padded_size(count: int, smallest: int, factor: int = 2) -> int:
     return smallest
 
 
+def list_room(entries: int) -> int:
+    """Returns the padded size of lists of pairs: generous while that takes little memory."""
+    return padded_size(entries, 2**16, 8) if entries <= 2**22 else padded_size(entries, 2**23)
+
+
 def pad_rows(tree: _Tree, size: int, fill: int = 0) -> _Tree:
     """Returns an array, or each array of a pytree, cut or padded to `size` rows."""
 

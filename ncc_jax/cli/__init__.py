@@ -80,6 +80,7 @@ def _report(request: arguments.Request, source: reader.Source) -> Report:
         plan = line_up(solution.routes, results.report(source, source.plan).labels)
     report = results.report(source, plan)
     report.seconds, report.interrupted = solution.seconds, solution.interrupted
+    report.bound = None if request.routing else solution.bound
     return report
 
 

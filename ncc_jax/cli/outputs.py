@@ -23,7 +23,7 @@ from ncc_jax.pictures.plot import new_figure, plot
 from ncc_jax.pictures.scene import scene
 from ncc_jax.runtime.atomic import explain, replacing
 
-_OWN_SHEETS = ("points", "centers", "clusters", "routes", "summary", "violations")
+_OWN_SHEETS = ("points", "centers", "clusters", "routes", "build_order", "summary", "violations")
 
 
 def takes_stdout(request: Request) -> bool:

@@ -52,7 +52,8 @@ def solve_many(
     counts = []
     for index, instance in enumerate(instances):
         with _naming(index):
-            counts.append(possible_counts(require_instance(instance))[0])
+            is_plain = not require_instance(instance).may_stand_empty
+            counts.append(possible_counts(instance)[0] if is_plain else 0)
     devices, workers = cpu_devices(), chosen.workers or usable_cores()
     batched = chosen.method == "ncc" and chosen.constructs and chosen.time_limit is None
     batched &= not chosen.seeds_by_shares  # Those centers are drawn outside the compiled program.

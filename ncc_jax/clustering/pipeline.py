@@ -239,16 +239,24 @@ def _packed(
 
 
 def refine_feasible(
-    instance: Instance, start: Feasible, options: Options, clock: Clock, restarts: bool
+    instance: Instance,
+    start: Feasible,
+    options: Options,
+    clock: Clock,
+    restarts: bool,
+    is_best: Callable[[Solution], bool] | None = None,
 ) -> Solution:
     """Returns the refined solution, or the first if that is no worse.
 
     Args:
         restarts: whether the search may leave `start` for other ones.
+        is_best: says whether a solution is proved to be that, which ends the search.
     """
     k = start.solution.k
     has_no_choice = k == 1 or (k == instance.n and not instance.n_fixed)
     if not options.refine or (has_no_choice and not instance.extras):
+        return start.solution
+    if clock.limited and is_best is not None and is_best(start.solution):  # Later is too late.
         return start.solution
     runs = min(int(Tuning.restart_pairs / (instance.n * k)), Tuning.most_restarts)
     if restarts and runs > 1 and _is_puzzle(start.problem):
@@ -256,7 +264,7 @@ def refine_feasible(
             start = _best_of(runs, instance, start, options, clock.unpaced())
         if not clock.limited:
             return start.solution
-    return _refined(instance, start, options, clock).solution
+    return _refined(instance, start, options, clock, is_best).solution
 
 
 def _is_puzzle(problem: Problem) -> bool:
@@ -283,10 +291,20 @@ def _best_of(
     return min(found, key=lambda one: one.solution.cost)
 
 
-def _refined(instance: Instance, start: Feasible, options: Options, clock: Clock) -> Feasible:
+def _refined(
+    instance: Instance,
+    start: Feasible,
+    options: Options,
+    clock: Clock,
+    is_best: Callable[[Solution], bool] | None = None,
+) -> Feasible:
+    def is_done(clustering: Clustering) -> bool:
+        solution = is_best and _checked(instance, start.problem, clustering)
+        return bool(is_best and solution and is_best(solution))
+
     problem, polishes = start.problem, ejection_chains.wants_polish(start.problem)
     with clock.sparing(Tuning.polishing_share if polishes else 0):
-        leaders = refine(problem, start.starts, options, clock)
+        leaders = refine(problem, start.starts, options, clock, is_done)
     if polishes:
         leaders.insert(
             0, ejection_chains.polish(problem, [*leaders, start.starts[0]][0], options, clock)

@@ -11,7 +11,7 @@ def without_idle_limits(instance: Instance) -> Instance:
     """Returns an instance with the same solutions, less the limits that no plan can break."""
     if instance.max_moved is not None and _allows_all_moves(instance):
         instance = changed(instance, max_moved=None)
-    if instance.max_distance is not None and instance.max_distance >= _diameter(instance):
+    if instance.max_distance is not None and instance.max_distance >= diameter(instance):
         instance = changed(instance, max_distance=None)
     return instance if instance.weights.ndim == 1 else _with_needed_measures(instance)
 
@@ -54,7 +54,7 @@ def _allows_all_moves(instance: Instance) -> bool:
     return bool(weights[instance.previous >= 0].sum() <= instance.max_moved * weights.sum())
 
 
-def _diameter(instance: Instance) -> float:
+def diameter(instance: Instance) -> float:
     """Returns a distance that no point and center can pass."""
     if instance.distances is not None:
         return float(instance.distances.max(where=np.isfinite(instance.distances), initial=0))

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,17 @@ from ncc_jax.model import geometry, wording
 from ncc_jax.model.cluster_rules import RULES
 from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.report import Columns, Names, Report, Violation
-from ncc_jax.model.solution import Solution
-from ncc_jax.model.wording import count, figure, short, span
+from ncc_jax.model.rollout import in_order
+from ncc_jax.model.solution import Rollout, Solution
+from ncc_jax.model.wording import count, figure, share, short, span
 
 _LISTED = 30  # clusters in the overview, at most
 _MEANINGS = {
     "inertia": "summed squared distance to the centers",
     "median": "summed distance to the centers",
     "centered": "summed distance to the centroids",
+    "coverage": "the weight that is left out",
+    "longest": "the longest distance to a center",
 }
 
 
@@ -29,7 +33,7 @@ class ClusterReport(Report):
 
     def __init__(self, instance: Instance, labels: np.ndarray, names: Names | None = None) -> None:
         self.instance, self.given, self.names = instance, labels, names or Names()
-        used = np.bincount(labels + 1)[1:] > 0
+        used = np.bincount(np.append(labels, instance.standing) + 1)[1:] > 0
         self.ids, self.labels = np.flatnonzero(used), np.append(used.cumsum() - 1, OUTLIER)[labels]
 
     @functools.cached_property
@@ -93,11 +97,36 @@ class ClusterReport(Report):
     @functools.cached_property
     def spread(self) -> geometry.Spread:
         """The mean and the longest distances."""
-        return geometry.spread(self.labels, self.distances)
+        return geometry.spread(self.labels, self.distances, len(self.ids))
+
+    @functools.cached_property
+    def left_out(self) -> float:
+        """The weight that is not served. For "coverage", that is also what lies beyond reach."""
+        is_out = self.labels == OUTLIER
+        if self.instance.objective == "coverage":
+            is_out |= self.distances > geometry.reach(self.instance)
+        return float(self.instance.demand[is_out].sum())
+
+    @property
+    def covered(self) -> float:
+        """The share of the weight that is served."""
+        return 1 - self.left_out / (float(self.instance.demand.sum()) or 1)
+
+    @functools.cached_property
+    def rollout(self) -> Rollout | None:
+        """The order in which to build the new sites, for "coverage"."""
+        return in_order(self) if self.instance.objective == "coverage" else None
 
     @functools.cached_property
     def cost(self) -> float:
         instance, rows = self.instance, np.flatnonzero(self.labels != OUTLIER)
+        if instance.min_covered is not None:
+            opening = instance.opening_costs
+            return float(len(self.ids) if opening is None else opening[self.ids].sum())
+        if instance.objective == "coverage":
+            return self.left_out
+        if instance.objective == "longest":
+            return float(self.spread.longest.max(initial=0))
         cost = float(geometry.terms(instance, rows, self.distances[rows]).sum())
         if instance.outlier_cost is not None:
             cost += float(instance.outlier_cost[self.labels == OUTLIER].sum())
@@ -115,6 +144,7 @@ class ClusterReport(Report):
             medoids=self._centers[1],
             sites=None if self.instance.sites is None else self.ids,
             moved=self.moved_share,
+            covered=self.covered,
         )
 
     @property
@@ -157,7 +187,9 @@ class ClusterReport(Report):
             minimum = "" if instance.min_load is None else f"minimum {span(least)}, "
             lines.append(("loads", f"{title}{span(loads)} ({minimum}{wording.capacity(most)})"))
         if instance.sites is not None:
-            lines.append(("sites", f"{len(self.ids):,} of {len(instance.sites):,} are open"))
+            lines.append(("sites", self._open_sites(len(instance.sites))))
+        if self.rollout is not None or (instance.max_distance is not None and out.any()):
+            lines.append(("covered", self._coverage))
         if instance.outlier_cost is not None or out.any():
             weight = figure(instance.measures[out, 0].sum())
             lines.append(("left out", f"{count(out.sum(), 'point')}, with a weight of {weight}"))
@@ -165,14 +197,20 @@ class ClusterReport(Report):
             moved = count(self.moved.sum(), "point")
             lines.append(("moved", f"{moved}, with {self.moved_share:.2%} of the weight"))
         meaning = f"{instance.objective}: {_MEANINGS[instance.objective]}"
-        if self._overheads:
+        if instance.min_covered is not None:
+            meaning = "the opening costs" if self._overheads else "the number of sites"
+        elif self._overheads:
             meaning += f", and {' and '.join(self._overheads)} costs"
         lines.append(("cost", f"{figure(self.cost)}{self._cost_unit('^2')} ({meaning})"))
+        if self.bound is not None:
+            lines.append(("proved", self._proof(self.bound)))
         mean, longest = short(self.spread.mean), short(self.spread.longest.max(initial=0))
         return [*lines, ("distance", f"mean {mean}{unit}, longest {longest}{unit}")]
 
     @property
     def overview(self) -> dict[str, list[str]]:
+        if self.rollout is not None and (self.chooses_sites or self.instance.n_fixed):
+            return self._listed_order
         if not 1 < len(self.ids) <= _LISTED:
             return {}
         named = {"cluster": self.group_names, "center": self.center_names}
@@ -200,7 +238,58 @@ class ClusterReport(Report):
 
     @property
     def _sizes(self) -> np.ndarray:
-        return np.bincount(self.labels + 1)[1:]
+        return np.bincount(self.labels + 1, minlength=len(self.ids) + 1)[1:]
+
+    def _open_sites(self, candidates: int) -> str:
+        text, k = f"{len(self.ids):,} of {candidates:,} are open", len(self.ids)
+        if kept := len(self.instance.standing):
+            text += f": {kept:,} required and {k - kept:,} new"
+        empty = np.count_nonzero(self._sizes == 0)
+        return f"{text}; {empty:,} without a point" if empty else text
+
+    @property
+    def _coverage(self) -> str:
+        text = f"{share(self.covered)} of the weight"
+        if (radius := self.instance.max_distance) is not None:
+            text += f" within {figure(radius)}{self.unit}"
+        if self.rollout is None or not len(self.instance.standing):
+            return text
+        before = self.rollout.before
+        gain = figure(float(f"{(self.covered - before) * self.instance.demand.sum():.9g}"))
+        return f"{text}; {share(before)} before, so {gain} more"
+
+    def _proof(self, bound: float) -> str:
+        instance, text = self.instance, wording.proof(self.cost, bound)
+        if instance.objective == "coverage" and instance.min_covered is None and bound < self.cost:
+            most = np.ceil(1e4 * (1 - bound / instance.demand.sum())) / 1e4
+            return f"{text}; no plan covers over {most:.2%}"
+        return text
+
+    @property
+    def _listed_order(self) -> dict[str, list[str]]:
+        order = self._other_tables()["build_order"]
+        listed = {
+            "order": [str(step) for step in order["order"]],
+            "new site": [wording.one_line(name) for name in order["center"]],
+            "adds": [figure(weight) for weight in order["adds"]],
+            "covered": [share(value) for value in order["covered"]],
+        }
+        return listed if 0 < len(order["order"]) <= _LISTED else {}
+
+    def _other_tables(self) -> dict[str, Columns]:
+        if self.rollout is None:
+            return {}
+        before, clusters, covered = self.rollout
+        groups, centers = self.group_names, self.center_names
+        gains = np.diff(covered, prepend=before) * self.instance.demand.sum()
+        order = {
+            "order": np.arange(1, len(clusters) + 1),
+            "cluster": [groups[cluster] for cluster in clusters],
+            "center": [centers[cluster] for cluster in clusters],
+            "adds": np.array([float(f"{gain:.9g}") for gain in gains]),
+            "covered": covered,
+        }
+        return {"build_order": order}
 
     @property
     def _overheads(self) -> list[str]:
@@ -208,7 +297,7 @@ class ClusterReport(Report):
         return [name for name, values in costs.items() if values is not None]
 
     def _cost_unit(self, squared: str) -> str:
-        if self._overheads or not self.unit:
+        if self._overheads or not self.unit or self.instance.objective == "coverage":
             return ""
         return self.unit + squared if self.instance.objective == "inertia" else self.unit
 
@@ -255,12 +344,18 @@ class ClusterReport(Report):
         totals["longest_distance"] = float(self.spread.longest.max(initial=0))
         if self.unit:
             totals["distance_unit"] = self.unit.strip()
-        if instance.outlier_cost is not None:
+        if instance.outlier_cost is not None or instance.objective == "coverage":
             totals["outliers"] = int(np.count_nonzero(self.labels == OUTLIER))
+            totals["covered"] = self.covered
+        if self.rollout is not None:
+            totals["covered_before"] = self.rollout.before
+        if self.bound is not None:
+            totals |= {"bound": self.bound, "gap": replace(self.plan, bound=self.bound).gap}
         return totals if self.moved is None else totals | {"moved": self.moved_share}
 
     def _headline_parts(self) -> list[str]:
         out = np.count_nonzero(self.labels == OUTLIER)
         parts = [f"{self.size} and {out:,} left out" if out else self.size]
-        parts.append(f"cost {figure(self.cost)}{self._cost_unit('²')}")
+        cost = f"cost {figure(self.cost)}{self._cost_unit('²')}"
+        parts.append(cost if self.rollout is None else f"{share(self.covered)} covered")
         return parts if self.moved is None else [*parts, f"{self.moved_share:.1%} moved"]

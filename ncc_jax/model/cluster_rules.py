@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ncc_jax.model import geometry, graph
+from ncc_jax.model import geometry, goals, graph
 from ncc_jax.model.instance import OUTLIER, TOLERANCE
 from ncc_jax.model.report import Violation
-from ncc_jax.model.wording import count, figure, quoted
+from ncc_jax.model.wording import count, figure, quoted, share
 
 if TYPE_CHECKING:
     from ncc_jax.model.cluster_report import ClusterReport
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 def _count(report: "ClusterReport") -> Iterator[Violation]:
     instance, k = report.instance, len(report.ids)
-    if k != (wanted := instance.k or max(k, 1)):
+    wanted = instance.k or max(k, 1)
+    if k != wanted and not (instance.may_open_fewer and 0 < k < wanted):
         used = (
             f"has {count(k, 'cluster')}" if instance.sites is None else f"opens {count(k, 'site')}"
         )
@@ -32,10 +33,17 @@ def _count(report: "ClusterReport") -> Iterator[Violation]:
 
 
 def _outliers(report: "ClusterReport") -> Iterator[Violation]:
-    if report.instance.outlier_cost is None:
+    if report.instance.outlier_cost is None and report.instance.objective != "coverage":
         for row in np.flatnonzero(report.labels == OUTLIER).tolist():
             sentence = f"{report.point(row)} is in no cluster, and no point may stay out."
             yield Violation("outlier_cost", row, 1, sentence, is_at_point=True)
+
+
+def _share(report: "ClusterReport") -> Iterator[Violation]:
+    least = report.instance.min_covered
+    if least is not None and report.left_out > goals.most_left_out(report.instance):
+        sentence = f"{share(report.covered)} of the weight is covered, and {least:.2%} must be."
+        yield Violation("min_covered", None, least - report.covered, sentence)
 
 
 def _fixed_centers(report: "ClusterReport") -> Iterator[Violation]:
@@ -115,4 +123,4 @@ def _distances(report: "ClusterReport") -> Iterator[Violation]:
 
 
 # The last needs the centers, which take longest to find.
-RULES = (_count, _loads, _moves, _contiguity, _outliers, _fixed_centers, _distances)
+RULES = (_count, _loads, _moves, _contiguity, _outliers, _share, _fixed_centers, _distances)

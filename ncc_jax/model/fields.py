@@ -6,7 +6,7 @@ guard on its input file, and its place in `replace`.
 
 from typing import Literal, NamedTuple
 
-OBJECTIVES = ("inertia", "median", "centered")
+OBJECTIVES = ("inertia", "median", "centered", "coverage", "longest")
 ROUNDINGS = ("none", "nearest", "up", "down")
 
 # What the rows of a value stand for. A "place" has coordinates as the points do.
@@ -46,7 +46,8 @@ CLUSTERS = (
         "objective",
         None,
         "text",
-        "squared distances (default); distances to a member or site; or to centroids",
+        "squared distances (default); distances to a member or site; to centroids; the weight "
+        "beyond --max-distance; or the longest distance",
         choices=OBJECTIVES,
     ),
     Field(
@@ -92,6 +93,15 @@ CLUSTERS = (
         "marks the sites that must open; or their names",
         "sites",
         metavar="COLUMN",
+    ),
+    Field("new_sites", None, "whole", "beside the required ones, for --k", "sites", extra=True),
+    Field(
+        "min_covered",
+        None,
+        "share",
+        "of the weight within --max-distance, by the fewest or cheapest sites",
+        "sites",
+        extra=True,
     ),
     Field(
         "tolerance", "measure", "share", "of each load round the equal one: 0.5%%", "territories"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.model import sphere
-from ncc_jax.model.instance import TOLERANCE, Instance
+from ncc_jax.model import goals, sphere
+from ncc_jax.model.instance import TOLERANCE, Instance, changed
 from ncc_jax.model.sphere import EARTH_RADIUS as EARTH_RADIUS
 
 LANDMARKS = 300  # rows of a matrix, by which all are laid out
@@ -43,13 +43,13 @@ class Spread(NamedTuple):
     mean: float
 
 
-def spread(labels: np.ndarray, apart: np.ndarray) -> Spread:
-    """Sums up the (n,) distances from points to their centers, for each cluster."""
+def spread(labels: np.ndarray, apart: np.ndarray, k: int) -> Spread:
+    """Sums up the (n,) distances from points to their centers, for each of `k` clusters."""
     labels, apart = labels[labels >= 0], apart[labels >= 0]
-    sizes = np.bincount(labels)
-    np.maximum.at(farthest := np.zeros(len(sizes)), labels, apart)
+    sizes = np.bincount(labels, minlength=k).clip(1)
+    np.maximum.at(farthest := np.zeros(k), labels, apart)
     mean = float(apart.mean()) if len(apart) else 0.0
-    return Spread(np.bincount(labels, apart) / sizes, farthest, mean)
+    return Spread(np.bincount(labels, apart, k) / sizes, farthest, mean)
 
 
 def longest(matrix: np.ndarray) -> float:
@@ -114,6 +114,19 @@ def nearest_centers(instance: Instance, points: np.ndarray, centers: np.ndarray)
     return KDTree(cartesian(instance, centers)).query(cartesian(instance, points))[1]
 
 
+def nearest_distances(instance: Instance, centers: np.ndarray, count: int) -> np.ndarray:
+    """Returns (n, count) each point's least distances to some centers; inf if those are too few."""
+    if instance.distances is None:
+        from scipy.spatial import KDTree
+
+        tree, points = KDTree(cartesian(instance, centers)), cartesian(instance, instance.points)
+        straight = tree.query(points, range(1, count + 1))[0]
+        is_plain = np.isinf(straight) | (instance.geometry == "plane")
+        return np.where(is_plain, straight, sphere.arc(np.where(is_plain, 0, straight)))
+    found = np.sort(instance.distances.take(centers[:, 0].astype(int), axis=1))[:, :count]
+    return np.pad(found, ((0, 0), (0, count - found.shape[1])), constant_values=np.inf)
+
+
 def members(labels: np.ndarray, k: int) -> list[np.ndarray]:
     """Returns the indices of each cluster's points."""
     ends = np.bincount(labels + 1, minlength=k + 1).cumsum()  # Outliers come first.
@@ -123,17 +136,23 @@ def members(labels: np.ndarray, k: int) -> list[np.ndarray]:
 def best_centers(
     instance: Instance, labels: np.ndarray, k: int, kept: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Returns the (k, d) centers of non-empty clusters, and for "median" their (k,) medoids.
+    """Returns the (k, d) centers of the clusters, and the (k,) medoids unless they are centroids.
+
+    Only a fixed center's cluster may be empty.
 
     Args:
         kept: the fixed centers that the first clusters have, if not all of them.
     """
     kept = np.arange(instance.n_fixed) if kept is None else kept
     fixed = len(kept)
-    if instance.objective != "median":
+    if instance.objective not in goals.AT_PLACES:
         centers, medoids = _centroids(instance, labels, k), None
     else:
         groups = members(labels, k)[fixed:]
+        if instance.objective == "longest":  # The best medoid of each that makes it no longer.
+            instance = changed(instance, max_distance=_least_radius(instance, labels, groups, kept))
+        if instance.objective == "coverage":
+            instance = changed(instance, cost_weights=instance.demand + 1e-100)
         tries = max(32, _EXACT_MEDOID_PAIRS // instance.n)
         medoids = np.array([-1] * fixed + [_medoid(instance, rows, tries) for rows in groups])
         centers = instance.points[medoids]
@@ -153,8 +172,28 @@ def _centroids(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
     pull = np.where(np.bincount(labels, pull, k)[labels] > 0, pull, 1.0)
     origin = points[0]  # Summing offsets keeps the digits of far-off coordinates.
     sums = [np.bincount(labels, pull * axis, k) for axis in (points - origin).T]
-    means = origin + np.column_stack(sums) / np.bincount(labels, pull, k)[:, None]
+    means = origin + np.column_stack(sums) / np.bincount(labels, pull, k).clip(1e-300)[:, None]
     return sphere.to_degrees(means) if instance.geometry == "globe" else means
+
+
+def _least_radius(
+    instance: Instance, labels: np.ndarray, groups: list[np.ndarray], kept: np.ndarray
+) -> float:
+    """Returns the longest distance, if each of the free `groups` has the member that is best."""
+    rows, radius = np.flatnonzero((labels >= 0) & (labels < len(kept))), 0.0
+    if instance.fixed_centers is not None:
+        centers = instance.fixed_centers[kept[labels[rows]]]
+        radius = distances(instance, instance.points[rows], centers).max(initial=0)
+    for points in (instance.points[rows] for rows in groups):
+        at_least = np.zeros(len(points))  # for each member, by the far points that are known
+        while True:
+            apart = distances(instance, points, points[(best := at_least.argmin())])
+            if apart.max() <= max(at_least[best] * (1 + 1e-12), radius):
+                break
+            at_least = np.maximum(at_least, distances(instance, points[apart.argmax()], points))
+            at_least[best] = apart.max()
+        radius = max(radius, apart.max())
+    return min(float(radius), np.finfo(float).max / 2)
 
 
 def _medoid(instance: Instance, rows: np.ndarray, tries: int) -> int:

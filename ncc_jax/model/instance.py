@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.model import fields, frames, graph, limits, restating, sphere, validate
+from ncc_jax.model import fields, frames, goals, graph, limits, restating, sphere, validate
 from ncc_jax.model.fields import OBJECTIVES
 from ncc_jax.model.limits import LoadLimits
 
@@ -34,9 +34,12 @@ class Instance:
         slack: the spare share in the default capacity.
         objective: "inertia" sums squared distances to centroids, and is the default without sites.
             "median" sums distances to a member of each cluster, or to its site. "centered" sums
-            distances to centroids.
+            distances to centroids. "coverage" sums the weight that is left out, because it is
+            beyond `max_distance` or has no room. "longest" is the longest distance. In these two,
+            centers are sites or members, no capacity is assumed, and distance breaks ties.
         min_load: the least that a cluster may hold: one number, or one per cluster or site.
-        cost_weights: (n,) multiplies each point's term in the objective.
+        cost_weights: (n,) multiplies each point's term in the objective. For "coverage" it is the
+            weight to cover, and for "longest" it counts in ties alone.
         fixed_centers: (m, d) centers that clusters 0 to m - 1 keep.
         tolerance: the share by which a load may differ from `total / k`, instead of `capacity` and
             `min_load`. It gives way where whole points of equal weight need it.
@@ -50,6 +53,9 @@ class Instance:
         previous: (n,) today's cluster of each point, or -1 for a new one. The search starts there,
             and clusters keep their numbers.
         max_moved: the most that may leave its previous cluster, as a share of the first weight.
+        new_sites: instead of `k`, so many beside the required sites or the fixed centers.
+        min_covered: instead of `k`, the share of the weight to serve within `max_distance`. The
+            cost is then the number of sites, or their opening costs.
 
     >>> Instance([[0], [1], [2], [3]], [5, 5, 1, 1], k=2, slack=0.5)
     Instance(n=4, d=1, k=2, capacity=9, objective='inertia')
@@ -76,6 +82,8 @@ class Instance:
     adjacency: np.ndarray | None = None  # (e, 2)
     previous: np.ndarray | None = None
     max_moved: float | None = None
+    new_sites: int | None = None
+    min_covered: float | None = None
     shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found, for the pictures
     _stated: dict[str, Any] | None = None  # as `restating.remember` gives it
     _labels: dict[str, Any] | None = None  # as `frames.owners` gives them
@@ -102,6 +110,8 @@ class Instance:
         contiguous: bool = False,
         previous: Any = None,
         max_moved: float | None = None,
+        new_sites: int | None = None,
+        min_covered: float | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "points")}
         labels = frames.owners(given, frames.labels(points), frames.labels(points, 1))
@@ -115,9 +125,13 @@ class Instance:
         self._set_centers(given)
         self._set_costs(given)
         self._set_territories(given)
+        self._set(**goals.validated(given))
         wanted = LoadLimits(*(given[name] for name in LoadLimits._fields))
-        found = self._complete(wanted, max_distance is not None)
+        found = self._complete(goals.with_defaults(self, wanted), max_distance is not None)
+        goals.check_count(self, found.k)
         self._set(**found._asdict(), _stated=restating.remember(given))
+        count = self.k or self.n_fixed + self.n_required
+        limits.check_count(count, count if self.may_open_fewer else len(self.standing), self.n)
         self._place("plane", contiguous)
 
     @classmethod
@@ -155,9 +169,9 @@ class Instance:
     def from_distances(cls, matrix: Any, weights: Any = None, **options: Any) -> Self:
         """Takes `matrix[i, j]` as the distance or time from point i to a center at point j.
 
-        Infinity marks an unreachable pair. The objective is "median". A point's one coordinate is
-        its index, so `fixed_centers` lists the indices of the points that are centers.
-        `options` are the keyword arguments of `Instance`.
+        Infinity marks an unreachable pair. The objective is "median" by default. A point's one
+        coordinate is its index, so `fixed_centers` lists the indices of the points that are
+        centers. `options` are the keyword arguments of `Instance`.
         """
         rows = frames.labels(matrix)
         matrix = validate.matrix(frames.aligned("matrix", matrix, rows, "its rows", axis=1))
@@ -168,7 +182,7 @@ class Instance:
                 f"{arg('sites')} has no meaning with {arg('Instance.from_distances')}. Pass the "
                 "sites' columns of the matrix to Instance.from_site_costs."
             )
-        if (objective := options.pop("objective", None)) not in (None, "median"):
+        if (objective := options.pop("objective", None)) not in (None, *goals.AT_PLACES):
             raise InputError(
                 f"{arg('objective', objective)} has no meaning with "
                 f"{arg('Instance.from_distances')}: a matrix has no centroids. Use "
@@ -177,7 +191,7 @@ class Instance:
         if options.get("fixed_centers") is not None:
             options["fixed_centers"] = _point_indices(options["fixed_centers"], len(matrix))
         contiguous = options.pop("contiguous", False)
-        instance = cls(np.arange(len(matrix))[:, None], objective="median", **options)
+        instance = cls(np.arange(len(matrix))[:, None], objective=objective or "median", **options)
         instance._set(distances=matrix, _labels=labels)
         instance._place("matrix", contiguous)
         return instance
@@ -245,6 +259,30 @@ class Instance:
         return 0 if self.required_sites is None else len(self.required_sites)
 
     @property
+    def may_stand_empty(self) -> bool:
+        """Whether a required site or a fixed center is open without any point."""
+        return self.objective in goals.BY_REACH or self.new_sites is not None
+
+    @property
+    def standing(self) -> np.ndarray:
+        """The sites or clusters that are open even so."""
+        kept = np.arange(self.n_fixed) if self.required_sites is None else self.required_sites
+        return kept if self.may_stand_empty else kept[:0]
+
+    @property
+    def may_open_fewer(self) -> bool:
+        """Whether `k` is only the most sites: a further one may have nobody within its reach."""
+        is_free = self.sites is not None and not np.any(self.min_load)
+        return is_free and self.objective in goals.BY_REACH
+
+    @property
+    def demand(self) -> np.ndarray:
+        """(n,) the weights in which the share that is covered counts."""
+        if self.objective == "coverage" and self.cost_weights is not None:
+            return self.cost_weights
+        return self.measures[:, 0]
+
+    @property
     def measures(self) -> np.ndarray:
         """(n, r) the weights, with one column if there is one measure."""
         return self.weights.reshape(self.n, -1)
@@ -253,6 +291,7 @@ class Instance:
     def extras(self) -> list[str]:
         """The arguments in use that the paper's methods do not know."""
         used = fields.extras(fields.CLUSTERS, self)
+        used = ["objective", *used] if self.objective in goals.BY_REACH else used
         return [*used, "weights"] if self.weights.ndim > 1 else used
 
     @property
@@ -331,7 +370,8 @@ class Instance:
     def _set_costs(self, given: dict[str, Any]) -> None:
         objective, pull = given["objective"], given["cost_weights"]
         if objective is None:
-            objective = "inertia" if self.sites is None else "median"
+            is_free = self.sites is None and given["new_sites"] is None
+            objective = "inertia" if is_free else "median"
         if validate.choice("objective", objective, OBJECTIVES) == "centered" and (
             self.sites is not None
         ):

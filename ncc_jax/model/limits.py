@@ -43,7 +43,6 @@ def for_clusters(
         k = max(today, fixed) or None
     if k is not None and fixed > k:
         raise InputError(f"{arg('fixed_centers')} has {fixed} centers, more than k = {k}.")
-    _check_count(k or fixed, len(weights))
     if tolerance is not None:
         return _by_tolerance(weights, given._replace(k=k))
     if capacity is None and k is not None:
@@ -70,7 +69,6 @@ def for_sites(weights: np.ndarray, given: LoadLimits, sites: int, required: int)
         raise InputError(f"{arg('k', k)} sites cannot open: there are only {sites}.")
     if k is not None and k < required:
         raise InputError(f"{arg('required_sites')} names {required} sites, more than k = {k}.")
-    _check_count(k or required, len(weights))
     if tolerance is not None:
         return _by_tolerance(weights, given)
     capacity = _unlimited(weights) if capacity is None else capacity
@@ -101,8 +99,9 @@ def _validated(weights: np.ndarray, given: LoadLimits, item: str) -> LoadLimits:
     return LoadLimits(None if k is None else validate.whole("k", k), capacity, min_load, tolerance)
 
 
-def _check_count(k: int, n: int) -> None:
-    if k > n:
+def check_count(k: int, may_be_empty: int, n: int) -> None:
+    """Refuses more clusters than `n` points can fill."""
+    if k - may_be_empty > n:
         raise InputError(f"k = {k} clusters cannot all have a point: there are only {n} points.")
     validate.at_most("clusters (k)", k, validate.MAX_CLUSTERS)
 

@@ -71,6 +71,7 @@ class Report(abc.ABC):
     labels: np.ndarray
     names: Names
     seconds, interrupted = 0.0, False  # of the solve, which the command fills in
+    bound: float | None = None  # the same
 
     @property
     @abc.abstractmethod
@@ -120,12 +121,14 @@ class Report(abc.ABC):
     def tables(self) -> dict[str, Columns]:
         """Columns for `pandas.DataFrame`.
 
-        The tables are "points" and "clusters", or "stops" and "routes"; "violations"; "summary".
+        The tables are "points" and "clusters", or "stops" and "routes"; "violations"; "summary";
+        and for "coverage" the "build_order".
         """
         titles = ("rule", "where", "amount", "sentence")
         return {
             f"{self.item}s": self._item_columns(),
             f"{self.group}s": self._group_columns(),
+            **self._other_tables(),
             "violations": {one: [getattr(v, one) for v in self.violations] for one in titles},
             "summary": {"figure": list(self.totals), "value": list(self.totals.values())},
         }
@@ -221,6 +224,9 @@ class Report(abc.ABC):
 
     @abc.abstractmethod
     def _group_columns(self) -> Columns: ...
+
+    def _other_tables(self) -> dict[str, Columns]:
+        return {}
 
     @abc.abstractmethod
     def _totals(self) -> dict[str, Any]: ...

@@ -1,8 +1,23 @@
 """The answer to a clustering problem."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
+
+
+class Rollout(NamedTuple):
+    """The new sites in the order in which each adds most.
+
+    Attributes:
+        before: the share of the weight that the required sites or the fixed centers cover alone.
+        clusters: the new ones, as indices into a solution's `centers` and `sites`.
+        covered: the share after each.
+    """
+
+    before: float
+    clusters: np.ndarray
+    covered: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +35,10 @@ class Solution:
         interrupted: whether the caller's `stop` cut the search short.
         sites: (k,) the index of each cluster's site, ascending, if the instance has sites.
         moved: the share of the first weight that has left its `previous` cluster, if there is one.
+        covered: the share of the weight that is served.
+        bound: no plan costs less. It is None where centers are free centroids. If the instance
+            leaves the number of clusters to be the fewest that fit, it is for that number.
+        rollout: for "coverage", the share before, and the order in which to build the new sites.
     """
 
     labels: np.ndarray
@@ -31,6 +50,16 @@ class Solution:
     interrupted: bool = False
     sites: np.ndarray | None = None
     moved: float | None = None
+    covered: float | None = None
+    bound: float | None = None
+    rollout: Rollout | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the cost that a better plan could save at most, if there is a bound."""
+        if self.bound is None:
+            return None
+        return (self.cost - self.bound) / self.cost if self.cost else 0.0
 
     @property
     def k(self) -> int:

@@ -17,6 +17,30 @@ def short(value: float) -> str:
     return figure(float(f"{value:.4g}") if value < 1e4 else float(np.round(value)))
 
 
+def share(value: float) -> str:
+    """Writes a share that is reached, which is 100% only if it is whole.
+
+    >>> share(0.91234), share(0.999999), share(1)
+    ('91.23%', '99.99%', '100.00%')
+    """
+    return f"{min(value, 0.9999) if value < 1 else value:.2%}"
+
+
+def proof(cost: float, bound: float) -> str:
+    """Says how far a cost can be from the best, rounded up.
+
+    >>> proof(100.31, 100), proof(7, 7)
+    ('at most 0.4% above the best possible', 'this is the best possible')
+    """
+    if cost <= bound:
+        return "this is the best possible"
+    if cost > 2 * bound:
+        return f"only that no plan costs less than {figure(bound)}"
+    excess = 100 * (cost / bound - 1)
+    digits = 1 if excess > 0.1 else 2
+    return f"at most {np.ceil(excess * 10**digits) / 10**digits:g}% above the best possible"
+
+
 def span(values: np.ndarray | float) -> str:
     """Writes the least and the greatest of some values, or just one if they read the same."""
     low, high = figure(np.min(values)), figure(np.max(values))

@@ -77,19 +77,25 @@ class Program:
     Args:
         name: tells its entries in the store from all others.
         options: for XLA.
+        wide: whether it takes and works in float64.
     """
 
     def __init__(
-        self, name: str, function: Callable[..., Any], options: dict[str, Any] = KERNEL_OPTIONS
+        self,
+        name: str,
+        function: Callable[..., Any],
+        options: dict[str, Any] = KERNEL_OPTIONS,
+        wide: bool = False,
     ) -> None:
         self.function, self._name, self._options = function, name, options
+        self._wide = wide
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()  # Workers start together, and one compilation serves all.
 
     def __call__(self, *arguments: Any) -> Any:
         """Returns the function's results as NumPy arrays."""
         signature, arrays = _flatten(arguments)
-        with core_settings():
+        with core_settings(), jax.enable_x64(self._wide):
             return jax.tree.map(np.asarray, self._executable(signature)(*arrays))
 
     def is_ready(self, *arguments: Any) -> bool:
@@ -98,7 +104,7 @@ class Program:
 
     def prepare(self, *arguments: Any) -> None:
         """Loads or compiles the form for such arguments, which may be `jax.ShapeDtypeStruct`s."""
-        with core_settings():
+        with core_settings(), jax.enable_x64(self._wide):
             self._executable(_flatten(arguments)[0])
 
     def _executable(self, signature: tuple) -> Any:

@@ -71,6 +71,7 @@ def advice(instance: Instance) -> str:
         f"raise {arg('max_distance')}": instance.max_distance is not None,
         f"raise {arg('max_moved')}": instance.max_moved is not None,
         f"lower {arg('min_load')}": instance.tolerance is None and np.any(instance.min_load),
+        f"lower {arg('min_covered')}": instance.min_covered is not None,
         f"change {arg('k')}": instance.k is not None,
         f"add {arg('sites')}": instance.sites is not None,
         "let clusters fall into pieces": instance.adjacency is not None,

@@ -55,9 +55,6 @@ def refuse_unreached(instance: Instance, centers: np.ndarray, kind: str) -> None
         return
     nearest = centers[geometry.nearest_centers(instance, instance.points[rows], centers)]
     needed = geometry.distances(instance, instance.points[rows], nearest).max()
-    names = ", ".join(map(point, rows[:_NAMED].tolist()))
-    if len(rows) > _NAMED:
-        names += f" and {len(rows) - _NAMED:,} more"
     remedy = "Give the missing distances"
     if np.isfinite(needed):
         digits = 10.0 ** (math.floor(math.log10(needed)) - 5)
@@ -65,9 +62,15 @@ def refuse_unreached(instance: Instance, centers: np.ndarray, kind: str) -> None
             f"Raise {arg('max_distance')} to at least {math.ceil(needed / digits) * digits:.6g}"
         )
     raise InfeasibleError(
-        f"No {kind} reaches {names}. {remedy}, add a {kind} near them, or let points stay out with "
-        f"{arg('outlier_cost', ...)}."
+        f"No {kind} reaches {named(rows)}. {remedy}, add a {kind} near them, or let points stay "
+        f"out with {arg('outlier_cost', ...)}."
     )
+
+
+def named(rows: np.ndarray) -> str:
+    """Lists the first few of some points, for a message."""
+    names = ", ".join(map(point, rows[:_NAMED].tolist()))
+    return f"{names} and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else names
 
 
 def fewest_within_reach(instance: Instance) -> int:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -43,9 +43,16 @@ def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
 
 
 def refine(
-    problem: Problem, starts: list[Clustering], options: Options, clock: Clock
+    problem: Problem,
+    starts: list[Clustering],
+    options: Options,
+    clock: Clock,
+    is_done: Callable[[Clustering], bool],
 ) -> list[Clustering]:
-    """Anneals from `starts`, best first. Returns the last few feasible leaders, best first."""
+    """Anneals from `starts`, best first. Returns the last few feasible leaders, best first.
+
+    It asks between two annealings whether the best `is_done`.
+    """
     searcher = Searcher(problem, starts[0].labels, options.workers)
     if problem.has_sites:  # The schedule goes by those that are open.
         problem = open_sites(problem, starts[0].labels).replace(n_fixed=problem.n_fixed)
@@ -94,6 +101,8 @@ def refine(
         cycle = max(Tuning.cycle_steps_per_pair * searcher.n * k, Tuning.shortest_cycle)
         while not (clock.expired or pace.is_over):
             anneal(pace.epochs(cycle, fewest=Tuning.calls_a_cycle, longest=longest, fills=True))
+            if leaders and not (clock.expired or pace.is_over) and is_done(leaders[0].clustering):
+                break
         return [leader.clustering for leader in leaders]
     steps, most = default_steps(problem, rugged)
     if tiny:
@@ -104,6 +113,8 @@ def refine(
         anneal(pace.epochs(each, fewest=cuts, longest=longest))
         worthwhile = before * (1 - Tuning.worthwhile * problem.contrast)
         if leaders and leaders[0].cost >= worthwhile and not tiny:
+            break
+        if leaders and not tiny and is_done(leaders[0].clustering):
             break
     return [leader.clustering for leader in leaders]
 

@@ -4,25 +4,17 @@ They reach every point if the search finds any such choice. Where no limit on lo
 about the best that there are.
 """
 
-import heapq
-
 import numpy as np
 
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search.completing import complete, point_costs
+from ncc_jax.clustering.search.interchange import Chooser
 from ncc_jax.clustering.search.level import with_limits_by_load
 from ncc_jax.clustering.starts import sites
 from ncc_jax.core.problem import UNASSIGNED, Problem
-from ncc_jax.core.search.interchange import Choice, Lists, Selected, Stage, interchange
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
-from ncc_jax.prepare import pad_rows, padded_size
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.pace import Pace
-from ncc_jax.runtime.programs import Program, on_cpu, prepare_all
-from ncc_jax.runtime.workers import side_by_side
-
-_interchange = Program("interchange", interchange)
 
 
 class Pairs:
@@ -32,7 +24,8 @@ class Pairs:
         centers: (m, d) the possible centers: first those that must open.
         ids: (m,) for each its cluster if it is a site or fixed, and else its point's row.
         rows: (n,) the points that are listed. Of very many, these are a sample.
-        points, sites, costs: (e,) by point, the cheapest first.
+        sizes: (n,) of their lists.
+        sites, costs: (e,) by point, the cheapest first.
         unlisted: (n,) what a point costs at none of its sites; infinite if it needs one.
     """
 
@@ -65,7 +58,7 @@ class Pairs:
         self.sites = self.sites[kept.repeat(sizes)]
         self.costs = (self.costs * factors.repeat(sizes))[kept.repeat(sizes)]
         self.rows, self.unlisted = self.rows[kept], (self.unlisted * factors)[kept]
-        self.points = np.arange(len(self.rows)).repeat(sizes[kept])
+        self.sizes = sizes[kept]
 
     def _list(self, problem: Problem, rows: np.ndarray, longest: int) -> tuple[np.ndarray, ...]:
         costs = point_costs(problem, rows[:, None], self.centers)
@@ -83,20 +76,17 @@ class Pairs:
         used = np.isfinite(listed)
         return used.sum(axis=1), near[used], listed[used], unlisted
 
-    def paid(self, is_open: np.ndarray) -> np.ndarray:
-        """Returns (n,) what each point costs at the cheapest open site."""
-        paid, used = self.unlisted.astype(float), is_open[self.sites] > 0
-        points, firsts = np.unique(self.points[used], return_index=True)
-        paid[points] = self.costs[used][firsts]
-        return paid
+    def chooser(self, options: Options, clock: Clock, counts_sites: bool = False) -> Chooser:
+        """Returns the search on these pairs; or on which of them exist, to count sites alone."""
+        from scipy.sparse import csr_array
 
-    def rate(self, is_open: np.ndarray) -> tuple[int, float]:
-        """Returns the points that are missed, and the cost of the others and of the sites."""
-        paid = self.paid(is_open)
-        cost = paid[np.isfinite(paid)].sum() + self.opening[is_open[: len(self.ids)] > 0].sum(
-            dtype=float
-        )
-        return int(np.isinf(paid).sum()), float(cost)
+        costs = np.ones(len(self.costs), bool) if counts_sites else self.costs
+        shape = len(self.rows), len(self.ids)
+        table = csr_array((costs, self.sites, np.append(0, self.sizes.cumsum())), shape)
+        if not counts_sites:
+            return Chooser(table, self.unlisted, self.opening, self.required, options, clock)
+        needed, each = np.where(np.isinf(self.unlisted), np.inf, 0), np.ones(shape[1])
+        return Chooser(table, needed, each, self.required, options, clock)
 
 
 def _longest_list(sizes: np.ndarray) -> float:
@@ -116,17 +106,20 @@ def first_clusterings(
     Each point has its nearest center, whatever the limits on loads.
     """
     pairs = Pairs(problem, count, np.random.default_rng(options.seed))
-    found = sorted(_anneal(pairs, count, False, options, clock), key=pairs.rate)
-    return [_served(problem, pairs, np.flatnonzero(one), options, clock) for one in found]
+    chooser = pairs.chooser(options, clock)
+    start = chooser.greedy(count)
+    scale = chooser.rate(start)[1] / np.sqrt(len(pairs.rows) * len(start))
+    found = chooser.anneal(
+        start, "same" if count else "any", Tuning.interchange_temperature * scale
+    )
+    return [_served(problem, pairs, chosen, options, clock) for chosen in found]
 
 
 def fewest_clusters(problem: Problem, options: Options, clock: Clock) -> np.ndarray:
     """Returns (n,) the nearest of as few members and fixed centers as are found to reach all."""
     pairs = Pairs(problem, None, np.random.default_rng(options.seed))
-    found = _anneal(pairs, None, True, options, clock)
-    centers = pairs.centers[
-        np.flatnonzero(min(found, key=lambda one: (pairs.rate(one)[0], one.sum())))
-    ]
+    chooser = pairs.chooser(options, clock, counts_sites=True)
+    centers = pairs.centers[chooser.anneal(chooser.greedy(None), "fewer")[0]]
     nothing = np.full(problem.n, UNASSIGNED, np.int32)
     return complete(problem.replace(k=len(centers)), nothing, centers).labels
 
@@ -139,117 +132,3 @@ def _served(
     centers = np.vstack([problem.limits.fixed_centers[: problem.outside], pairs.centers[chosen]])
     found = complete(problem, np.full(problem.n, UNASSIGNED, np.int32), centers)
     return with_limits_by_load(problem, found)
-
-
-def _greedy(pairs: Pairs, by_site: Lists, penalties: np.ndarray, count: int | None) -> np.ndarray:
-    """Opens the site that saves most, again and again. Savings only shrink, which spares work."""
-    m, paid = len(pairs.ids), penalties[: len(pairs.rows)].astype(float)
-    is_open, starts = np.zeros(len(penalties), np.int32), by_site.starts.tolist()
-
-    def served(site: int) -> tuple[np.ndarray, np.ndarray]:
-        own = slice(starts[site], starts[site + 1])
-        return by_site.members[own], by_site.costs[own]
-
-    def open_site(site: int) -> None:
-        points, costs = served(site)
-        is_open[site], paid[points] = 1, np.minimum(paid[points], costs)
-
-    for site in range(pairs.required):
-        open_site(site)
-    queue, opened = (
-        [(-np.inf, site) for site in np.flatnonzero(is_open[:m] == 0).tolist()],
-        pairs.required,
-    )
-    while queue and opened < (count or m):
-        site = heapq.heappop(queue)[1]
-        points, costs = served(site)
-        loss = float(pairs.opening[site] - (paid[points] - costs).clip(0).sum())
-        if queue and loss > queue[0][0]:
-            heapq.heappush(queue, (loss, site))
-        elif count or loss < 0 or not opened:
-            open_site(site)
-            opened += 1
-        else:
-            break
-    return is_open
-
-
-def _anneal(
-    pairs: Pairs,
-    count: int | None,
-    shrinks: bool,
-    options: Options,
-    clock: Clock,
-) -> list[np.ndarray]:
-    n, m, entries = len(pairs.rows), len(pairs.ids), len(pairs.points)
-    size, room = padded_size(max(n, m) + 2, 8192, 8), padded_size(entries, 2**16, 8)
-    costs = np.zeros_like(pairs.costs) if shrinks else pairs.costs
-
-    def lists(owners: np.ndarray, members: np.ndarray) -> Lists:
-        order, starts = (
-            np.argsort(owners, kind="stable"),
-            np.bincount(owners + 1, minlength=size + 1).cumsum(),
-        )
-        return Lists(
-            starts.astype(np.int32),
-            *pad_rows((members[order].astype(np.int32), costs[order]), room),
-        )
-
-    must_cover = np.isinf(pairs.unlisted)
-    choice = Choice(
-        by_point=lists(pairs.points, pairs.sites),
-        by_site=lists(pairs.sites, pairs.points),
-        opening_costs=pad_rows(pairs.opening, size),
-        must_cover=pad_rows(must_cover, size),
-        required=np.int32(pairs.required),
-        free_count=np.bool_(count is None and not shrinks),
-        n=np.int32(n),
-        m=np.int32(m),
-    )
-    np.maximum.at(dearest := np.zeros(n, np.float32), pairs.points, costs)
-    unit = 1.0 if shrinks else float(dearest.mean() + pairs.opening.mean()) or 1.0
-    floor = pad_rows(
-        np.where(must_cover, dearest + np.float32(unit), 0 if shrinks else pairs.unlisted), size
-    )
-    covering = np.where(choice.must_cover, floor + np.float32(10 * unit), floor)
-    start = _greedy(pairs, choice.by_site, covering, count)
-    k, (_, cost) = int(start.sum()), pairs.rate(start)
-    scale = 0.0 if shrinks else Tuning.interchange_temperature * cost / np.sqrt(n * k)
-    work = min(Tuning.interchange_passes * (entries + m * (k + 20)), Tuning.most_interchange_work)
-    shared = on_cpu(choice)
-
-    def stage(work: float, temperatures: list[float]) -> Stage:
-        growth = np.float32(unit * Tuning.penalty_step)
-        return Stage(
-            np.int32(min(work, 1e9)), np.array(temperatures, np.float32), growth, np.bool_(shrinks)
-        )
-
-    prepare_all(
-        [(_interchange, (choice, Selected(start, floor), stage(0, [0, 0]), np.uint32(0)))], clock
-    )
-
-    def rate(is_open: np.ndarray) -> tuple[int, float]:
-        missed, cost = pairs.rate(is_open)
-        return missed, float(is_open.sum()) if shrinks else cost
-
-    def replica(rng: np.random.Generator) -> np.ndarray:
-        state, best, record = Selected(start, floor), start, rate(start)
-        pace = Pace(clock, Tuning.probe_pairs + 4 * entries)
-        for _ in range(Tuning.covering_rounds):
-            for epoch in pace.epochs(work, fewest=Tuning.interchange_epochs):
-                temperatures = [scale * (1 - share) ** 2 for share in (epoch.begin, epoch.end)]
-                seed = rng.integers(2**32, dtype=np.uint32)
-                state, found, epoch.work = _interchange(
-                    shared, state, stage(epoch.work + 2 * entries, temperatures), seed
-                )
-                if (rating := rate(found)) < record:
-                    best, record = found, rating
-                # Penalties that only grew would keep the search from crossing between covers.
-                kept = np.float32(Tuning.penalty_memory)
-                state = state._replace(penalties=floor + kept * (state.penalties - floor))
-            if not record[0]:
-                break
-        return best
-
-    rngs = np.random.default_rng(options.seed).spawn(options.replicas)
-    return side_by_side(replica, rngs, options.workers)

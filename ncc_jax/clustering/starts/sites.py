@@ -1,6 +1,5 @@
 """The sites that are open at the start of a search, and the points that each one serves."""
 
-import heapq
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,6 +11,7 @@ from ncc_jax.clustering.starts import placement
 from ncc_jax.core.problem import UNASSIGNED, Problem, take
 from ncc_jax.core.search.trials import Clustering
 from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.model.greedy import best_first
 from ncc_jax.prepare import pad_rows, padded_size
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import prepare_all
@@ -115,20 +115,14 @@ def greedy_sites(
         open_site(site)
     usable = (limits.capacity >= np.maximum(limits.min_load, 1)) | (total == 0)
     closed = np.setdiff1d(np.arange(problem.n_fixed, problem.k), chosen).tolist()
-    # Savings only shrink as sites open, so most need not be worked out again.
-    queue = [(-np.inf if usable[s] else np.inf, s) for s in closed]
-    heapq.heapify(queue)
-    while queue and len(chosen) < (count or n):
-        known, site = heapq.heappop(queue)
-        if (now := max(loss(site), known)) > (queue[0][0] if queue else np.inf):
-            heapq.heappush(queue, (now, site))
-        elif count or not chosen or (now < 0 and limits.min_load[[*chosen, site]].sum() <= total):
-            open_site(site)
-        else:
-            heapq.heappush(queue, (now, site))
+    for site, gain in best_first(closed, lambda one: -loss(one) if usable[one] else -np.inf):
+        pays = gain > 0 and limits.min_load[[*chosen, site]].sum() <= total
+        if len(chosen) >= (count or n) or not (count or not chosen or pays):
             break
-    spare = sorted(queue, key=lambda entry: opening[entry[1]] / (limits.capacity[entry[1]] + 1e-9))
-    for _, site in spare if fills and count is None and leaving is None else ():
+        open_site(site)
+    spare = np.setdiff1d(closed, chosen).astype(int)
+    spare = spare[np.argsort(opening[spare] / (limits.capacity[spare] + 1e-9), kind="stable")]
+    for site in spare.tolist() if fills and count is None and leaving is None else ():
         if limits.capacity[chosen].sum(dtype=float) < total and len(chosen) < n:
             chosen.append(site)
     return np.array(chosen)

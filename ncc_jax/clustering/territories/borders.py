@@ -6,6 +6,7 @@ those rules. Where that keeps them it is the answer, and otherwise it is the fir
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -74,13 +75,15 @@ class TerritorySearch:
             self._run_round()
         return None if self._best is None else self
 
-    def refine(self) -> Solution:
-        """Returns the best plan after the remaining rounds."""
+    def refine(self, is_best: Callable[[Solution], bool] | None = None) -> Solution:
+        """Returns the best plan after the remaining rounds, or once it `is_best`."""
         clock = self._clock
+        assert self._best is not None
         while self._options.refine and not clock.expired and (clock.limited or not self._is_done()):
+            if is_best is not None and is_best(self._best):
+                break
             clock.report("Refining", clock.progress(self._rounds / self._usual_rounds()))
             self._run_round()
-        assert self._best is not None
         return self._best
 
     def _relax(self) -> None:

@@ -25,7 +25,7 @@ class Lists(NamedTuple):
 
     starts: Values  # (S + 1,) where each list begins
     members: Values  # (E,)
-    costs: Values  # (E,) float32
+    costs: Values  # (E,); or (1,) where all are the same
 
 
 class Choice(NamedTuple):

@@ -124,6 +124,38 @@ class Tuning:
     covering_share = 0.4  # of a time limit, at most, goes to the first choice
     thinned_refining_share = 0.2  # of the rest is kept for refining, once the count is settled
 
+    # Covering
+    most_cover_pairs, fewest_sampled_sites = 2.5e7, 4096  # Beyond these, a sample stands for all.
+    dominance_work = 3e7  # products in a search for rows or columns that others make needless
+    exact_cover_pairs, exact_plan_pairs, exact_nodes = 12_000, 400, 200  # where HiGHS is quick
+    cover_temperature = 0.03  # of the weight that an open site covers
+    cover_effort, cover_annealings = 1.0, 4
+    radius_step, radius_precision = 0.6, 1e-3  # of the way from a failure; and of the radius
+    tie_work, tie_passes = 1e8, 10  # pairs in all passes over the sites
+    # With limits, leaving a point out costs so many trips of a whole radius: few enough for the
+    # trials to anneal, and then so many that distance only breaks ties.
+    leaving_factors = 4.0, 1000.0
+    price_bisections = 6
+    priced_temperature = 0.1
+    cover_gain, nearly_covered, cover_samples, cover_bound_work = 5e-4, 0.01, 10, 3e8
+    tie_rivals, last_radius_effort, radius_proofs = 64, 3, 5
+
+    # Bounds
+    closed_gap = 1e-6
+    first_step, least_step, step_shrinking = 0.5, 1e-4, 0.6  # as shares of Polyak's
+    deflection = 0.7  # of the last direction is kept
+    patience_share = 0.03  # of all rounds may pass without a gain, before the step shrinks
+    scale_floor = 1.0  # mean prices are added to a point's own, which scales its steps
+    knapsack_nodes = 200  # Beyond these, so many items are alike that a fraction hardly counts.
+    near_opening = 1.2
+    listing_rounds, price_margin = 16, 0.15
+    pairs_a_row = 25  # A round takes as long for each point and site as for so many pairs.
+    longest_bound_call = 5e7  # pairs
+    new_target, bound_share, bound_pairs_a_second = 0.02, 0.15, 1e7
+    second_share, opening_share = 0.5, 0.5
+    listed_centers, most_bound_pairs, all_bound_pairs = 3, 1e7, 5e5
+    bound_rounds, bound_work = (60, 300), (700, 3e6, 2e7, 3e8)
+
     # Exact assignment, in pairs of a point and a center
     exact_pairs, exact_pairs_a_second = 2e6, 3e5
     reassigned_pairs = 1e5  # after a search, to which it should add little

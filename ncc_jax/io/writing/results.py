@@ -90,6 +90,8 @@ def sheets(source: Source, report: Report) -> dict[str, list[Row]]:
     """Returns a workbook's sheets beside that of the points, each with its header."""
     table = groups(source, report).table
     found = {f"{report.group}s": [table.header, *table.rows]}
+    if order := _build_order(report):
+        found["build_order"] = [list(order[0]), *(list(one.values()) for one in order)]
     found["summary"] = [("figure", "value"), *_finite(report.totals).items()]
     if violations := _violations(source, report):
         found["violations"] = [list(violations[0]), *(list(one.values()) for one in violations)]
@@ -114,9 +116,15 @@ def summary(source: Source, report: Report) -> dict[str, Any]:
         **_finite(report.totals),
         "violations": _violations(source, report),
         f"{report.group}s": [dict(zip(records.header, row, strict=True)) for row in records.rows],
+        **({"build_order": _build_order(report)} if "build_order" in report.tables else {}),
         **_for_rows(source, by_point),
         **others,
     }
+
+
+def _build_order(report: Report) -> list[dict[str, Any]]:
+    columns = _plain(report.tables.get("build_order", {}))
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _violations(source: Source, report: Report) -> list[dict[str, Any]]:

@@ -1,0 +1,1 @@
+"""The published location problems of run_sites.py, and HiGHS on them."""

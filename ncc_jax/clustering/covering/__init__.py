@@ -1,0 +1,1 @@
+"""The questions about reach: the most weight covered, the fewest sites, and the longest trip."""

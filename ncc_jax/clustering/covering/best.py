@@ -1,0 +1,66 @@
+"""The best plan so far for a question about reach, and the best bound."""
+
+import dataclasses
+
+import numpy as np
+
+from ncc_jax.clustering.candidates import Candidates
+from ncc_jax.clustering.feasibility import cp_sat
+from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.errors import InfeasibleError, NoSolutionError
+from ncc_jax.model import goals
+from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.model.matching import renumber
+from ncc_jax.model.solution import Solution
+
+
+class Best:
+    """Keeps the plan that costs least; among those, that leaves least out and is the shortest."""
+
+    def __init__(self, candidates: Candidates) -> None:
+        self.candidates, self.instance = candidates, candidates.instance
+        self.report: ClusterReport | None = None
+        self.bound = 0.0
+
+    @property
+    def cost(self) -> float:
+        """That of the best plan; infinite without one."""
+        return np.inf if self.report is None else self.report.cost
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether no plan costs less."""
+        return self.bound >= self.cost * (1 - Tuning.closed_gap)
+
+    def offer(self, labels: np.ndarray | None) -> bool:
+        """Takes the instance's labels if they are better. Says whether they keep all limits."""
+        if labels is None:
+            return False
+        instance, forms = self.instance, [labels]
+        if instance.previous is not None and instance.k == len(np.unique(labels[labels >= 0])):
+            forms.insert(0, renumber(instance, labels, instance.previous, instance.k))
+        reports = (ClusterReport(instance, one) for one in forms)
+        if (report := next((one for one in reports if one.feasible), None)) is not None:
+            self.report = report if self.report is None else min(self.report, report, key=_rank)
+        return report is not None
+
+    def offer_homes(self, homes: np.ndarray | None) -> bool:
+        """Is `offer` for each point's candidate."""
+        return homes is not None and self.offer(self.candidates.labels(homes))
+
+    def solution(self) -> Solution:
+        """Returns the best plan, or raises for want of one."""
+        if self.report is not None:
+            return dataclasses.replace(self.report.plan, bound=min(self.bound, self.cost))
+        advice = cp_sat.advice(self.instance)
+        if np.isinf(self.bound):
+            raise InfeasibleError(f"No choice of sites can keep all the limits together. {advice}")
+        raise NoSolutionError(f"No choice of sites was found, though none was ruled out. {advice}")
+
+
+def _rank(report: ClusterReport) -> tuple[float, ...]:
+    """The sums are rounded, so that their order does not hide a tie."""
+    cost, left_out = (float(f"{one:.12g}") for one in (report.cost, report.left_out))
+    trips = goals.tie_weights(report.instance) @ np.nan_to_num(report.distances)
+    unused = 0 if report.instance.k is None else report.instance.k - len(report.ids)
+    return cost, left_out, unused, int((report.labels < 0).sum()), trips

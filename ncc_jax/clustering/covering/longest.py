@@ -1,0 +1,222 @@
+"""The least longest distance: the smallest radius within which `k` sites can serve all."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from ncc_jax.clustering.candidates import Candidates
+from ncc_jax.clustering.covering import choice, limited, programs, ties
+from ncc_jax.clustering.covering.best import Best
+from ncc_jax.clustering.covering.cover import Cover
+from ncc_jax.clustering.feasibility import proofs
+from ncc_jax.clustering.lower_bound.relaxation import Location, Relaxation
+from ncc_jax.clustering.options import Options
+from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.model import geometry, reach
+from ncc_jax.runtime.clock import Clock
+
+_HAIR = 1e-12  # of a distance, by which two ways to measure it may differ
+
+
+def search(best: Best, options: Options, clock: Clock) -> None:
+    """Solves without the limits on loads and borders first, which is enough if it keeps them."""
+    candidates, instance = best.candidates, best.instance
+    if instance.sites is not None or len(candidates) == candidates.required:
+        proofs.refuse_unreached(instance, candidates.centers, "site")
+    radii = _Radii(best, options, clock)
+    if programs.is_tiny(candidates):
+        radii.descend(radii.by_program, geometry.reach(instance), is_exact=True)
+        if best.is_proved:
+            return
+    with clock.sparing(0.8 if candidates.have_limits else 0.25):
+        radius = radii.descend(radii.by_cover, radii.length(radii.chosen))
+    with clock.sparing(0.9 if candidates.have_limits else 0.7):
+        radius = min(radius * (1 + _HAIR), geometry.reach(instance))
+        homes = ties.shortened(candidates, candidates.nearest(radii.chosen, radius), radius, clock)
+    if not best.offer_homes(homes) and candidates.have_limits:
+        _within_limits(best, radii, candidates.labels(homes), options, clock)
+    if best.report is not None:
+        radii.prove()
+
+
+def _within_limits(
+    best: Best, radii: "_Radii", start: np.ndarray, options: Options, clock: Clock
+) -> None:
+    stated = limited.as_sum(best.candidates, best.instance.k, best.instance.max_distance)
+    with clock.sparing(0.85):
+        best.offer(limited.solved(stated, options, clock, start)[0])
+    if best.report is None or not options.refine:
+        return
+    with clock.sparing(0.3):
+        radii.descend(radii.by_trials, best.cost)
+    with clock.sparing(0.5):
+        stated = limited.as_sum(best.candidates, best.instance.k, best.cost)
+        best.offer(limited.attempt(stated, options, clock, best.report.given, insists=False))
+
+
+class _Radii:
+    """Tries radii in three ways. Each returns the length of a plan within one, or None."""
+
+    def __init__(self, best: Best, options: Options, clock: Clock) -> None:
+        self._best, self._options, self._clock = best, options, clock
+        self._candidates, self._instance = best.candidates, best.instance
+        self._rng, self._k = np.random.default_rng(options.seed), best.instance.k or 1
+        self._rows, self._effort = np.arange(best.instance.n), 1.0
+        self.chosen = _farthest_first(best.candidates, self._k)
+        if best.instance.sites is not None:
+            best.bound = self.length(np.arange(len(best.candidates)))
+
+    def length(self, chosen: np.ndarray) -> float:
+        """Returns the longest distance to the nearest of some candidates."""
+        centers = self._candidates.centers[self._candidates.nearest(chosen, np.inf)]
+        return float(geometry.distances(self._instance, self._instance.points, centers).max())
+
+    def descend(
+        self, attempt: Callable[[float], float | None], high: float, is_exact: bool = False
+    ) -> float:
+        """Closes in on the least radius from above, where success is quick, and returns it."""
+        best, clock, most = self._best, self._clock, geometry.reach(self._instance)
+        if high >= most and (high := attempt(most) or (0.0 if best.cost == 0 else np.inf)) > most:
+            return high
+        failed, self._effort = best.bound * (1 - 2 * _HAIR) - 1e-300, 1.0
+        while (self._options.refine or is_exact) and not clock.expired:
+            clock.report("Shortening", clock.progress(max(failed, 0) / (high or 1)))
+            wanted, is_last = failed + Tuning.radius_step * (high - failed), False
+            if (
+                high - failed < Tuning.radius_precision * high
+                or (radius := self._at_most(wanted)) <= failed
+            ):
+                radius = self._at_most(high * (1 - 3 * _HAIR) - 1e-300)
+                is_last = radius <= failed or high - failed < Tuning.radius_precision * high
+            if radius < best.bound * (1 - _HAIR):
+                best.bound = high
+                break
+            self._effort = Tuning.last_radius_effort if is_last else 1.0
+            with clock.sparing(0.7):
+                found = attempt(radius * (1 + _HAIR))
+            if found is None and is_last and not clock.limited:
+                break
+            high, failed = (high, radius) if found is None else (found, min(failed, found))
+        return high
+
+    def by_program(self, radius: float) -> float | None:
+        """Has HiGHS find the plan, with all its limits."""
+        homes, bound = programs.assign(self._candidates, radius, self._clock)
+        if np.isinf(bound):
+            self._refute(radius)
+        if homes is None or not self._best.offer_homes(homes):
+            return None
+        self._best.offer_homes(ties.filled(self._candidates, homes, self._best.cost * (1 + _HAIR)))
+        return self._best.cost if self._best.cost <= radius else None
+
+    def by_cover(self, radius: float) -> float | None:
+        """Seeks a cover, whatever the loads."""
+        cover, count = self._cover(radius), self._k - self._candidates.required
+        options, columns = self._reseeded(), np.arange(0)
+        if cover.lost or (len(cover.weights) and not count):
+            if not cover.is_sample:
+                self._refute(radius)
+            return None
+        if len(cover.weights):
+            start = np.flatnonzero(np.isin(cover.ids, self.chosen))
+            columns = choice.all_covered(cover, start, count, options, self._clock, self._effort)
+        if cover.missed(columns):
+            found, bound = programs.choose(cover, count, 0, self._clock)
+            if np.isinf(bound) and not cover.is_sample:
+                self._refute(radius)
+            if found is None:
+                return None
+            columns = found
+        chosen = np.union1d(np.arange(self._candidates.required), cover.ids[columns])
+        if (length := self.length(chosen)) >= self.length(self.chosen):
+            return None
+        self.chosen = chosen
+        return length
+
+    def by_trials(self, radius: float) -> float | None:
+        """Leaves out the points beyond the radius or without room, until none is left."""
+        best, stated = self._best, limited.as_sum(self._candidates, self._k, radius)
+        assert best.report is not None
+        if self._refutes(radius):
+            self._refute(radius)
+            return None
+        start = np.where(best.report.distances <= radius, best.report.given, -1)
+        quick = dataclasses.replace(self._reseeded(), refine=False)
+        for _ in range(round(self._effort)):
+            if best.offer(limited.attempt(stated, quick, self._clock, start, insists=False)):
+                break
+        return best.cost if best.cost <= radius else None
+
+    def prove(self) -> None:
+        """Bisects for the longest radius that the Lagrangian bound rules out."""
+        best, high = self._best, self._best.cost
+        wanted = high * (1 - 3 * _HAIR)
+        for _ in range(Tuning.radius_proofs if self._options.refine else 0):
+            if best.is_proved or self._clock.expired:
+                break
+            radius = self._at_most(wanted)
+            if radius < best.bound * (1 - _HAIR) or self._refutes(radius * (1 + _HAIR)):
+                self._refute(wanted)
+            else:
+                high = radius
+            wanted = max((best.bound + high) / 2, high - 4 * (best.cost - high) - 0.02 * high)
+
+    def _refutes(self, radius: float) -> bool:
+        candidates, instance, target = self._candidates, self._instance, self._k + 1
+        if not candidates.have_limits:
+            cover, count = self._cover(radius), target - candidates.required
+            if cover.is_sample or not len(cover.weights):
+                return False
+            return bool(cover.lost) or choice.least_cost(cover, 0, count, self._clock) >= count
+        if instance.n * len(candidates) > Tuning.most_cover_pairs:
+            return False
+        table = reach.within(instance, self._rows, candidates.centers, radius, False)
+        rest = {"ceilings": np.full(instance.n, np.inf), "opening": np.ones(len(candidates))}
+        location = Location.of(candidates, None, True, costs=table, unit=1.0, **rest)
+        relaxation = Relaxation(location, np.full(instance.n, self._k / instance.n))
+        return relaxation.raise_(target, Tuning.cover_bound_work, self._clock) >= target
+
+    def _refute(self, radius: float) -> None:
+        """Raises the bound to the next distance beyond a radius within which there is no plan."""
+        is_last = radius >= geometry.reach(self._instance)
+        following = (
+            np.inf
+            if is_last
+            else min(one.min(initial=np.inf) for one in self._distances(radius, True))
+        )
+        self._best.bound = max(self._best.bound, following)
+
+    def _at_most(self, radius: float) -> float:
+        """Returns the longest distance from a point to a candidate within a radius, or -1."""
+        return float(max(one.max(initial=-1) for one in self._distances(radius, False)))
+
+    def _distances(self, radius: float, beyond: bool) -> list[np.ndarray]:
+        centers = self._candidates.centers
+        if len(self._rows) * len(centers) > Tuning.most_cover_pairs:  # They lie close together.
+            return [np.array([radius])]
+        limit = self._best.cost * (1 + _HAIR) if beyond else radius
+        apart = reach.within(self._instance, self._rows, centers, limit).data
+        return [apart[apart > radius] if beyond else apart]
+
+    def _cover(self, radius: float) -> Cover:
+        candidates, required = self._candidates, np.arange(self._candidates.required)
+        each = np.ones(self._instance.n), np.ones(len(candidates))
+        return Cover(candidates, required, radius, *each, self._rng, most_lost=0)
+
+    def _reseeded(self) -> Options:
+        return dataclasses.replace(self._options, seed=int(self._rng.integers(2**31)))
+
+
+def _farthest_first(candidates: Candidates, k: int) -> np.ndarray:
+    """Opens the candidate nearest to the point that is farthest from the others, up to `k`."""
+    instance, centers, chosen = candidates.instance, candidates.centers, []
+    apart = np.full(instance.n, np.inf)
+    for turn in range(k):
+        offered = geometry.distances(instance, instance.points[apart.argmax()], centers)
+        site = turn if turn < candidates.required else int(offered.argmin())
+        if site in chosen:
+            break
+        chosen.append(site)
+        apart = np.minimum(apart, geometry.distances(instance, instance.points, centers[site]))
+    return np.sort(chosen)

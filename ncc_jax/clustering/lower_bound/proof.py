@@ -1,0 +1,115 @@
+"""The bound on a sum of distances, with any opening and outlier costs."""
+
+import numpy as np
+
+from ncc_jax.clustering.candidates import Candidates
+from ncc_jax.clustering.lower_bound.relaxation import Location, Relaxation
+from ncc_jax.core.search.tuning import Tuning
+from ncc_jax.model import geometry, reach
+from ncc_jax.model.instance import OUTLIER, Instance
+from ncc_jax.model.solution import Solution
+from ncc_jax.runtime.clock import Clock
+
+
+class Proof:
+    """The bound of one instance. It leaves out minimum loads, contiguity and a limit on moves.
+
+    Args:
+        hurries: whether only a bound that takes next to no time is wanted.
+    """
+
+    def __init__(self, instance: Instance, clock: Clock, hurries: bool = False) -> None:
+        self._instance, self._clock, self._hurries = instance, clock, hurries
+        self._candidates, self._target = Candidates.of(instance), np.inf
+        self._relaxation: Relaxation | None = None
+        self.bound = 0.0
+
+    def closes(self, solution: Solution) -> bool:
+        """Says whether no plan is better. A plan that is much the best yet raises the bound."""
+        if 0 < solution.cost < self._target * (1 - Tuning.new_target) and not self._is_closed(
+            solution
+        ):
+            self._target = solution.cost
+            with self._clock.sparing(1 - Tuning.bound_share):
+                self._raise(solution)
+        return self._is_closed(solution)
+
+    def final(self, solution: Solution) -> float:
+        """Returns the bound that goes with the solution that is returned."""
+        self.bound = max(self.bound, solution.bound or 0.0)
+        self.closes(solution)
+        return min(self.bound, solution.cost)
+
+    def _is_closed(self, solution: Solution) -> bool:
+        return self.bound >= solution.cost * (1 - Tuning.closed_gap)
+
+    def _raise(self, solution: Solution) -> None:
+        instance, k, m = self._instance, solution.k, len(self._candidates)
+        each, fewest, for_sites, most = Tuning.bound_work
+        work = min(
+            max(each * instance.n * k, fewest if instance.sites is None else for_sites), most
+        )
+        # The lists must reach beyond each point's own center, and so hold n * m / k pairs or more.
+        pairs = min(Tuning.most_bound_pairs, Tuning.bound_pairs_a_second * self._clock.left)
+        ranks = min(Tuning.listed_centers, int(pairs * k / (instance.n * m)))
+        if self._hurries or ranks < 1:
+            self.bound = max(self.bound, self._without_prices(k))
+            return
+        self._relaxation = self._relaxation or self._relaxed(solution, ranks)
+        self.bound = max(self.bound, self._relaxation.raise_(solution.cost, work, self._clock))
+
+    def _without_prices(self, k: int) -> float:
+        """Each point costs at least what it does at its nearest site. A member is its own."""
+        instance, candidates = self._instance, self._candidates
+        opening = np.sort(candidates.opening[candidates.required :])
+        more = max((instance.k or 1) - candidates.required, 0)
+        bound = candidates.opening[: candidates.required].sum() + opening[:more].sum()
+        if (candidates.own[candidates.required :] >= 0).any() or self._clock.expired:
+            return float(bound)
+        centers = candidates.centers[candidates.nearest(np.arange(len(candidates)), np.inf)]
+        costs = geometry.costs(instance, np.arange(instance.n), centers)
+        return float(bound + np.minimum(costs, _leaving(instance)).sum())
+
+    def _relaxed(self, solution: Solution, ranks: int) -> Relaxation:
+        instance, candidates = self._instance, self._candidates
+        radius, rows, leaving = geometry.reach(instance), np.arange(instance.n), _leaving(instance)
+        near = geometry.nearest_distances(instance, solution.centers, ranks + 1)
+        limits = np.full(instance.n, radius)
+        if instance.n * len(candidates) > Tuning.all_bound_pairs:
+            limits = np.minimum(near[:, -1], radius)
+        table = reach.within(instance, rows, candidates.centers, limits)
+        table.data = geometry.terms(instance, reach.owners(table), table.data)
+        unlisted = geometry.terms(instance, rows, np.where(limits < radius, limits, np.inf))
+        is_served = solution.labels != OUTLIER
+        own = geometry.distances(instance, instance.points, solution.centers[solution.labels])
+        own = np.where(is_served, own, 0)
+        # Without capacities, the best price lies between the costs at the two nearest centers.
+        second = np.where(near[:, 1] <= np.minimum(radius, 10 * own.max()), near[:, 1], own)
+        prices = geometry.terms(instance, rows, own + Tuning.second_share * (second - own))
+        if instance.opening_costs is not None and instance.k is None and solution.sites is not None:
+            loads = solution.loads.reshape(solution.k, -1)[:, 0].clip(1e-100)
+            rates = Tuning.opening_share * instance.opening_costs[solution.sites] / loads
+            prices += instance.measures[:, 0] * rates[solution.labels]
+        location = Location.of(
+            candidates,
+            None if instance.k is None and instance.sites is not None else solution.k,
+            instance.outlier_cost is None,
+            costs=table,
+            ceilings=np.minimum(unlisted, leaving),
+            unit=_unit(instance),
+        )
+        return Relaxation(location, np.where(is_served, prices, leaving))
+
+
+def _leaving(instance: Instance) -> np.ndarray:
+    return np.full(instance.n, np.inf) if instance.outlier_cost is None else instance.outlier_cost
+
+
+def _unit(instance: Instance) -> float:
+    """Returns 1 if every plan's cost is a whole number, and else 0."""
+    if (table := instance.distances) is None:
+        return 0.0
+    amounts = table, instance.cost_weights, instance.outlier_cost, instance.opening_costs
+    given = [one for one in amounts if one is not None]
+    blocks = (block for one in given for block in np.array_split(one, 1 + one.size // 2**16))
+    return float(all(np.array_equal(block, np.rint(block)) for block in blocks))

@@ -1,0 +1,165 @@
+"""The search for the objectives that sum over distances: presolve, first solution, refinement."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from ncc_jax.clustering import assignment, candidates, fewest, pipeline, presolve
+from ncc_jax.clustering.feasibility.cluster_count import possible_counts, with_first_count
+from ncc_jax.clustering.lower_bound.proof import Proof
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.starts import given
+from ncc_jax.core.loop import Construction
+from ncc_jax.errors import InfeasibleError, NoSolutionError
+from ncc_jax.model.check import check_labels, site_labels
+from ncc_jax.model.instance import Instance, changed
+from ncc_jax.model.matching import renumber
+from ncc_jax.model.solution import Solution
+from ncc_jax.runtime.clock import Clock
+
+
+def search(
+    instance: Instance,
+    options: Options,
+    clock: Clock,
+    first: list[Construction] | None = None,
+    start: np.ndarray | None = None,
+) -> Solution:
+    """Returns the best solution that it finds, with a bound if no center is a free centroid.
+
+    Args:
+        first: the constructions for the first k to try, if the caller has them.
+        start: labels without gaps.
+    """
+    if not candidates.are_listed(instance):
+        return best_found(instance, options, clock, first, start)
+    proof = Proof(instance, clock, hurries=not options.refine or options.method != "ncc")
+    solution = best_found(instance, options, clock, first, start, proof.closes)
+    return dataclasses.replace(solution, bound=proof.final(solution))
+
+
+def best_found(
+    instance: Instance,
+    options: Options,
+    clock: Clock,
+    first: list[Construction] | None = None,
+    start: np.ndarray | None = None,
+    is_best: Callable[[Solution], bool] | None = None,
+    insists: bool = True,
+) -> Solution:
+    """Is `search` without a bound.
+
+    Args:
+        is_best: says whether a solution is proved to be that, which ends the search.
+        insists: whether any packing will do, where no start can be repaired.
+    """
+    own = None if start is None else max(int(start.max()) + 1, instance.n_fixed) or None
+    if instance.outlier_cost is not None and instance.k is None and instance.sites is None:
+        is_kept = start is not None and own is not None and check_labels(instance, start, own)
+        instance = changed(instance, k=own if is_kept else _count_for_all(instance, options, clock))
+    counts = possible_counts(instance)
+    if options.method != "ncc":
+        return with_first_count(instance, counts, _baseline(instance, options, clock), clock)
+    simple, finish = presolve.without_idle_limits(instance), None
+    if start is None and simple.previous is not None and not simple.has_borders:
+        start = given.from_previous(simple.previous, counts[-1])
+    if (strict := presolve.without_huge_costs(simple)) is not None:
+        with contextlib.suppress(InfeasibleError, NoSolutionError), clock.sparing(0.5):
+            finish = _begin(
+                strict, possible_counts(strict), options, clock, first, start, insists=False
+            )
+    finish = finish or _begin(simple, counts, options, clock, first, start, own, insists)
+    solution = finish(is_best)
+    if simple is instance and strict is None and instance.previous is None:
+        return solution
+    labels, k = site_labels(solution), solution.k if instance.sites is None else counts[0]
+    if instance.previous is not None:
+        labels = min(
+            [labels, renumber(instance, labels, instance.previous, k)],
+            key=lambda one: (one != instance.previous) @ instance.measures[:, 0],
+        )
+    restated = check_labels(instance, labels, k)
+    assert restated is not None
+    return dataclasses.replace(restated, bound=solution.bound if strict is None else None)
+
+
+def _begin(
+    instance: Instance,
+    counts: range,
+    options: Options,
+    clock: Clock,
+    first: list[Construction] | None,
+    start: np.ndarray | None,
+    own: int | None = None,
+    insists: bool = True,
+) -> Callable[[Callable[[Solution], bool] | None], Solution]:
+    """Finds a first solution, and returns what makes the best of it."""
+    if instance.has_borders:
+        from ncc_jax.clustering.territories.borders import TerritorySearch
+
+        def by_borders(k: int) -> TerritorySearch | None:
+            return TerritorySearch(instance, k, options, clock, start).find_first()
+
+        return with_first_count(instance, counts, by_borders, clock, own).refine
+    instance = presolve.without_territories(instance)
+    if options.refine and (best := assignment.proved_best(instance, counts[0], clock)):
+        return lambda _: dataclasses.replace(best, bound=best.cost)
+
+    def by_trials(k: int) -> pipeline.Feasible | None:
+        found = first if k == counts[0] else None
+        return pipeline.first_solution(instance, k, options, clock, found, start, insists)
+
+    feasible = None
+    if (
+        len(counts) > 1
+        and counts.step > 0
+        and instance.has_gaps
+        and own is None
+        and not options.own_arguments
+    ):
+        feasible = fewest.first_solution(instance, counts, options, clock)
+    feasible = feasible or with_first_count(instance, counts, by_trials, clock, own)
+
+    def finish(is_best: Callable[[Solution], bool] | None) -> Solution:
+        solution = pipeline.refine_feasible(
+            instance, feasible, options, clock, start is None, is_best
+        )
+        return assignment.reassigned(instance, solution, clock) if options.refine else solution
+
+    return finish
+
+
+def _baseline(
+    instance: Instance, options: Options, clock: Clock
+) -> Callable[[int], Solution | None]:
+    from ncc_jax import baselines
+
+    def attempt(k: int) -> Solution | None:
+        labels = baselines.run(
+            options.method,
+            instance,
+            k,
+            seed=options.seed,
+            time_limit=None if clock.time_limit is None else max(clock.left, 1e-3),
+            starts=options.starts,
+            seeding=None if options.seeding is None else str(options.seeding),
+            stop=clock.stop,
+        )
+        return None if labels is None else check_labels(instance, labels, k)
+
+    return attempt
+
+
+def _count_for_all(instance: Instance, options: Options, clock: Clock) -> int:
+    """Returns the k that would serve all points. With outliers alone, one cluster would do."""
+    counts = possible_counts(instance)
+    if instance.extras == ["outlier_cost"] and instance.min_load is None:
+        return counts[0]
+    try:
+        with clock.sparing(0.5):
+            quick = dataclasses.replace(options, refine=False)
+            return best_found(changed(instance, outlier_cost=None), quick, clock).k
+    except (InfeasibleError, NoSolutionError):
+        return counts[0]
