@@ -57,6 +57,7 @@ def main(folder: Path) -> None:
     vrplib.write_instance(folder / "deliveries.vrp", instance)
     write_schools(folder, rng)
     write_zones(folder, rng)
+    write_clinics(folder, rng)
 
 
 def write_schools(folder: Path, rng: np.random.Generator) -> None:
@@ -98,6 +99,24 @@ def write_zones(folder: Path, rng: np.random.Generator) -> None:
     (folder / "zones.geojson").write_text(
         f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
     )
+
+
+def write_clinics(folder: Path, rng: np.random.Generator) -> None:
+    """Writes hamlets with their people, five hospitals, and plots on which a clinic could stand."""
+    places = np.vstack([towns(rng, 250), rng.uniform(0, 100, (150, 2)), towns(rng, 5)])
+    places = np.vstack([places, rng.uniform(3, 97, (55, 2))])
+    degrees = ((46.0, 1.0) + places * (0.009, 0.013)).round(4)
+    people = np.ceil(rng.lognormal(np.where(np.arange(400) < 250, 6.5, 5.5), 0.8)).astype(int)
+    rows = [(f"Hamlet {i + 1}", *degrees[i], people[i]) for i in range(400)]
+    write(folder / "hamlets.csv", ["name", "latitude", "longitude", "people"], rows)
+    names = [f"Hospital {letter}" for letter in "ABCDE"] + [f"Plot {i + 1}" for i in range(55)]
+    prices = np.append(np.zeros(5, int), rng.integers(20, 60, 55) * 10)
+    rows = [
+        (name, *degrees[400 + j], int(j < 5), 40000 if j < 5 else 15000, prices[j])
+        for j, name in enumerate(names)
+    ]
+    header = ["name", "latitude", "longitude", "existing", "patients", "price"]
+    write(folder / "clinics.csv", header, rows)
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""The published location problems of run_sites.py, and HiGHS on them."""
+"""The parts of run_sites.py on coverage and on bounds."""

@@ -30,6 +30,12 @@ class Case(NamedTuple):
     instance: Instance
     best: float
 
+    @property
+    def pairs(self) -> int:
+        """The points times the candidates."""
+        instance = self.instance
+        return instance.n * (instance.n if instance.sites is None else len(instance.sites))
+
     def gap(self, cost: float) -> float:
         """Returns by what share a cost is worse. For "max_cover" that is of the covered weight."""
         if self.family == "max_cover":
@@ -51,7 +57,7 @@ def listing(folder: Path) -> list[dict[str, str]]:
 
 
 def cases(folder: Path, family: str) -> Iterator[Case]:
-    """Yields the problems of a family, the smallest first."""
+    """Yields the problems of a family."""
     for row in (row for row in listing(folder) if row["family"] == family):
         name = " ".join(filter(None, [Path(row["file"]).stem, row["p"] or row["radius"]]))
         instance = _stated(row, dict(np.load(folder / row["file"])))

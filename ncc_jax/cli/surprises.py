@@ -9,7 +9,7 @@ import numpy as np
 from ncc_jax.errors import arg, point
 from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.tables.table import quote
-from ncc_jax.model import geometry
+from ncc_jax.model import geometry, goals
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.report import Report
@@ -29,6 +29,8 @@ def notes(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
         return (
             list(_too_full(instance.stops, report, "vehicles")) if instance.vehicles is None else []
         )
+    if instance.objective in goals.BY_REACH:  # Their distances only break ties.
+        return list(_fewer_than_asked(report))
     is_fewest = instance.k is None and instance.sites is None
     found, k = list(_too_full(instance, report, "k")) if is_fewest else [], len(report.ids)
     if instance.weights.ndim > 1 or k == 1 or instance.points.shape[1] > _MOST_DIMENSIONS:
@@ -56,6 +58,14 @@ def notes_on_given(source: Source, report: Report, given: dict[str, Any]) -> lis
 def _has_default_capacity(report: Report, given: dict[str, Any]) -> bool:
     is_set = given.get("capacity") is not None or given.get("tolerance") is not None
     return not is_set and bool(np.isfinite(report.instance.capacity).all())
+
+
+def _fewer_than_asked(report: ClusterReport) -> Iterator[str]:
+    if (spare := (report.instance.k or 0) - len(report.ids)) > 0:
+        yield (
+            f"Of the sites that you asked for, {spare:,} did not open, since no further one has a "
+            "point that it could serve."
+        )
 
 
 def _too_full(instance: Instance, report: Report, flag: str) -> Iterator[str]:
@@ -95,6 +105,7 @@ def _site_kept_in_use(
             solution.sites, [] if instance.required_sites is None else instance.required_sites
         )
         kept = required | (instance.k is not None)
+    kept &= ~np.isin(report.ids, instance.standing)
     unwanted = kept & (sizes == 1) & ~np.isin(np.arange(solution.k), nearest)
     sent = np.append(unwanted, False)[solution.labels] & (own > 1.01 * best)
     if sent.any():
@@ -102,9 +113,9 @@ def _site_kept_in_use(
         name, unit = report.center_names[solution.labels[worst]], report.unit
         remedy = f"give the sites with {arg('sites', ...)} instead of {arg('fixed_centers', ...)}"
         if instance.sites is not None:
-            remedy = (
-                f"use {arg('sites', ...)} without {arg('required_sites', ...)} and {arg('k', ...)}"
-            )
+            remedy = f"use {arg('sites', ...)} without {arg('k', ...)}"
+        if instance.n_required and not instance.may_stand_empty:
+            remedy = f"count the other sites with {arg('new_sites', ...)}"
         yield (
             f"{point(worst, capital=True)} is sent {own[worst]:.3g}{unit} to "
             f"{quote(name) if name else 'a site'}, though another is {best[worst]:.3g}{unit} "

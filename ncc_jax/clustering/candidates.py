@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ncc_jax.model import geometry, goals
+from ncc_jax.model import geometry, goals, reach
 from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
 from ncc_jax.model.solution import Solution
 
@@ -115,6 +115,27 @@ class Candidates:
     def fit(self, points: np.ndarray, sites: np.ndarray) -> np.ndarray:
         """Says for some pairs whether the site could hold the point."""
         return (self.instance.measures[points] <= self.most[sites] * (1 + TOLERANCE)).all(axis=1)
+
+    def can_have_points(self, places: np.ndarray, radius: float) -> np.ndarray:
+        """Marks as many of some candidates as can each have a point of its own."""
+        from scipy.sparse.csgraph import maximum_bipartite_matching
+
+        instance, count = self.instance, max(4 * len(places), 1024)
+        order = np.random.default_rng(0).permutation(instance.n)
+        are_matched, rows = np.zeros(len(places), bool), order[:0]
+        for block in np.array_split(order, instance.n // count + 1):
+            rows = np.append(rows, block)
+            table = reach.within(instance, rows, self.centers[places], radius, measured=False)
+            table.data = self.fit(rows[reach.owners(table)], places[table.indices])
+            table.eliminate_zeros()
+            partners = maximum_bipartite_matching(table)
+            rows, are_matched = (
+                rows[partners[partners >= 0]],
+                partners >= 0,
+            )  # The others never help.
+            if are_matched.all():
+                break
+        return are_matched
 
 
 def are_listed(instance: Instance) -> bool:

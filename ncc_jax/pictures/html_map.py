@@ -81,6 +81,7 @@ def write(
         "lengths": None if view.lengths is None else _finite(view.lengths),
         "spread": view.spread and list(map(_finite, view.spread)),
         "closed": packed(closed),
+        "new": [] if view.new is None else view.new.tolist(),
         "moved": [] if view.moved is None else np.flatnonzero(view.moved).tolist(),
         "broken": np.flatnonzero(view.broken).tolist(),
         "faulty": np.flatnonzero(view.faulty).tolist(),

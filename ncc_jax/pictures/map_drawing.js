@@ -178,6 +178,13 @@ function drawMarks() {
       pen.stroke();
     });
   }
+  pen.lineWidth = 2.5;
+  for (const group of data.new) {
+    place(data.centers, group, (x, y) => {
+      circle(x, y, 16);
+      pen.stroke();
+    });
+  }
 }
 
 function drawPoints() {

@@ -189,7 +189,7 @@ def _draw_areas(ax: "Axes", areas: list[list[np.ndarray]], colors: np.ndarray, l
 
 
 def _draw_marks(ax: "Axes", view: Scene, size: float) -> None:
-    """Marks the points that are left out, have moved or break a limit, and the closed sites."""
+    """Marks the points that are left out, have moved or break a limit; and closed and new sites."""
     hollow = {"facecolors": "none", "linewidths": 0.8}
     marks: dict[str, tuple[Any, dict[str, Any]]] = {
         "left out": (view.points[view.labels < 0], {"marker": "x", "c": GREY, "linewidths": 0.8}),
@@ -203,6 +203,10 @@ def _draw_marks(ax: "Axes", view: Scene, size: float) -> None:
     for label, (places, style) in marks.items():
         if places is not None and len(places):
             ax.scatter(places[:, 0], places[:, 1], size, label=label, zorder=3.5, **style)
+    if view.new is not None and len(view.new):
+        x, y = view.centers[view.new].T
+        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": _INK, "linewidths": 1.6}
+        ax.scatter(x, y, 12 * size + 100, label="new site", zorder=4.5, **ring)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper right", fontsize="small")
 

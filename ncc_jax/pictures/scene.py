@@ -43,6 +43,7 @@ class Scene:
         lengths: (k,) for routes only.
         spread: the distances to the centers, for clusters only.
         closed: (m, 2) the sites that stay closed, where there are sites.
+        new: the groups whose sites are new, where others stand already.
         moved: (n,) whether a point has left its previous cluster, if there is one.
         areas: for polygons, the rings of each group's merged outline, and last the outliers'.
     """
@@ -71,6 +72,7 @@ class Scene:
     lengths: np.ndarray | None = None
     spread: geometry.Spread | None = None
     closed: np.ndarray | None = None
+    new: np.ndarray | None = None
     moved: np.ndarray | None = None
     areas: list[list[np.ndarray]] | None = None
 
@@ -206,9 +208,13 @@ def _clusters(
         ]
     return parts | {
         "centers": marks[:k],
-        "outlines": [layout.hull(points[rows]) for rows in groups],
+        "outlines": [
+            layout.hull(points[rows] if len(rows) else marks[[group]])
+            for group, rows in enumerate(groups)
+        ],
         "spread": report.spread,
         "closed": None if instance.sites is None else marks[k:],
+        "new": np.flatnonzero(~np.isin(report.ids, old)) if len(old := instance.standing) else None,
         "moved": report.moved,
         "areas": areas,
     }

@@ -1,16 +1,14 @@
 """Where loads or borders count: the questions about reach, restated as sums of distances."""
 
 import numpy as np
-from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ncc_jax.clustering import presolve, summed
 from ncc_jax.clustering.candidates import Candidates
 from ncc_jax.clustering.covering import ties
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.starts import given
-from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.errors import InfeasibleError, NoSolutionError
-from ncc_jax.model import geometry, goals, reach
+from ncc_jax.model import geometry, goals
 from ncc_jax.model.check import site_labels
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import OUTLIER, Instance, changed
@@ -56,20 +54,10 @@ def _in_need_of_keepers(instance: Instance) -> np.ndarray:
     if instance.adjacency is None or not len(kept):
         return kept
     # A keeper ties a territory down, so only those get one for which there is no real point.
-    places = np.arange(len(kept))
-    return np.sort(kept)[
-        ~_can_have_points(Candidates.of(instance), places, geometry.reach(instance))
-    ]
-
-
-def _can_have_points(candidates: Candidates, places: np.ndarray, radius: float) -> np.ndarray:
-    """Marks as many of some candidates as can each have a point of its own."""
-    instance, most = candidates.instance, int(Tuning.most_cover_pairs) // len(candidates)
-    rows = np.random.default_rng(0).permutation(instance.n)[:most]
-    table = reach.within(instance, rows, candidates.centers[places], radius, measured=False)
-    table.data = candidates.fit(rows[reach.owners(table)], places[table.indices])
-    table.eliminate_zeros()
-    return maximum_bipartite_matching(table) >= 0
+    are_used = Candidates.of(instance).can_have_points(
+        np.arange(len(kept)), geometry.reach(instance)
+    )
+    return np.sort(kept)[~are_used]
 
 
 def _with_keepers(instance: Instance, kept: np.ndarray) -> Instance:
@@ -123,7 +111,7 @@ def as_sum(candidates: Candidates, k: int | None, radius: float | None) -> Insta
     if k is None or not instance.may_open_fewer:
         return stated
     new = np.arange(required, len(candidates))
-    usable = int(_can_have_points(candidates, new, geometry.reach(stated)).sum())
+    usable = int(candidates.can_have_points(new, geometry.reach(stated)).sum())
     return changed(stated, k=max(min(k, required + usable), 1))
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ncc_jax.clustering.candidates import Candidates
 from ncc_jax.errors import InfeasibleError, arg, point
 from ncc_jax.model import geometry, graph
 from ncc_jax.model.instance import TOLERANCE, Instance
@@ -16,6 +17,7 @@ def refuse_sites(instance: Instance) -> None:
     assert instance.sites is not None
     m, k = len(instance.sites), instance.k
     refuse_unreached(instance, instance.sites, "site")
+    _refuse_empty_sites(instance)
     required = np.isin(
         np.arange(m), [] if instance.required_sites is None else instance.required_sites
     )
@@ -44,6 +46,18 @@ def refuse_sites(instance: Instance) -> None:
                 f"{room:.10g}. Raise {arg('capacity')}{or_k}, or let points "
                 f"stay out with {arg('outlier_cost', ...)}."
             )
+
+
+def _refuse_empty_sites(instance: Instance) -> None:
+    if not (instance.n_required and instance.has_gaps):
+        return
+    places, radius = np.arange(instance.n_required), geometry.reach(instance)
+    if empty := np.count_nonzero(~Candidates.of(instance).can_have_points(places, radius)):
+        raise InfeasibleError(
+            f"No choice of sites gives every open one a point: {empty:,} of the required sites "
+            f"would have none. They may stand empty if you give {arg('new_sites', ...)} instead of "
+            f"{arg('k')}, or {arg('objective', 'coverage')}."
+        )
 
 
 def refuse_unreached(instance: Instance, centers: np.ndarray, kind: str) -> None:

@@ -8,6 +8,7 @@ from ncc_jax import Instance
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.starts import interchange
 from ncc_jax.core.search.interchange import Choice, Lists, Selected, Stage
+from ncc_jax.core.search.interchange import interchange as kernel
 from ncc_jax.prepare import to_problem
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import KERNEL_OPTIONS, core_settings
@@ -38,5 +39,5 @@ def test_its_steps_copy_no_array():
     lists = Lists(np.zeros(1001, np.int32), np.zeros(3000, np.int32), np.zeros(3000, np.float32))
     choice = Choice(lists, lists, real, whole > 0, 0, False, 1, 1)
     arguments = choice, Selected(whole, real), Stage(0, real[:2], real[0], False), np.uint32(0)
-    text = jax.jit(interchange.interchange).lower(*arguments).compile(KERNEL_OPTIONS).as_text()
+    text = jax.jit(kernel).lower(*arguments).compile(KERNEL_OPTIONS).as_text()
     assert not any(copies_in_loops(text, size) for size in (1000, 1001, 3000))
