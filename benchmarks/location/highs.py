@@ -1,5 +1,6 @@
 """The textbook integer programs of the location problems, on HiGHS."""
 
+import multiprocessing
 import time
 import warnings
 from typing import Any
@@ -10,12 +11,23 @@ from scipy import optimize, sparse
 from ncc_jax import Instance
 from ncc_jax.model import geometry, reach
 
+_SETTING_UP = 10  # seconds to start a process and state the program, which do not count
+
 
 def seconds_to(instance: Instance, target: float, limit: float) -> float:
     """Returns how long HiGHS takes to reach a cost, or infinity beyond the `limit`.
 
     For "longest" it is told the radius, and need only find a plan within it. That favours it.
     """
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:  # On a large program HiGHS looks at its clock too late.
+            seconds = pool.apply_async(_timed, (instance, target, limit)).get(limit + _SETTING_UP)
+        except multiprocessing.TimeoutError:
+            return np.inf
+    return seconds if seconds <= limit else np.inf
+
+
+def _timed(instance: Instance, target: float, limit: float) -> float:
     centers = instance.points if instance.sites is None else instance.sites
     radius = target if instance.objective == "longest" else geometry.reach(instance)
     table = reach.within(instance, np.arange(instance.n), centers, radius)

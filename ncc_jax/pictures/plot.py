@@ -206,7 +206,8 @@ def _draw_marks(ax: "Axes", view: Scene, size: float) -> None:
     if view.new is not None and len(view.new):
         x, y = view.centers[view.new].T
         ring: dict[str, Any] = {"facecolors": "none", "edgecolors": _INK, "linewidths": 1.6}
-        ax.scatter(x, y, 12 * size + 100, label="new site", zorder=4.5, **ring)
+        ax.scatter(x, y, 12 * size + 100, zorder=4.5, **ring)
+        ax.scatter([], [], 70, label="new site", **ring)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper right", fontsize="small")
 
