@@ -1,6 +1,7 @@
 """The clock of one solve: its deadline, the caller's wish to stop, and the progress bar."""
 
 import contextlib
+import itertools
 import math
 import sys
 import threading
@@ -72,6 +73,11 @@ class Clock:
             yield
         finally:
             self._spared -= spared
+
+    def turns(self, usual: int) -> Iterator[int]:
+        """Counts to `usual`; or, with a time limit, for as long as there is time."""
+        turns = itertools.count() if self.limited else range(usual)
+        return itertools.takewhile(lambda _: not self.expired, turns)
 
     def unpaced(self) -> "Clock":
         """Returns a clock for searches of the default effort, which stop when this one expires."""

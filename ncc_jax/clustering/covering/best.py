@@ -1,6 +1,7 @@
 """The best plan so far for a question about reach, and the best bound."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from ncc_jax.model import goals
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.matching import renumber
 from ncc_jax.model.solution import Solution
+
+
+class Seating(NamedTuple):
+    """Each point's candidate or -1, and whether each candidate is open."""
+
+    homes: np.ndarray
+    is_open: np.ndarray
 
 
 class Best:
@@ -31,6 +39,13 @@ class Best:
     def is_proved(self) -> bool:
         """Whether no plan costs less."""
         return self.bound >= self.cost * (1 - Tuning.closed_gap)
+
+    @property
+    def seating(self) -> Seating:
+        """The best plan, which must exist."""
+        assert self.report is not None
+        homes = self.candidates.homes(self.report.plan)
+        return Seating(homes, self.candidates.are_open(homes))
 
     def offer(self, labels: np.ndarray | None) -> bool:
         """Takes the instance's labels if they are better. Says whether they keep all limits."""

@@ -1,7 +1,5 @@
 """The choice of sites on a `Cover`: by HiGHS where that is quick, and else by local search."""
 
-import itertools
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +21,14 @@ class Chosen(NamedTuple):
     bound: float
 
 
-def most_covered(cover: Cover, count: int, options: Options, clock: Clock) -> Chosen:
-    """Returns up to `count` columns that miss little weight."""
+def most_covered(
+    cover: Cover, count: int, is_start: bool, options: Options, clock: Clock
+) -> Chosen:
+    """Returns up to `count` columns that miss little weight.
+
+    Args:
+        is_start: whether limits may yet undo the choice, so that a large one is not worth long.
+    """
     if count == 0 or count >= len(cover.ids):
         return Chosen(columns := np.arange(min(count, len(cover.ids))), cover.missed(columns))
     chooser, unit = _by_weight(cover, options, clock), common_unit(cover.weights)
@@ -35,12 +39,14 @@ def most_covered(cover: Cover, count: int, options: Options, clock: Clock) -> Ch
         found, bound = programs.choose(cover, count, None, clock)
     best = best if found is None else min(found, best, key=cover.missed)
     bound, stale = rounded_up(bound * (1 - 1e-10), unit), 0
-    for turn in _turns(clock):
+    for turn in clock.turns(Tuning.cover_annealings):
         if _is_closed(bound, missed := cover.missed(best)) or (stale and not clock.limited):
             break
         clock.report("Choosing sites", clock.progress(turn / Tuning.cover_annealings))
         with clock.sparing(0 if turn else 0.4):
             best = _annealed(cover, chooser, best, 1 + turn)
+        if is_start and cover.table.nnz > Tuning.large_cover_pairs:
+            break
         stale = bool(turn) and cover.missed(best) > missed - Tuning.cover_gain * cover.weights.sum()
         if turn == 0 and cover.missed(best) < Tuning.nearly_covered * cover.weights.sum():
             with clock.sparing(0.7):
@@ -71,7 +77,7 @@ def cheapest(cover: Cover, allowed: float, options: Options, clock: Clock) -> Ch
         with clock.sparing(0.7):
             bound = max(bound, least_cost(cover, allowed, cost(best), clock))
     chooser = (_by_need if cover.is_whole else _by_weight)(cover, options, clock)
-    for turn in _turns(clock):
+    for turn in clock.turns(Tuning.cover_annealings):
         if _is_closed(bound, before := cost(best)):
             break
         clock.report("Choosing sites", clock.progress(turn / Tuning.cover_annealings))
@@ -114,11 +120,6 @@ def least_cost(cover: Cover, allowed: float, target: float, clock: Clock) -> flo
 
 def _bound(location: Location, prices: np.ndarray, target: float, clock: Clock) -> float:
     return Relaxation(location, prices).raise_(target, Tuning.cover_bound_work, clock)
-
-
-def _turns(clock: Clock) -> Iterable[int]:
-    turns = itertools.count() if clock.limited else range(Tuning.cover_annealings)
-    return itertools.takewhile(lambda _: not clock.expired, turns)
 
 
 def _is_closed(bound: float, cost: float) -> bool:

@@ -9,6 +9,7 @@ from ncc_jax.clustering.candidates import Candidates
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import reach
 from ncc_jax.model.instance import OUTLIER
+from ncc_jax.runtime.clock import Clock
 
 _PROBED = 512  # points, by which the number of all pairs is estimated
 _PASSES = 4
@@ -40,6 +41,7 @@ class Cover:
         demand: np.ndarray,
         costs: np.ndarray,
         rng: np.random.Generator,
+        clock: Clock,
         most_lost: float = np.inf,
     ) -> None:
         instance, centers = candidates.instance, candidates.centers
@@ -62,12 +64,13 @@ class Cover:
         self.is_whole = bool(most_lost - self.lost < weights[is_reached].min(initial=np.inf))
         self.table, self.weights, self.costs, self.ids = table, weights, costs[ids], ids
         self._keep_rows(is_reached)
+        work = min(Tuning.dominance_work, Tuning.dominance_work_a_second * clock.left)
         for _ in range(_PASSES):
             before = self.table.shape
             self._merge_rows()
-            self._drop_weaker_columns()
+            self._drop_weaker_columns(work)
             if self.is_whole:  # Whatever covers a row covers those that have all its sites.
-                self._keep_rows(~_has_equal_or(self.table, np.zeros(len(self.weights)), 1))
+                self._keep_rows(~_has_equal_or(self.table, np.zeros(len(self.weights)), 1, work))
             if self.table.shape == before:
                 break
 
@@ -98,22 +101,22 @@ class Cover:
         self.weights[firsts] = np.bincount(groups, self.weights)
         self._keep_rows(np.isin(np.arange(len(keys)), firsts))
 
-    def _drop_weaker_columns(self) -> None:
+    def _drop_weaker_columns(self, work: float) -> None:
         """Drops each site that reaches nobody, or only the points of one that costs no more."""
         kept = np.bincount(self.table.indices, minlength=len(self.ids)) > 0
-        if np.square(np.diff(self.table.indptr), dtype=float).sum() <= Tuning.dominance_work:
-            kept &= ~_has_equal_or(self.table.T.tocsr(), self.costs, -1)
+        if np.square(np.diff(self.table.indptr), dtype=float).sum() <= work:
+            kept &= ~_has_equal_or(self.table.T.tocsr(), self.costs, -1, work)
         if not kept.all():
             self.table, self.costs, self.ids = self.table[:, kept], self.costs[kept], self.ids[kept]
 
 
-def _has_equal_or(sets: csr_array, costs: np.ndarray, side: int) -> np.ndarray:
+def _has_equal_or(sets: csr_array, costs: np.ndarray, side: int, work: float) -> np.ndarray:
     """Marks the rows that have a subset (`side` 1) or a superset (-1) that costs no more.
 
-    Of equal rows the first stays unmarked, and so do all if the search would take long.
+    Of equal rows the first stays unmarked, and so do all if the search would take more `work`.
     """
     marked, sizes = np.zeros(sets.shape[0], bool), np.diff(sets.indptr)
-    if np.square(np.bincount(sets.indices), dtype=float).sum() > Tuning.dominance_work:
+    if np.square(np.bincount(sets.indices), dtype=float).sum() > work:
         return marked
     counts = sets.astype(np.int32)
     shared = csr_array(counts @ counts.T)

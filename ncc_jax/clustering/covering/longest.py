@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ncc_jax.clustering import presolve
 from ncc_jax.clustering.candidates import Candidates
-from ncc_jax.clustering.covering import choice, limited, programs, ties
-from ncc_jax.clustering.covering.best import Best
+from ncc_jax.clustering.covering import choice, limited, programs, seating, ties
+from ncc_jax.clustering.covering.best import Best, Seating
 from ncc_jax.clustering.covering.cover import Cover
 from ncc_jax.clustering.feasibility import proofs
 from ncc_jax.clustering.lower_bound.relaxation import Location, Relaxation
@@ -29,40 +30,72 @@ def search(best: Best, options: Options, clock: Clock) -> None:
         radii.descend(radii.by_program, geometry.reach(instance), is_exact=True)
         if best.is_proved:
             return
-    with clock.sparing(0.8 if candidates.have_limits else 0.25):
-        radius = radii.descend(radii.by_cover, radii.length(radii.chosen))
-    with clock.sparing(0.9 if candidates.have_limits else 0.7):
-        radius = min(radius * (1 + _HAIR), geometry.reach(instance))
-        homes = ties.shortened(candidates, candidates.nearest(radii.chosen, radius), radius, clock)
-    if not best.offer_homes(homes) and candidates.have_limits:
-        _within_limits(best, radii, candidates.labels(homes), options, clock)
-    if best.report is not None:
+    with clock.sparing(0.9 if candidates.have_limits else 0.3):
+        fits = _without_limits(best, radii, clock)
+    if not fits and candidates.have_limits:
+        with clock.sparing(0.3):
+            _first_within_limits(best, radii, options, clock)
+            _within_limits(best, radii, options, clock)
+    if best.report is None:
+        return
+    with clock.sparing(0.7):
         radii.prove()
+    while clock.limited and options.refine and not (best.is_proved or clock.expired):
+        if fits:
+            fits = _without_limits(best, radii, clock)
+        else:
+            _within_limits(best, radii, options, clock)
 
 
-def _within_limits(
-    best: Best, radii: "_Radii", start: np.ndarray, options: Options, clock: Clock
-) -> None:
-    stated = limited.as_sum(best.candidates, best.instance.k, best.instance.max_distance)
-    with clock.sparing(0.85):
-        best.offer(limited.solved(stated, options, clock, start)[0])
+def _without_limits(best: Best, radii: "_Radii", clock: Clock) -> bool:
+    """Says whether the plan that it finds keeps them all the same."""
+    with clock.sparing(0.08):
+        radius = radii.descend(radii.by_cover, radii.length(radii.chosen))
+    candidates, radius = best.candidates, min(radius * (1 + _HAIR), geometry.reach(best.instance))
+    homes = candidates.nearest(radii.chosen, radius)
+    return best.offer_homes(ties.shortened(candidates, homes, radius, clock))
+
+
+def _first_within_limits(best: Best, radii: "_Radii", options: Options, clock: Clock) -> None:
+    """Widens the radius until all have room, or else takes a plan for the summed distance."""
+    candidates, instance, radius = best.candidates, best.instance, radii.length(radii.chosen)
+    widest, stride = min(geometry.reach(instance), presolve.diameter(instance)), Tuning.widening
+    with clock.sparing(0.7):
+        while best.report is None and seating.suits(candidates, min(radius, widest)):
+            radii.by_seating(min(radius, widest) * (1 + _HAIR))
+            if radius >= widest or clock.stopped:
+                break
+            radius, stride = max(radius, widest / 1000) * (1 + stride), 2 * stride
+        if best.report is None:
+            stated = limited.as_sum(candidates, instance.k, instance.max_distance)
+            start = candidates.labels(candidates.nearest(radii.chosen, geometry.reach(instance)))
+            best.offer(limited.solved(stated, options, clock, start)[0])
+
+
+def _within_limits(best: Best, radii: "_Radii", options: Options, clock: Clock) -> None:
     if best.report is None or not options.refine:
         return
-    with clock.sparing(0.3):
-        radii.descend(radii.by_trials, best.cost)
-    with clock.sparing(0.5):
-        stated = limited.as_sum(best.candidates, best.instance.k, best.cost)
+    candidates, k = best.candidates, best.instance.k or 1
+    suits = seating.suits(candidates, best.cost)
+    with clock.sparing(0.1 if suits else 0.3):
+        radii.descend(radii.by_seating if suits else radii.by_trials, best.cost)
+    if suits:
+        seater = seating.Seater(candidates, radius := best.cost * (1 + _HAIR), options, clock)
+        best.offer_homes(ties.filled(candidates, seater.shortened(best.seating, k).homes, radius))
+    else:
+        stated = limited.as_sum(candidates, k, best.cost)
         best.offer(limited.attempt(stated, options, clock, best.report.given, insists=False))
 
 
 class _Radii:
-    """Tries radii in three ways. Each returns the length of a plan within one, or None."""
+    """Tries radii in four ways. Each returns the length of a plan within one, or None."""
 
     def __init__(self, best: Best, options: Options, clock: Clock) -> None:
         self._best, self._options, self._clock = best, options, clock
         self._candidates, self._instance = best.candidates, best.instance
         self._rng, self._k = np.random.default_rng(options.seed), best.instance.k or 1
         self._rows, self._effort = np.arange(best.instance.n), 1.0
+        self._failed = -np.inf  # the last radius within which no plan was found
         self.chosen = _farthest_first(best.candidates, self._k)
         if best.instance.sites is not None:
             best.bound = self.length(np.arange(len(best.candidates)))
@@ -79,25 +112,26 @@ class _Radii:
         best, clock, most = self._best, self._clock, geometry.reach(self._instance)
         if high >= most and (high := attempt(most) or (0.0 if best.cost == 0 else np.inf)) > most:
             return high
-        failed, self._effort = best.bound * (1 - 2 * _HAIR) - 1e-300, 1.0
         while (self._options.refine or is_exact) and not clock.expired:
+            failed = max(min(self._failed, high), best.bound * (1 - 2 * _HAIR) - 1e-300)
             clock.report("Shortening", clock.progress(max(failed, 0) / (high or 1)))
-            wanted, is_last = failed + Tuning.radius_step * (high - failed), False
-            if (
-                high - failed < Tuning.radius_precision * high
-                or (radius := self._at_most(wanted)) <= failed
-            ):
+            radius = self._at_most(failed + Tuning.radius_step * (high - failed))
+            is_last = high - failed < Tuning.radius_precision * high
+            if is_last or radius <= failed:
                 radius = self._at_most(high * (1 - 3 * _HAIR) - 1e-300)
-                is_last = radius <= failed or high - failed < Tuning.radius_precision * high
+                is_last |= radius <= failed or self._at_most(radius * (1 - 3 * _HAIR)) <= failed
             if radius < best.bound * (1 - _HAIR):
                 best.bound = high
                 break
-            self._effort = Tuning.last_radius_effort if is_last else 1.0
-            with clock.sparing(0.7):
+            self._effort = Tuning.last_effort if is_last else 1.0
+            with clock.sparing(0.6):
                 found = attempt(radius * (1 + _HAIR))
-            if found is None and is_last and not clock.limited:
-                break
-            high, failed = (high, radius) if found is None else (found, min(failed, found))
+            if found is None:
+                self._failed = radius
+                if is_last:
+                    break
+            elif (high := found) <= failed and clock.limited:  # That failure was for want of time.
+                self._failed = high * (1 - Tuning.reopened_radius)
         return high
 
     def by_program(self, radius: float) -> float | None:
@@ -133,6 +167,19 @@ class _Radii:
             return None
         self.chosen = chosen
         return length
+
+    def by_seating(self, radius: float) -> float | None:
+        """Seeks room for all, under capacities alone."""
+        best, candidates, is_first = self._best, self._candidates, self._best.report is None
+        if is_first:
+            homes = candidates.nearest(self.chosen, radius)
+        start = Seating(homes, candidates.are_open(homes)) if is_first else best.seating
+        seater = seating.Seater(candidates, radius, self._reseeded(), self._clock)
+        effort = Tuning.quick_seating_effort if is_first else self._effort
+        found = seater.anneal(start, self._k, 0, effort, insists=is_first)
+        if not seater.lost(found):
+            best.offer_homes(ties.filled(candidates, found.homes, radius))
+        return best.cost if best.cost <= radius else None
 
     def by_trials(self, radius: float) -> float | None:
         """Leaves out the points beyond the radius or without room, until none is left."""
@@ -202,7 +249,7 @@ class _Radii:
     def _cover(self, radius: float) -> Cover:
         candidates, required = self._candidates, np.arange(self._candidates.required)
         each = np.ones(self._instance.n), np.ones(len(candidates))
-        return Cover(candidates, required, radius, *each, self._rng, most_lost=0)
+        return Cover(candidates, required, radius, *each, self._rng, self._clock, most_lost=0)
 
     def _reseeded(self) -> Options:
         return dataclasses.replace(self._options, seed=int(self._rng.integers(2**31)))

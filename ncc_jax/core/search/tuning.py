@@ -126,11 +126,14 @@ class Tuning:
 
     # Covering
     most_cover_pairs, fewest_sampled_sites = 2.5e7, 4096  # Beyond these, a sample stands for all.
-    dominance_work = 3e7  # products in a search for rows or columns that others make needless
+    # The products in a search for rows or columns that others make needless: in all, and for each
+    # second that is left.
+    dominance_work, dominance_work_a_second = 3e7, 5e6
     exact_cover_pairs, exact_plan_pairs, exact_nodes = 12_000, 400, 200  # where HiGHS is quick
     cover_temperature = 0.03  # of the weight that an open site covers
     cover_effort, cover_annealings = 1.0, 4
     radius_step, radius_precision = 0.6, 1e-3  # of the way from a failure; and of the radius
+    widening, reopened_radius = 0.1, 0.02  # of a radius: at first, and after an overturned failure
     tie_work, tie_passes = 1e8, 10  # pairs in all passes over the sites
     # With limits, leaving a point out costs so many trips of a whole radius: few enough for the
     # trials to anneal, and then so many that distance only breaks ties.
@@ -138,7 +141,24 @@ class Tuning:
     price_bisections = 6
     priced_temperature = 0.1
     cover_gain, nearly_covered, cover_samples, cover_bound_work = 5e-4, 0.01, 10, 3e8
-    tie_rivals, last_radius_effort, radius_proofs = 64, 3, 5
+    tie_rivals, last_effort, radius_proofs = 64, 3, 5
+    large_cover_pairs = 1e6
+
+    # Covering with capacities
+    most_seating_pairs = 1e7
+    seating_move_work = 10  # A move takes as long as going over so many pairs.
+    seating_passes, most_seating_work = 3000, 4e8  # over all pairs, in one annealing; and in pairs
+    seating_annealings, quick_seating_effort = 3, 0.3
+    budget_stride, budget_precision, most_budgets = 0.03, 2e-3, 50  # shares of a budget; and tries
+    seating_epochs, longest_seating_call = 8, 2e6
+    least_seating_effort = 0.05  # of that, for a first plan
+    seating_temperature = 0.3  # of the mean weight, times the root of the points at a site
+    pool_temperature, seating_growth = 0.1, 0.3  # of the mean weight, where all must be served
+    shortening_temperature, shortening_effort = 0.05, 0.2  # of the mean trip; and of an annealing
+    shortening_strictness = 1e9  # mean trips, which a mean weight is then worth
+    aimed_seating_share = 0.9  # of the steps start at a point that is out
+    trading_share, near_trade_share = 0.5, 0.6  # of the work; and of the sites that close
+    ejection_tries, closing_tries, refilling_tries = 8, 4, 32
 
     # Bounds
     closed_gap = 1e-6
@@ -154,7 +174,8 @@ class Tuning:
     new_target, bound_share, bound_pairs_a_second = 0.02, 0.15, 1e7
     second_share, opening_share = 0.5, 0.5
     listed_centers, most_bound_pairs, all_bound_pairs = 3, 1e7, 5e5
-    bound_rounds, bound_work = (60, 300), (700, 3e6, 2e7, 3e8)
+    usual_bound_pairs = 2e6
+    bound_rounds, bound_work = (20, 300), (700, 3e6, 2e7, 3e8)
 
     # Exact assignment, in pairs of a point and a center
     exact_pairs, exact_pairs_a_second = 2e6, 3e5
