@@ -147,8 +147,8 @@ class Tuning:
     # Covering with capacities
     most_seating_pairs = 1e7
     seating_move_work = 10  # A move takes as long as going over so many pairs.
-    seating_passes, most_seating_work = 3000, 4e8  # over all pairs, in one annealing; and in pairs
-    seating_annealings, quick_seating_effort = 3, 0.3
+    seating_passes, most_seating_work = 3000, 1e8  # over all pairs, in one annealing; and in pairs
+    seating_annealings, quick_seating_effort = 2, 0.3
     budget_stride, budget_precision, most_budgets = 0.03, 2e-3, 50  # shares of a budget; and tries
     seating_epochs, longest_seating_call = 8, 2e6
     least_seating_effort = 0.05  # of that, for a first plan
