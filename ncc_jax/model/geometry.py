@@ -120,10 +120,10 @@ def nearest_distances(instance: Instance, centers: np.ndarray, count: int) -> np
         from scipy.spatial import KDTree
 
         tree, points = KDTree(cartesian(instance, centers)), cartesian(instance, instance.points)
-        straight = tree.query(points, range(1, count + 1))[0]
-        is_plain = np.isinf(straight) | (instance.geometry == "plane")
-        return np.where(is_plain, straight, sphere.arc(np.where(is_plain, 0, straight)))
-    found = np.sort(instance.distances.take(centers[:, 0].astype(int), axis=1))[:, :count]
+        found = tree.query(points, range(1, min(count, len(centers)) + 1))[0]
+        found = sphere.arc(found) if instance.geometry == "globe" else found
+    else:
+        found = np.sort(instance.distances.take(centers[:, 0].astype(int), axis=1))[:, :count]
     return np.pad(found, ((0, 0), (0, count - found.shape[1])), constant_values=np.inf)
 
 

@@ -6,7 +6,7 @@ from ncc_jax.clustering.candidates import Candidates
 from ncc_jax.clustering.lower_bound.relaxation import Location, Relaxation
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import geometry, reach
-from ncc_jax.model.instance import OUTLIER, Instance
+from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.runtime.clock import Clock
 
@@ -81,16 +81,6 @@ class Proof:
         table = reach.within(instance, rows, candidates.centers, limits)
         table.data = geometry.terms(instance, reach.owners(table), table.data)
         unlisted = geometry.terms(instance, rows, np.where(limits < radius, limits, np.inf))
-        is_served = solution.labels != OUTLIER
-        own = geometry.distances(instance, instance.points, solution.centers[solution.labels])
-        own = np.where(is_served, own, 0)
-        # Without capacities, the best price lies between the costs at the two nearest centers.
-        second = np.where(near[:, 1] <= np.minimum(radius, 10 * own.max()), near[:, 1], own)
-        prices = geometry.terms(instance, rows, own + Tuning.second_share * (second - own))
-        if instance.opening_costs is not None and instance.k is None and solution.sites is not None:
-            loads = solution.loads.reshape(solution.k, -1)[:, 0].clip(1e-100)
-            rates = Tuning.opening_share * instance.opening_costs[solution.sites] / loads
-            prices += instance.measures[:, 0] * rates[solution.labels]
         location = Location.of(
             candidates,
             None if instance.k is None and instance.sites is not None else solution.k,
@@ -99,7 +89,25 @@ class Proof:
             ceilings=np.minimum(unlisted, leaving),
             unit=_unit(instance),
         )
-        return Relaxation(location, np.where(is_served, prices, leaving))
+        return Relaxation(location, _first_prices(instance, solution, near))
+
+
+def _first_prices(instance: Instance, solution: Solution, near: np.ndarray) -> np.ndarray:
+    """Returns (n,) prices at which each of a plan's centers gains about what it is worth.
+
+    They lie between a point's costs at its two nearest centers, whose distances are in `near`.
+    """
+    costs = geometry.terms(instance, np.arange(instance.n)[:, None], near[:, :2])
+    first, second = np.minimum(costs.T, _leaving(instance))
+    first, homes = np.where(np.isfinite(first), first, 0), solution.labels + 1
+    # On a plane the cost falls as the root of k, so one more center saves a 2k-th of it.
+    worth = np.full(solution.k + 1, solution.cost / solution.k / 2)
+    if instance.opening_costs is not None and instance.k is None:
+        worth[1:] = instance.opening_costs[solution.sites] / 2
+    widest = Tuning.widest_margin * worth / np.bincount(homes, minlength=len(worth)).clip(1)
+    margins = np.minimum(second - first, widest[homes])
+    sums = np.bincount(homes, margins, len(worth)).clip(1e-100)
+    return first + margins * np.minimum(worth / sums, 1)[homes]
 
 
 def _leaving(instance: Instance) -> np.ndarray:

@@ -162,7 +162,7 @@ class Tuning:
 
     # Bounds
     closed_gap = 1e-6
-    first_step, least_step, step_shrinking = 0.5, 1e-4, 0.6  # as shares of Polyak's
+    first_step, least_step, step_shrinking = 0.2, 1e-4, 0.6  # as shares of Polyak's
     deflection = 0.7  # of the last direction is kept
     patience_share = 0.03  # of all rounds may pass without a gain, before the step shrinks
     scale_floor = 1.0  # mean prices are added to a point's own, which scales its steps
@@ -172,7 +172,7 @@ class Tuning:
     pairs_a_row = 25  # A round takes as long for each point and site as for so many pairs.
     longest_bound_call = 5e7  # pairs
     new_target, bound_share, bound_pairs_a_second = 0.02, 0.15, 1e7
-    second_share, opening_share = 0.5, 0.5
+    widest_margin = 10
     listed_centers, most_bound_pairs, all_bound_pairs = 3, 1e7, 5e5
     usual_bound_pairs = 2e6
     bound_rounds, bound_work = (20, 300), (700, 3e6, 2e7, 3e8)
