@@ -319,6 +319,33 @@ def open_count(found: Draw, rng: Generator) -> None:
         found.add("fewest clusters", k=None)
 
 
+def reach(found: Draw, rng: Generator) -> None:
+    """Asks for coverage, the fewest sites, the longest trip or new sites."""
+    instance, options = found.instance(), found.options
+    if options["objective"] != "median" or "outlier_cost" in options or rng.random() > 0.35:
+        return
+    kind, apart = rng.choice(["coverage", "share", "longest", "new"]), found.distances()
+    is_numbered = instance.sites is None and instance.n_numbered
+    if kind == "share" and (is_numbered or instance.previous is not None):
+        kind = "coverage"
+    options["k"] = found.k
+    if kind == "new" or (kind != "share" and rng.random() < 0.3):
+        found.add("new sites", k=None, new_sites=found.k - instance.n_required - instance.n_fixed)
+    if kind in ("coverage", "longest"):
+        options.pop("opening_costs", None)
+        found.add(str(kind), objective=str(kind))
+    if kind in ("coverage", "share"):
+        is_bound = instance.has_borders or instance.min_load is not None
+        radius = np.quantile(apart, 1 if is_bound else rng.choice([0.6, 0.9, 1]))
+        options |= {"objective": "coverage", "max_distance": (1 + SPARE) * radius + 1e-9}
+        found.plan = np.where(apart <= radius, found.plan, -1)
+    if kind == "share":
+        options |= {"k": None, "min_covered": 1}
+        covered = evaluate(found.instance(), found.plan).plan.covered
+        share = covered if covered == 1 else (1 - SPARE) * covered
+        found.add(f"{share:.0%} covered", min_covered=share)
+
+
 OPTIONS = (
     contiguity,
     measures,
@@ -330,6 +357,7 @@ OPTIONS = (
     radius,
     realignment,
     open_count,
+    reach,
 )
 
 

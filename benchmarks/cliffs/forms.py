@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from cliffs.draws import Draw
 from ncc_jax import evaluate
-from ncc_jax.model import fields
+from ncc_jax.model import fields, goals
 
 Form = tuple[Draw, Callable[[Any], Any]]
 
@@ -90,7 +90,7 @@ def idle(draw: Draw, rng: Generator) -> Form | None:
     if instance.max_distance is None and not any("cut off" in word for word in draw.words):
         table = draw.data if instance.distances is not None else draw.positions
         choices.append({"max_distance": 4 * float(np.ptp(table))})
-    if instance.outlier_cost is None and instance.k is not None:
+    if instance.outlier_cost is None and instance.k and instance.objective not in goals.BY_REACH:
         choices.append({"outlier_cost": 100 * evaluate(instance, draw.plan).cost + 1})
     if instance.previous is None and instance.sites is None and instance.k is not None:
         choices.append({"previous": rng.integers(instance.k, size=instance.n), "max_moved": 1})

@@ -6,14 +6,16 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ncc_jax import Instance
-from ncc_jax.model import geometry
+from ncc_jax.model import geometry, goals
 
 _MOST_PAIRS = 10_000
 
 
 def by_highs(instance: Instance, seconds: float) -> np.ndarray | None:
     """Returns the best labels that HiGHS finds in time, or None where it would not be quick."""
-    are_members = instance.objective == "median" and instance.k and not instance.n_numbered
+    are_members = instance.objective in goals.AT_PLACES and instance.k and not instance.n_numbered
+    if instance.objective == "longest":
+        return None
     if instance.sites is not None:
         centers, required = instance.sites, instance.required_sites
     elif instance.fixed_centers is not None and instance.n_fixed == instance.k:
@@ -41,7 +43,7 @@ def by_highs(instance: Instance, seconds: float) -> np.ndarray | None:
     rules = [
         LinearConstraint(rows(points, pairs, 1.0, n) + rows(np.arange(n), outs, 1.0, n), 1, 1),
         LinearConstraint(linked, np.where(is_own, 0, -1), 0),
-        LinearConstraint(by_site(1.0, 1.0), 0),
+        LinearConstraint(by_site(1.0, ~np.isin(np.arange(m), instance.standing) * 1.0), 0),
         LinearConstraint(rows(np.zeros(m, int), opens, 1.0, 1), instance.k or 1, instance.k or m),
     ]
     limits = (limit.reshape(m, -1).T for limit in instance.limits(m))
@@ -53,6 +55,14 @@ def by_highs(instance: Instance, seconds: float) -> np.ndarray | None:
     prices[opens] = 0 if instance.opening_costs is None else instance.opening_costs
     prices[outs] = 0 if instance.outlier_cost is None else instance.outlier_cost
     upper[outs] = instance.outlier_cost is not None
+    if instance.objective == "coverage":
+        prices[pairs], upper[outs] = 0, 1
+        if instance.min_covered is None:
+            prices[outs] = instance.demand
+        else:
+            prices[opens] = 1 if instance.opening_costs is None else instance.opening_costs
+            left_out = rows(np.zeros(n, int), outs, instance.demand, 1)
+            rules.append(LinearConstraint(left_out, ub=goals.most_left_out(instance)))
     lower[opens[[] if required is None else required]] = 1
     prices = np.minimum(prices / (np.median(prices[prices > 0]) if prices.any() else 1), 1e10)
     found = milp(

@@ -36,6 +36,8 @@ def score(instance: Any, plan: Any) -> Score:
     if plan is None or not (report := evaluate(instance, plan)).feasible:
         return NOTHING
     if isinstance(instance, Instance):
+        if instance.objective == "coverage":  # A gap is then a share of what is covered.
+            return [0, report.cost if instance.k is None else 1 / (report.plan.covered or 1e-300)]
         wants_fewest = instance.k is None and instance.sites is None
     else:
         wants_fewest = instance.vehicles is None

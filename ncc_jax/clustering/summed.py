@@ -100,7 +100,7 @@ def _begin(
         from ncc_jax.clustering.territories.borders import TerritorySearch
 
         def by_borders(k: int) -> TerritorySearch | None:
-            return TerritorySearch(instance, k, options, clock, start).find_first()
+            return TerritorySearch(instance, k, options, clock, start).find_first(insists)
 
         return with_first_count(instance, counts, by_borders, clock, own).refine
     instance = presolve.without_territories(instance)

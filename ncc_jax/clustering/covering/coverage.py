@@ -27,12 +27,17 @@ def search(best: Best, options: Options, clock: Clock) -> None:
         best.offer_homes(None if homes is None else ties.filled(candidates, homes, radius))
         if best.is_proved:
             return
-    with clock.sparing(0.8 if candidates.have_limits else 0.15):
-        chosen = _chosen(best, radius, options, clock)
-    with clock.sparing(0.9 if candidates.have_limits else 0.5):
-        homes = ties.shortened(candidates, candidates.nearest(chosen, radius), radius, clock)
-    if not best.offer_homes(homes):
-        within_limits.search(best, homes, options, clock)
+    # Under a time limit, most of it is kept for the limits, and is taken up later if they hold.
+    for spared in (0.8, 0.15) if candidates.have_limits and clock.limited else (0.15,):
+        with clock.sparing(spared):
+            chosen = _chosen(best, radius, options, clock)
+        with clock.sparing(max(spared, 0.5)):
+            homes = ties.shortened(candidates, candidates.nearest(chosen, radius), radius, clock)
+        if not best.offer_homes(homes):
+            within_limits.search(best, homes, options, clock)
+            return
+        if best.is_proved:
+            return
 
 
 def _refuse_unreached(best: Best, radius: float) -> None:

@@ -33,8 +33,8 @@ def search(best: Best, options: Options, clock: Clock) -> None:
     with clock.sparing(0.9 if candidates.have_limits else 0.3):
         fits = _without_limits(best, radii, clock)
     if not fits and candidates.have_limits:
+        _first_within_limits(best, radii, options, clock)
         with clock.sparing(0.3):
-            _first_within_limits(best, radii, options, clock)
             _within_limits(best, radii, options, clock)
     if best.report is None:
         return
@@ -66,10 +66,11 @@ def _first_within_limits(best: Best, radii: "_Radii", options: Options, clock: C
             if radius >= widest or clock.stopped:
                 break
             radius, stride = max(radius, widest / 1000) * (1 + stride), 2 * stride
-        if best.report is None:
-            stated = limited.as_sum(candidates, instance.k, instance.max_distance)
-            start = candidates.labels(candidates.nearest(radii.chosen, geometry.reach(instance)))
-            best.offer(limited.solved(stated, options, clock, start)[0])
+    if best.report is None:  # Refining would take all of a time limit.
+        first = dataclasses.replace(options, refine=options.refine and not clock.limited)
+        stated = limited.as_sum(candidates, instance.k, instance.max_distance)
+        start = candidates.labels(candidates.nearest(radii.chosen, geometry.reach(instance)))
+        best.offer(limited.solved(stated, first, clock, start)[0])
 
 
 def _within_limits(best: Best, radii: "_Radii", options: Options, clock: Clock) -> None:
@@ -112,11 +113,12 @@ class _Radii:
         best, clock, most = self._best, self._clock, geometry.reach(self._instance)
         if high >= most and (high := attempt(most) or (0.0 if best.cost == 0 else np.inf)) > most:
             return high
+        precision = Tuning.rough_radius if attempt == self.by_trials else Tuning.radius_precision
         while (self._options.refine or is_exact) and not clock.expired:
             failed = max(min(self._failed, high), best.bound * (1 - 2 * _HAIR) - 1e-300)
             clock.report("Shortening", clock.progress(max(failed, 0) / (high or 1)))
             radius = self._at_most(failed + Tuning.radius_step * (high - failed))
-            is_last = high - failed < Tuning.radius_precision * high
+            is_last = high - failed < precision * high
             if is_last or radius <= failed:
                 radius = self._at_most(high * (1 - 3 * _HAIR) - 1e-300)
                 is_last |= radius <= failed or self._at_most(radius * (1 - 3 * _HAIR)) <= failed
@@ -182,17 +184,12 @@ class _Radii:
         return best.cost if best.cost <= radius else None
 
     def by_trials(self, radius: float) -> float | None:
-        """Leaves out the points beyond the radius or without room, until none is left."""
+        """Repairs the best plan, under any limits."""
         best, stated = self._best, limited.as_sum(self._candidates, self._k, radius)
         assert best.report is not None
-        if self._refutes(radius):
-            self._refute(radius)
-            return None
         start = np.where(best.report.distances <= radius, best.report.given, -1)
         quick = dataclasses.replace(self._reseeded(), refine=False)
-        for _ in range(round(self._effort)):
-            if best.offer(limited.attempt(stated, quick, self._clock, start, insists=False)):
-                break
+        best.offer(limited.attempt(stated, quick, self._clock, start, insists=False))
         return best.cost if best.cost <= radius else None
 
     def prove(self) -> None:

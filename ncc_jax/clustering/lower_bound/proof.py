@@ -52,7 +52,9 @@ class Proof:
         # The lists must reach beyond each point's own center, and so hold n * m / k pairs or more.
         pairs = min(Tuning.most_bound_pairs, Tuning.bound_pairs_a_second * self._clock.left)
         shortest = instance.n * m / k
-        ranks = int(np.clip(min(pairs, Tuning.usual_bound_pairs) / shortest, 1, Tuning.listed_centers))
+        ranks = int(
+            np.clip(min(pairs, Tuning.usual_bound_pairs) / shortest, 1, Tuning.listed_centers)
+        )
         if self._hurries or shortest > pairs:
             self.bound = max(self.bound, self._without_prices(k))
             return

@@ -55,8 +55,8 @@ class TerritorySearch:
         placing = [placing_call(self._starts.problem)] if self._starts.places else []
         prepare_all([self.call, *placing], clock, options.workers)
 
-    def find_first(self) -> "TerritorySearch | None":
-        """Searches until a plan fits. Returns None if there seems to be none."""
+    def find_first(self, insists: bool = True) -> "TerritorySearch | None":
+        """Searches until a plan fits, or briefly unless it `insists`. Else it returns None."""
         instance, clock = self._instance, self._clock
         self._offer(instance.previous)
         self._offer(self._given)
@@ -65,10 +65,12 @@ class TerritorySearch:
         patience = self._usual_rounds()
         if instance.k is None and instance.sites is None:  # Another number of clusters may do.
             patience = Tuning.fewest_rounds
-        while self._best is None and self._whole_rounds < patience:
+        while self._best is None and self._whole_rounds < (patience if insists else 1):
             if self._whole_rounds and clock.expired:
                 break
             self._run_round()
+        if self._best is None and not insists:
+            return None
         if self._best is None and not clock.stopped:
             self._offer(cp_sat.any_solution(instance, self._k, max(clock.left, 1)))
         while self._best is None and clock.limited and not clock.expired and instance.k is not None:

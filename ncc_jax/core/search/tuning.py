@@ -133,6 +133,7 @@ class Tuning:
     cover_temperature = 0.03  # of the weight that an open site covers
     cover_effort, cover_annealings = 1.0, 4
     radius_step, radius_precision = 0.6, 1e-3  # of the way from a failure; and of the radius
+    rough_radius = 0.01  # that precision, where each try takes long
     widening, reopened_radius = 0.1, 0.02  # of a radius: at first, and after an overturned failure
     tie_work, tie_passes = 1e8, 10  # pairs in all passes over the sites
     # With limits, leaving a point out costs so many trips of a whole radius: few enough for the

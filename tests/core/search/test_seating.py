@@ -19,7 +19,9 @@ def test_every_limit_holds_and_shortening_loses_nobody(seed):
     rng = np.random.default_rng(seed)
     points, weights = rng.random((120, 2)), rng.uniform(0.1, 3, (120, 2))
     asked = {"objective": "coverage", "max_distance": 0.25, "k": 8, "capacity": [20, 22]}
-    kept = {"sites": points[:30], "required_sites": [3]} if seed % 2 else {"fixed_centers": [[0, 0]]}
+    kept = (
+        {"sites": points[:30], "required_sites": [3]} if seed % 2 else {"fixed_centers": [[0, 0]]}
+    )
     candidates = Candidates.of(Instance(points, weights, **asked, **kept))
     seater = Seater(candidates, 0.25, Options(seed=seed), Clock())
     first = seater.anneal(Seating(np.full(120, -1), np.zeros(len(candidates), bool)), 8, 0, 0.2)
@@ -37,7 +39,12 @@ def test_every_limit_holds_and_shortening_loses_nobody(seed):
 
 
 def test_its_steps_copy_no_array():
-    whole, real, wide, one = np.zeros(1000, np.int32), np.zeros(1000), np.zeros((1000, 1)), np.int32(1)
+    whole, real, wide, one = (
+        np.zeros(1000, np.int32),
+        np.zeros(1000),
+        np.zeros((1000, 1)),
+        np.int32(1),
+    )
     lists = Lists(np.zeros(1001, np.int32), np.zeros(3000, np.int32), np.zeros(3000, np.float32))
     seats = Seats(lists, lists, wide, wide, real, real, whole, one, one, one)
     sitting = Sitting(one, real[:2], *real[:3], np.bool_(False))
