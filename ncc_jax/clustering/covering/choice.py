@@ -85,7 +85,7 @@ def cheapest(cover: Cover, allowed: float, options: Options, clock: Clock) -> Ch
             found = _priced(cover, best, allowed, options, clock)
         elif cover.is_whole:
             enough = 0, round(bound / cover.costs[0])
-            found = chooser.anneal(best, "fewer", 0, Tuning.cover_effort, enough)[0]
+            found = chooser.anneal(best, "fewer", 0, enough=enough)[0]
         else:
             found = _thinned(cover, chooser, best, allowed, round(bound / cover.costs[0]), clock)
         best = min(best, _completed(cover, found, allowed), key=cost)
@@ -102,7 +102,7 @@ def all_covered(
     start = chooser.greedy(count, start)
     if not cover.missed(start) or count == 0:
         return start
-    return chooser.anneal(start, "same", 0, effort * Tuning.cover_effort, (0, np.inf), rounds=1)[0]
+    return chooser.anneal(start, "same", 0, effort, (0, np.inf), rounds=1)[0]
 
 
 def least_cost(cover: Cover, allowed: float, target: float, clock: Clock) -> float:
@@ -141,7 +141,7 @@ def _annealed(
 ) -> np.ndarray:
     unit = cover.weights.mean()
     typical = (cover.weights.sum() - cover.missed(start)) / unit / len(start)
-    heat, effort = Tuning.cover_temperature * typical, effort * Tuning.cover_effort
+    heat = Tuning.cover_temperature * typical
     return chooser.anneal(start, "same", heat, effort, (0, allowed / unit))[0]
 
 
@@ -173,7 +173,7 @@ def _priced(
         leaving = cover.weights * (np.inf if cover.is_whole else price)
         chooser = Chooser(cover.table, leaving, costs.clip(max=len(best) + 1), 0, options, clock)
         with clock.sparing(0 if cover.is_whole else 0.7):
-            ends = chooser.anneal(best, "any", Tuning.priced_temperature, Tuning.cover_effort)
+            ends = chooser.anneal(best, "any", Tuning.priced_temperature)
         found += [_completed(cover, end, allowed) for end in ends]
         price, factor = (
             price * factor ** (1 if cover.missed(ends[0]) > allowed else -1),

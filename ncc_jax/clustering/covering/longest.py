@@ -96,6 +96,7 @@ class _Radii:
         self._candidates, self._instance = best.candidates, best.instance
         self._rng, self._k = np.random.default_rng(options.seed), best.instance.k or 1
         self._rows, self._effort = np.arange(best.instance.n), 1.0
+        self._listed = -1.0, np.zeros(0)  # a radius, and the distances within it
         self._failed = -np.inf  # the last radius within which no plan was found
         self.chosen = _farthest_first(best.candidates, self._k)
         if best.instance.sites is not None:
@@ -195,7 +196,8 @@ class _Radii:
     def prove(self) -> None:
         """Bisects for the longest radius that the Lagrangian bound rules out."""
         best, high = self._best, self._best.cost
-        wanted = high * (1 - 3 * _HAIR)
+        # There may be time for one try alone, which should then succeed.
+        wanted = high * (Tuning.safe_radius if self._clock.limited else 1 - 3 * _HAIR)
         for _ in range(Tuning.radius_proofs if self._options.refine else 0):
             if best.is_proved or self._clock.expired:
                 break
@@ -223,25 +225,25 @@ class _Radii:
 
     def _refute(self, radius: float) -> None:
         """Raises the bound to the next distance beyond a radius within which there is no plan."""
-        is_last = radius >= geometry.reach(self._instance)
-        following = (
-            np.inf
-            if is_last
-            else min(one.min(initial=np.inf) for one in self._distances(radius, True))
-        )
+        following = np.inf
+        if radius < geometry.reach(self._instance):
+            known = self._distances(max(self._best.cost * (1 + _HAIR), radius))
+            following = radius if known is None else known[known > radius].min(initial=np.inf)
         self._best.bound = max(self._best.bound, following)
 
     def _at_most(self, radius: float) -> float:
         """Returns the longest distance from a point to a candidate within a radius, or -1."""
-        return float(max(one.max(initial=-1) for one in self._distances(radius, False)))
+        known = self._distances(radius)
+        return radius if known is None else float(known.max(where=known <= radius, initial=-1))
 
-    def _distances(self, radius: float, beyond: bool) -> list[np.ndarray]:
+    def _distances(self, radius: float) -> np.ndarray | None:
+        """Returns those up to a radius or beyond; or None if they are so many as to lie close."""
         centers = self._candidates.centers
-        if len(self._rows) * len(centers) > Tuning.most_cover_pairs:  # They lie close together.
-            return [np.array([radius])]
-        limit = self._best.cost * (1 + _HAIR) if beyond else radius
-        apart = reach.within(self._instance, self._rows, centers, limit).data
-        return [apart[apart > radius] if beyond else apart]
+        if len(self._rows) * len(centers) > Tuning.most_cover_pairs:
+            return None
+        if not radius <= self._listed[0] <= 2 * radius:
+            self._listed = radius, reach.within(self._instance, self._rows, centers, radius).data
+        return self._listed[1]
 
     def _cover(self, radius: float) -> Cover:
         candidates, required = self._candidates, np.arange(self._candidates.required)

@@ -7,7 +7,8 @@ from ncc_jax.clustering.candidates import Candidates
 from ncc_jax.clustering.covering.best import Seating
 from ncc_jax.clustering.options import Options
 from ncc_jax.core.search.interchange import Lists
-from ncc_jax.core.search.seating import Seated, Seats, Sitting, seat
+from ncc_jax.core.search.seating import Sitting, seat
+from ncc_jax.core.search.seats import Seated, Seats
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import goals, reach
 from ncc_jax.model.instance import OUTLIER, TOLERANCE

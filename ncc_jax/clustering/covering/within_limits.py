@@ -86,7 +86,7 @@ def _cheapest_seated(best: Best, seater: Seater, found: Seating, fewest: int, cl
                 break
             step = max(unit, Tuning.budget_precision * best.cost)
             failed = max(failed, best.bound - step)
-            budget = min(failed + Tuning.radius_step * (best.cost - failed), best.cost - step)
+            budget = min(failed + Tuning.budget_step * (best.cost - failed), best.cost - step)
             is_last = budget >= best.cost - 2 * step + 1e-9 * step
             with clock.sparing(0.5):
                 found = seater.anneal(

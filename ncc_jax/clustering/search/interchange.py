@@ -118,16 +118,20 @@ class Chooser:
         is_open[start] = 1
         first, growth = Selected(is_open, floor), np.float32(self._unit * Tuning.penalty_step)
 
+        successes = [np.inf]  # after how many epochs; a replica that is behind them can stop
+
         def stage(work: float, temperatures: list[float]) -> Stage:
             heat, shrinks = np.array(temperatures, np.float32), np.bool_(count == "fewer")
-            return Stage(np.int32(min(work, 1e9)), heat, growth, shrinks)
+            return Stage(
+                np.int32(min(work, 1e9)), heat, growth, shrinks, np.bool_(enough == (0, np.inf))
+            )
 
-        def replica(rng: np.random.Generator) -> tuple[Rating, np.ndarray]:
-            state, best, record = first, start, self.rate(start)
+        def replica(rng: np.random.Generator) -> tuple[tuple[float, Rating], np.ndarray]:
+            state, best, record, turn = first, start, self.rate(start), 0
             pace = Pace(clock, Tuning.probe_pairs + 4 * entries)
             for _ in range(rounds):
                 for epoch in pace.epochs(work, fewest=Tuning.interchange_epochs):
-                    if record <= enough:
+                    if record <= enough or turn >= min(successes):
                         break
                     ends = [temperature * (1 - share) ** 2 for share in (epoch.begin, epoch.end)]
                     seed = rng.integers(2**32, dtype=np.uint32)
@@ -136,12 +140,15 @@ class Chooser:
                     )
                     if (rating := self.rate(found := np.flatnonzero(found[:m]))) < record:
                         best, record = found, rating
+                    turn += 1
                     # Penalties that only grew would keep the search from crossing between covers.
                     kept = np.float32(Tuning.penalty_memory)
                     state = state._replace(penalties=floor + kept * (state.penalties - floor))
                 if not record[0]:
                     break
-            return record, best
+            if record <= enough:
+                successes.append(turn)
+            return (turn if record <= enough else np.inf, record), best
 
         prepare_all([(_interchange, (shared, first, stage(0, [0, 0]), np.uint32(0)))], clock)
         found = side_by_side(replica, self._rngs, self._options.workers)

@@ -55,6 +55,7 @@ class Stage(NamedTuple):
     temperatures: Values  # (2,) at the first and the last step
     growth: Values  # () of the penalty of a point that is not covered, in a step
     shrinks: Values  # () bool, whether a site closes whenever all points are covered
+    settles: Values = False  # () bool, whether it ends once they are
 
 
 class Interchanged(NamedTuple):
@@ -163,7 +164,7 @@ def interchange(choice: Choice, start: Selected, stage: Stage, seed: Array) -> I
         service.work.value += count
         return found.value, least.value
 
-    @while_(lambda: service.work.value < stage.work)
+    @while_(lambda: (service.work.value < stage.work) & ~((fewest.value == 0) & stage.settles))
     def _() -> None:
         luck, is_covered = mix(seed, steps.value), service.missed.count.value == 0
         share = service.work.value.astype(jnp.float32) / stage.work.astype(jnp.float32)

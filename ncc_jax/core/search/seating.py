@@ -12,37 +12,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from ncc_jax.core.cells import Cell, IndexSet, for_, if_, while_
-from ncc_jax.core.kernel import HUGE, Index, below, look, mix, native, uniform
+from ncc_jax.core.kernel import HUGE, below, look, mix, native, uniform
 from ncc_jax.core.objective import Values
 from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.core.search.interchange import Lists
 from ncc_jax.core.search.knapsack import wide
+from ncc_jax.core.search.seats import Seated, SeatingPlan, Seats
 from ncc_jax.core.search.tuning import Tuning
 
 _AIM, _POINT, _SITE, _THRESHOLD, _NEAR, _TURNS = range(6)  # The random numbers of one step.
-
-
-class Seats(NamedTuple):
-    """The problem of seating n points at some of m sites, in float64."""
-
-    by_point: Lists  # with the cost of each trip
-    by_site: Lists
-    weights: Values  # (S, r)
-    capacity: Values  # (S, r)
-    demand: Values  # (S,) what is lost with a point that stays out
-    prices: Values  # (S,) of the sites
-    own: Values  # (S,) the point that a site must serve because it is that point, or UNASSIGNED
-    required: Values  # () the first so many sites stay open
-    n: Values
-    m: Values
-
-
-class Seated(NamedTuple):
-    """Where an annealing starts or ends. At the start, a point without room at its home moves."""
-
-    homes: Values  # (S,)
-    is_open: Values  # (S,) int32
-    penalties: Values  # (S,)
 
 
 class Sitting(NamedTuple):
@@ -54,94 +32,6 @@ class Sitting(NamedTuple):
     budget: Values  # () for the prices of the open sites
     enough: Values  # () a lost demand that ends it
     shortens: Values  # () bool, whether it anneals the trips instead, and loses no further point
-
-
-class _Plan:
-    """The homes and the open sites, and what has changed since the last `settle`."""
-
-    def __init__(self, seats: Seats, start: Seated) -> None:
-        size, self.seats = len(start.homes), seats
-        self.homes, self.is_pinned = Cell(jnp.full_like(start.homes, UNASSIGNED)), _flags(size)
-        self.penalties, self.room, self.work = Cell(start.penalties), Cell(seats.capacity), Cell(0)
-        self.open, self.out, self._touched, self._switched = (IndexSet(size) for _ in range(4))
-        self.held, self._paid, self._old_paid = wide(size), wide(size), wide(size)
-        self.spent, self.lost, self.penalised, self.trips = wide(), wide(), wide(), wide()
-        self._old_homes = _flags(size)
-
-        @for_(seats.n)
-        def _(point: Array) -> None:
-            self.out.add(point)
-            self.lost.value += look(seats.demand, point)
-
-    def each(self, lists: Lists, owner: Array, visit: Callable[[Array, Array], None]) -> None:
-        """Calls `visit` with each member of one list, and the cost of its trip."""
-        begin, end = look(lists.starts, owner), look(lists.starts, owner + 1)
-        for_(end - begin)(
-            lambda i: visit(look(lists.members, begin + i), look(lists.costs, begin + i))
-        )
-        self.work.value += end - begin
-
-    def fits(self, point: Array, site: Array) -> Array:
-        """Says whether a site has room for a point."""
-        return (look(self.seats.weights, point) <= self.room[site]).all()
-
-    def move(self, point: Array, site: Index, cost: Array) -> None:
-        """Gives a point another home, or UNASSIGNED."""
-
-        @if_(~self._touched.holds(point))
-        def _() -> None:
-            self._touched.add(point)
-            self._old_homes[point], self._old_paid[point] = self.homes[point], self._paid[point]
-
-        self._place(point, site, cost)
-
-    def switch(self, site: Array) -> None:
-        """Opens a closed site or closes an open one, but moves no point."""
-        self._switched.add(site)
-        self._flip(site)
-
-    def settle(self, keeps: Array) -> None:
-        """Keeps the changes, or undoes them."""
-
-        @while_(lambda: self._touched.count.value > 0)
-        def _() -> None:
-            point = self._touched.members[self._touched.count.value - 1]
-            if_(~keeps)(lambda: self._place(point, self._old_homes[point], self._old_paid[point]))
-            self._touched.remove(point)
-
-        @while_(lambda: self._switched.count.value > 0)
-        def _() -> None:
-            site = self._switched.members[self._switched.count.value - 1]
-            if_(~keeps)(lambda: self._flip(site))
-            self._switched.remove(site)
-
-        self.penalised.value, self.trips.value = 0.0, 0.0
-
-    def _flip(self, site: Array) -> None:
-        opens, own = ~self.open.holds(site), look(self.seats.own, site)
-        if_(opens)(lambda: self.open.add(site))
-        if_(~opens)(lambda: self.open.remove(site))
-        self.is_pinned[jnp.where(own == UNASSIGNED, self.seats.n, own)] = opens
-        self.spent.value += jnp.where(opens, 1, -1) * look(self.seats.prices, site)
-
-    def _place(self, point: Array, site: Index, cost: Array) -> None:
-        old, penalty = self.homes[point], self.penalties[point]
-        for home, sign in ((old, -1), (site, 1)):
-            home = jnp.where(home == UNASSIGNED, self.seats.m, home)  # a spare row
-            self.room[home] -= sign * look(self.seats.weights, point)
-            self.held[home] += sign * penalty
-        leaves = jnp.int32(site == UNASSIGNED) - jnp.int32(old == UNASSIGNED)
-        if_(leaves > 0)(lambda: self.out.add(point))
-        if_(leaves < 0)(lambda: self.out.remove(point))
-        self.lost.value += leaves * look(self.seats.demand, point)
-        self.penalised.value += leaves * penalty
-        self.trips.value += cost - self._paid[point]
-        self.homes[point], self._paid[point] = site, cost
-        self.work.value += Tuning.seating_move_work
-
-
-def _flags(size: int) -> Cell:
-    return Cell(jnp.zeros(size, jnp.int32))
 
 
 class _Pick:
@@ -156,7 +46,7 @@ class _Pick:
             cell.value = jnp.where(wins, value, cell.value)
 
 
-def _other_sites(plan: _Plan, point: Array, luck: Array) -> tuple[_Pick, _Pick]:
+def _other_sites(plan: SeatingPlan, point: Array, luck: Array) -> tuple[_Pick, _Pick]:
     """Returns the nearest of a point's other open sites that has room, and a random one."""
     roomy, any_, home = _Pick(), _Pick(), plan.homes[point]
 
@@ -170,7 +60,7 @@ def _other_sites(plan: _Plan, point: Array, luck: Array) -> tuple[_Pick, _Pick]:
     return roomy, any_
 
 
-def _seat(plan: _Plan, point: Array, first: Array, luck: Array) -> Array:
+def _seat(plan: SeatingPlan, point: Array, first: Array, luck: Array) -> Array:
     """Seats a point, and returns the site at which it has tried.
 
     The `first` point of a step ejects any others. The rest eject one, and only if that pays.
@@ -230,7 +120,7 @@ def _member(lists: Lists, owner: Array, luck: Array, index: int) -> Array:
 
 
 def _trade(
-    plan: _Plan, site: Array, budget: Array, wait: Callable[[Array], None], luck: Array
+    plan: SeatingPlan, site: Array, budget: Array, wait: Callable[[Array], None], luck: Array
 ) -> None:
     """Opens a site, and closes near or little used ones until the budget holds."""
     seats, tries = plan.seats, Cell(0)
@@ -265,9 +155,9 @@ def _trade(
     if_(own != UNASSIGNED)(lambda: plan.move(own, site, jnp.float32(0)))
 
 
-def _begin(seats: Seats, start: Seated) -> _Plan:
+def _begin(seats: Seats, start: Seated) -> SeatingPlan:
     """Seats the centers themselves, then the points at their homes, and then any others."""
-    plan = _Plan(seats, start)
+    plan = SeatingPlan(seats, start)
 
     @for_(seats.m)
     def _(site: Array) -> None:

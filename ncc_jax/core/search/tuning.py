@@ -126,57 +126,66 @@ class Tuning:
 
     # Covering
     most_cover_pairs, fewest_sampled_sites = 2.5e7, 4096  # Beyond these, a sample stands for all.
+    cover_samples = 10  # at most, each of what those before have left uncovered
+    large_cover_pairs = 1e6  # Beyond these, a choice that is only a start gets one annealing.
     # The products in a search for rows or columns that others make needless: in all, and for each
     # second that is left.
     dominance_work, dominance_work_a_second = 3e7, 5e6
     exact_cover_pairs, exact_plan_pairs, exact_nodes = 12_000, 400, 200  # where HiGHS is quick
     cover_temperature = 0.03  # of the weight that an open site covers
-    cover_effort, cover_annealings = 1.0, 4
-    radius_step, radius_precision = 0.6, 1e-3  # of the way from a failure; and of the radius
-    rough_radius = 0.01  # that precision, where each try takes long
-    widening, reopened_radius = 0.1, 0.02  # of a radius: at first, and after an overturned failure
-    tie_work, tie_passes = 1e8, 10  # pairs in all passes over the sites
+    priced_temperature = 0.1  # of an open site's cost
+    cover_annealings, cover_gain = 4, 5e-4  # at most, while each gains such a share of the weight
+    nearly_covered = 0.01  # of the weight is left out at most, where covering all is worth a try
+    cover_bound_work = 3e8  # pairs
+    tie_work, tie_passes, tie_rivals = 1e8, 10, 64  # pairs in all passes; and sites tried for each
     # With limits, leaving a point out costs so many trips of a whole radius: few enough for the
     # trials to anneal, and then so many that distance only breaks ties.
     leaving_factors = 4.0, 1000.0
-    price_bisections = 6
-    priced_temperature = 0.1
-    cover_gain, nearly_covered, cover_samples, cover_bound_work = 5e-4, 0.01, 10, 3e8
-    tie_rivals, last_effort, radius_proofs = 64, 3, 5
-    large_cover_pairs = 1e6
+    price_bisections = 6  # of what staying out costs, to meet a share
+
+    # The longest trip. All but the counts are shares of a radius.
+    radius_step = 0.75  # of the way from one that has failed to the best
+    radius_precision, rough_radius = 1e-3, 0.01  # The second is for tries that take long.
+    widening, reopened_radius = 0.1, 0.02  # for a first plan; and after an overturned failure
+    last_effort = 3  # annealings, on the last radius or budget
+    radius_proofs, safe_radius = 5, 0.85  # tries at a bound; and one that is nearly always proved
 
     # Covering with capacities
     most_seating_pairs = 1e7
     seating_move_work = 10  # A move takes as long as going over so many pairs.
     seating_passes, most_seating_work = 3000, 1e8  # over all pairs, in one annealing; and in pairs
-    seating_annealings, quick_seating_effort = 2, 0.3
-    budget_stride, budget_precision, most_budgets = 0.03, 2e-3, 50  # shares of a budget; and tries
-    seating_epochs, longest_seating_call = 8, 2e6
-    least_seating_effort = 0.05  # of that, for a first plan
+    seating_annealings, seating_epochs, longest_seating_call = 2, 8, 2e6
+    quick_seating_effort, least_seating_effort = 0.3, 0.05  # of an annealing, for a first plan
     seating_temperature = 0.3  # of the mean weight, times the root of the points at a site
     pool_temperature, seating_growth = 0.1, 0.3  # of the mean weight, where all must be served
     shortening_temperature, shortening_effort = 0.05, 0.2  # of the mean trip; and of an annealing
     shortening_strictness = 1e9  # mean trips, which a mean weight is then worth
     aimed_seating_share = 0.9  # of the steps start at a point that is out
     trading_share, near_trade_share = 0.5, 0.6  # of the work; and of the sites that close
-    ejection_tries, closing_tries, refilling_tries = 8, 4, 32
+    ejection_tries, closing_tries, refilling_tries = 8, 4, 32  # points or sites, for one choice
+    budget_stride, budget_precision, most_budgets = 0.03, 2e-3, 50  # shares of a budget; and tries
+    budget_step = 0.6  # of the way from a budget that has failed to the best cost
 
     # Bounds
     closed_gap = 1e-6
-    first_step, least_step, step_shrinking = 0.2, 1e-4, 0.6  # as shares of Polyak's
+    first_step, least_step, step_shrinking = 0.2, 1e-3, 0.6  # as shares of Polyak's
     deflection = 0.7  # of the last direction is kept
     patience_share = 0.03  # of all rounds may pass without a gain, before the step shrinks
     scale_floor = 1.0  # mean prices are added to a point's own, which scales its steps
+    widest_margin = 10  # times the mean, by which a first price lies above a point's least cost
     knapsack_nodes = 200  # Beyond these, so many items are alike that a fraction hardly counts.
-    near_opening = 1.2
-    listing_rounds, price_margin = 16, 0.15
+    near_opening = 1.2  # times the price of capacity: a site that looks dearer solves no knapsack
+    listing_rounds, price_margin = 16, 0.15  # between short lists; and how far prices may then rise
     pairs_a_row = 25  # A round takes as long for each point and site as for so many pairs.
-    longest_bound_call = 5e7  # pairs
-    new_target, bound_share, bound_pairs_a_second = 0.02, 0.15, 1e7
-    widest_margin = 10
-    listed_centers, most_bound_pairs, all_bound_pairs = 3, 1e7, 5e5
-    usual_bound_pairs = 2e6
-    bound_rounds, bound_work = (20, 300), (700, 3e6, 2e7, 3e8)
+    bound_rounds, longest_bound_call = (20, 300), 5e7  # the fewest and the most; and pairs
+    # The pairs to go over for each of a point and a center, which keeps pace with the search; the
+    # fewest, without sites and with them; and the most.
+    bound_work = 700, 3e6, 2e7, 3e8
+    new_target = 0.02  # by which a plan must be cheaper, for the bound to be raised again
+    bound_share, bound_pairs_a_second = 0.15, 1e7  # of a time limit
+    # Up to the first size all pairs are listed. Else a point's list reaches past so many more open
+    # centers as keeps to the second, and beyond the third there are no lists.
+    all_bound_pairs, usual_bound_pairs, most_bound_pairs, listed_centers = 5e5, 2e6, 1e7, 3
 
     # Exact assignment, in pairs of a point and a center
     exact_pairs, exact_pairs_a_second = 2e6, 3e5

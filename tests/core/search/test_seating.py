@@ -8,7 +8,8 @@ from ncc_jax.clustering.covering.best import Seating
 from ncc_jax.clustering.covering.seating import Seater
 from ncc_jax.clustering.options import Options
 from ncc_jax.core.search.interchange import Lists
-from ncc_jax.core.search.seating import Seated, Seats, Sitting, seat
+from ncc_jax.core.search.seating import Sitting, seat
+from ncc_jax.core.search.seats import Seated, Seats
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import KERNEL_OPTIONS
 from tests.programs import copies_in_loops
