@@ -66,6 +66,7 @@ def _with_keepers(instance: Instance, kept: np.ndarray) -> Instance:
     if not len(kept) or places is None:
         return plain
     n, pull = instance.n, instance.cost_weights
+    leaving = instance.outlier_cost
 
     def longer(values: np.ndarray | None, fill: float) -> np.ndarray | None:
         if values is None:
@@ -85,10 +86,7 @@ def _with_keepers(instance: Instance, kept: np.ndarray) -> Instance:
         distances=table,
         weights=longer(instance.weights, 0),
         cost_weights=longer(pull, 0 if pull is None else pull.mean()),
-        outlier_cost=longer(
-            instance.outlier_cost,
-            np.max(instance.outlier_cost, initial=0) if instance.outlier_cost is not None else 0,
-        ),
+        outlier_cost=longer(leaving, 0 if leaving is None else leaving.max()),
         previous=longer(instance.previous, OUTLIER),
         adjacency=edges,
     )
@@ -101,7 +99,7 @@ def as_sum(candidates: Candidates, k: int | None, radius: float | None) -> Insta
     stated = changed(
         instance,
         objective="median",
-        cost_weights=pull.clip(1e-4 * pull[pull > 0].min()),
+        cost_weights=pull.clip(1e-4 * pull.min(where=pull > 0, initial=pull.max() or 1)),
         max_distance=radius,
         opening_costs=None,
         min_covered=None,

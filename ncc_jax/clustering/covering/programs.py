@@ -121,7 +121,10 @@ def _run(
     if clock.expired:
         return Exact(None, 0.0)
     options = {"node_limit": Tuning.exact_nodes, "mip_rel_gap": 0, "time_limit": clock.left}
-    options["presolve"] = False  # With loads it has ruled out plans that fit, and it saves little.
+    # Among rows of weights, its presolve has ruled out plans that fit.
+    options["presolve"] = all(
+        np.isin(sparse.csr_array(rule.A).data, (0, 1)).all() for rule in rules
+    )
     unit, bounds = _unit(prices), Bounds(lower, upper)
     result = milp(
         prices / unit, constraints=rules, integrality=whole, bounds=bounds, options=options

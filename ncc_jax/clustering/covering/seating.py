@@ -53,6 +53,7 @@ class Seater:
         table = csr_array((*entries, np.append(0, sizes[rows].cumsum())), (len(rows), m))
         self.demand = instance.demand if instance.objective == "coverage" else np.ones(instance.n)
         self._unit, self._pairs = float(self.demand.mean()), table.nnz
+        self.is_large = table.nnz > Tuning.large_cover_pairs
         self._size = size = padded_size(max(len(rows), m) + 2, 8192, 8)
         units = np.where(instance.measures.any(axis=0), instance.measures.mean(axis=0), 1)
         room = list_room(table.nnz)

@@ -53,7 +53,7 @@ def _most_seated(best: Best, seater: Seater, found: Seating, clock: Clock) -> No
             if (before := best.cost) < np.inf and best.is_proved:
                 break
             with clock.sparing(0 if turn else 0.3):
-                found = seater.anneal(found, k, best.bound, 1 + turn)
+                found = seater.anneal(found, k, best.bound, 1 if seater.is_large else 1 + turn)
             best.offer_homes(ties.filled(candidates, found.homes, radius))
             if not turn:
                 with clock.sparing(0.7):

@@ -89,28 +89,26 @@ def rounded_up(bound: float, unit: float) -> float:
 class Relaxation:
     """Holds the prices of one problem, whose bound can be raised a piece at a time."""
 
-    def __init__(self, location: Location, prices: np.ndarray, step: float | None = None) -> None:
+    def __init__(self, location: Location, prices: np.ndarray) -> None:
         (n, m), self._unit = location.costs.shape, location.unit
         self._n, size = n, padded_size(max(n, m) + 2, 8192, 8)
         prices = np.minimum(prices, location.ceilings)
         self._problem = _relaxed(location, prices, size)
         table, pairs = location.costs, location.costs.nnz
+        step, self._fewest_rounds = Tuning.cover_ascent
         if table.dtype != bool:  # The kernel goes over those alone that cost little.
+            step, self._fewest_rounds = Tuning.sum_ascent
             pairs = np.count_nonzero(table.data < 1.3 * prices.repeat(np.diff(table.indptr)))
         self.pairs = pairs + Tuning.pairs_a_row * (n + m)
         first, zeros = pad_rows(prices.astype(float), size), np.zeros(size)
-        step = np.float64(step or Tuning.first_step)
-        self._state = Ascent(first, zeros, zeros, step, np.int32(0), np.float64(-1e300), first)
+        self._state = Ascent(
+            first, zeros, zeros, np.float64(step), np.int32(0), np.float64(-1e300), first
+        )
 
     @property
     def prices(self) -> np.ndarray:
         """(n,) those of the best bound."""
         return self._state.best[: self._n]
-
-    @property
-    def step(self) -> float:
-        """The share of Polyak's step that the ascent has come down to."""
-        return float(self._state.step)
 
     @property
     def bound(self) -> float:
@@ -122,7 +120,7 @@ class Relaxation:
         """Steps toward the cost of a plan, going over about `work` pairs, and returns the bound."""
         enough = target * (1 - Tuning.closed_gap) - self._unit * (1 - 1e-3)
         enough = min(max(enough, target * (1 + 1e-9) - self._unit), target)
-        rounds = float(np.clip(work / self.pairs, *Tuning.bound_rounds))
+        rounds = float(np.clip(work / self.pairs, self._fewest_rounds, Tuning.most_bound_rounds))
         stale = np.int32(max(rounds * Tuning.patience_share, 3))
         aim = Aim(
             np.int32(1),
@@ -139,7 +137,7 @@ class Relaxation:
                 _ascend(self._problem, self._state, aim),
                 aim.rounds * float(self.pairs),
             )
-            if self._state.bound >= enough or self.step <= Tuning.least_step:
+            if self._state.bound >= enough or self._state.step <= Tuning.least_step:
                 break
         return self.bound
 

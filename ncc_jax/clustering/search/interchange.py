@@ -46,7 +46,7 @@ class Chooser:
         self._table, self._by_site = table, table.T.tocsr()
         self._unlisted, self._opening, self._required = unlisted, opening, required
         self._options, self._clock = options, clock
-        self._rngs = np.random.default_rng(options.seed).spawn(options.replicas)
+        self._rng = np.random.default_rng(options.seed)
         self._is_free, (n, m) = table.dtype == bool, table.shape
         self._size, dearest = padded_size(max(n, m) + 2, 8192, 8), np.zeros(n)
         if not self._is_free:
@@ -151,7 +151,9 @@ class Chooser:
             return (turn if record <= enough else np.inf, record), best
 
         prepare_all([(_interchange, (shared, first, stage(0, [0, 0]), np.uint32(0)))], clock)
-        found = side_by_side(replica, self._rngs, self._options.workers)
+        # They are new in each call, since how far a beaten replica gets depends on the threads.
+        rngs = self._rng.spawn(self._options.replicas)
+        found = side_by_side(replica, rngs, self._options.workers)
         return [best for _, best in sorted(found, key=lambda one: one[0])]
 
     @functools.cached_property

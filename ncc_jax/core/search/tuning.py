@@ -127,7 +127,8 @@ class Tuning:
     # Covering
     most_cover_pairs, fewest_sampled_sites = 2.5e7, 4096  # Beyond these, a sample stands for all.
     cover_samples = 10  # at most, each of what those before have left uncovered
-    large_cover_pairs = 1e6  # Beyond these, a choice that is only a start gets one annealing.
+    # Beyond these pairs, a start gets one annealing, and seatings grow no longer.
+    large_cover_pairs = 1e6
     # The products in a search for rows or columns that others make needless: in all, and for each
     # second that is left.
     dominance_work, dominance_work_a_second = 3e7, 5e6
@@ -168,7 +169,7 @@ class Tuning:
 
     # Bounds
     closed_gap = 1e-6
-    first_step, least_step, step_shrinking = 0.2, 1e-3, 0.6  # as shares of Polyak's
+    least_step, step_shrinking = 1e-3, 0.6  # as shares of Polyak's
     deflection = 0.7  # of the last direction is kept
     patience_share = 0.03  # of all rounds may pass without a gain, before the step shrinks
     scale_floor = 1.0  # mean prices are added to a point's own, which scales its steps
@@ -177,7 +178,9 @@ class Tuning:
     near_opening = 1.2  # times the price of capacity: a site that looks dearer solves no knapsack
     listing_rounds, price_margin = 16, 0.15  # between short lists; and how far prices may then rise
     pairs_a_row = 25  # A round takes as long for each point and site as for so many pairs.
-    bound_rounds, longest_bound_call = (20, 300), 5e7  # the fewest and the most; and pairs
+    # The first step, and the fewest rounds. A cover's first prices are rougher than a sum's.
+    sum_ascent, cover_ascent, most_bound_rounds = (0.2, 20), (0.7, 50), 300
+    longest_bound_call = 5e7  # pairs
     # The pairs to go over for each of a point and a center, which keeps pace with the search; the
     # fewest, without sites and with them; and the most.
     bound_work = 700, 3e6, 2e7, 3e8

@@ -169,3 +169,11 @@ def test_a_share_beyond_reach_says_what_can_be_covered():
 def test_a_question_that_is_not_whole_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         Instance(VILLAGES, PEOPLE, **options)
+
+
+@pytest.mark.parametrize("capacity", [None, 30])
+def test_a_seed_repeats_its_answer_on_any_number_of_threads(capacity, monkeypatch):
+    monkeypatch.setattr(Tuning, "exact_cover_pairs", 0)
+    points = np.random.default_rng(2).random((400, 2))
+    instance = Instance(points, min_covered=0.93, max_distance=0.14, capacity=capacity)
+    np.testing.assert_array_equal(*(solve(instance, workers=count).labels for count in (1, 2)))
