@@ -52,7 +52,7 @@ def site_labels(solution: Solution) -> np.ndarray:
 
 def with_weightless_nearest(instance: Instance, solution: Solution) -> Solution:
     """Moves the points that weigh nothing to their nearest centers, until those are at rest."""
-    if instance.adjacency is not None or instance.previous is not None:
+    if instance.has_borders or instance.previous is not None:
         return solution
     rows = np.flatnonzero(~instance.measures.any(axis=1) & (solution.labels != OUTLIER))
     k = solution.k if instance.sites is None else len(instance.sites)

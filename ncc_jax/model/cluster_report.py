@@ -128,6 +128,11 @@ class ClusterReport(Report):
         if instance.objective == "longest":
             return float(self.spread.longest.max(initial=0))
         cost = float(geometry.terms(instance, rows, self.distances[rows]).sum())
+        if instance.has_layout:  # An unreachable pair stays so, however little distances count.
+            layout = instance.layout
+            cost = (
+                cost if np.isinf(cost) else layout.distance_share * cost + layout.cost(self.given)
+            )
         if instance.outlier_cost is not None:
             cost += float(instance.outlier_cost[self.labels == OUTLIER].sum())
         if instance.opening_costs is not None:

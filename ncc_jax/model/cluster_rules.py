@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ncc_jax.model import geometry, goals, graph
+from ncc_jax.model import bonds, geometry, goals, graph, validate
 from ncc_jax.model.instance import OUTLIER, TOLERANCE
 from ncc_jax.model.report import Violation
 from ncc_jax.model.wording import count, figure, quoted, share
@@ -54,6 +54,35 @@ def _fixed_centers(report: "ClusterReport") -> Iterator[Violation]:
         if report.given[row] != id_:
             sentence = f"{report.point(row)} is a fixed center, and is not in its own cluster."
             yield Violation("fixed_centers", row, 1, sentence, is_at_point=True)
+
+
+def _locks(report: "ClusterReport") -> Iterator[Violation]:
+    instance, given = report.instance, report.given
+    if (locked := instance.locked) is not None:
+        for row in np.flatnonzero((locked != bonds.FREE) & (locked != given)).tolist():
+            sentence = f"{report.called(int(locked[row]))} lacks a point that is locked to it: "
+            yield Violation(
+                "locked", row, 1, f"{sentence}{report.point_name(row)}.", is_at_point=True
+            )
+    if instance.keep_homes:
+        for id_, row in zip(
+            bonds.home_clusters(instance).tolist(), instance.homes.tolist(), strict=True
+        ):
+            if given[row] != id_:
+                sentence = f"{report.called(id_)} lacks its home: {report.point_name(row)}."
+                yield Violation("keep_homes", row, 1, sentence, is_at_point=True)
+
+
+def _groups(report: "ClusterReport") -> Iterator[Violation]:
+    if report.instance.together is None:
+        return
+    groups = validate.numbered(report.instance.together)[0]
+    rows = np.flatnonzero(groups != bonds.FREE)
+    firsts = rows[np.unique(groups[rows], return_index=True)[1]][groups[rows]]
+    is_apart = report.given[rows] != report.given[firsts]
+    for row, first in zip(rows[is_apart].tolist(), firsts[is_apart].tolist(), strict=True):
+        sentence = f"{report.point(row)} must share a cluster with {report.point_name(first)}."
+        yield Violation("together", row, 1, sentence, is_at_point=True)
 
 
 def _loads(report: "ClusterReport") -> Iterator[Violation]:
@@ -123,4 +152,7 @@ def _distances(report: "ClusterReport") -> Iterator[Violation]:
 
 
 # The last needs the centers, which take longest to find.
-RULES = (_count, _loads, _moves, _contiguity, _outliers, _share, _fixed_centers, _distances)
+RULES = (
+    *(_count, _loads, _moves, _locks, _groups, _contiguity),
+    *(_outliers, _share, _fixed_centers, _distances),
+)

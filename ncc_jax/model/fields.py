@@ -125,6 +125,57 @@ CLUSTERS = (
         extra=True,
     ),
     Field("max_moved", None, "share", "of the weight that may change cluster", "territories"),
+    Field(
+        "locked",
+        "point",
+        "text",
+        "the cluster or site that a point must have; a blank is free",
+        "territories",
+        metavar="COLUMN",
+        extra=True,
+    ),
+    Field(
+        "together",
+        "point",
+        "text",
+        "points with the same entry share a cluster",
+        "territories",
+        metavar="COLUMN",
+        extra=True,
+    ),
+    Field(
+        "keep_homes",
+        None,
+        "switch",
+        "each fixed center keeps the area that it lies in",
+        "territories",
+        extra=True,
+    ),
+    Field(
+        "smoothing",
+        None,
+        "share",
+        "from 0 to 1: how much short borders count against distance",
+        "territories",
+        extra=True,
+    ),
+    Field(
+        "regions",
+        "point",
+        "text",
+        "states or counties, which stay whole where they can",
+        "territories",
+        metavar="COLUMN",
+        extra=True,
+    ),
+    Field(
+        "split_penalty",
+        None,
+        "number",
+        "multiplies what a split region costs (default: 1)",
+        "territories",
+        metavar="FACTOR",
+    ),
 )
 ROUTES = (
     Field("capacity", None, "limit", "the most on one vehicle (default: by --vehicles)"),
@@ -177,4 +228,5 @@ def along(axis: Axis) -> tuple[str, ...]:
 
 def extras(fields: tuple[Field, ...], instance: object) -> list[str]:
     """Returns the names of the extra fields that an instance uses."""
-    return [one.name for one in fields if one.extra and getattr(instance, one.name) is not None]
+    values = {one.name: getattr(instance, one.name) for one in fields if one.extra}
+    return [name for name, value in values.items() if value is not None and value is not False]

@@ -146,7 +146,7 @@ def best_centers(
     kept = np.arange(instance.n_fixed) if kept is None else kept
     fixed = len(kept)
     if instance.objective not in goals.AT_PLACES:
-        centers, medoids = _centroids(instance, labels, k), None
+        centers, medoids = centroids(instance, labels, k), None
     else:
         groups = members(labels, k)[fixed:]
         if instance.objective == "longest":  # The best medoid of each that makes it no longer.
@@ -163,7 +163,8 @@ def best_centers(
     return centers, medoids
 
 
-def _centroids(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
+def centroids(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
+    """Returns the (k, d) means of the clusters' points, by their cost weights."""
     pull = np.ones(instance.n) if instance.cost_weights is None else instance.cost_weights
     points = cartesian(instance, instance.points)
     if labels.min() < 0:

@@ -12,15 +12,18 @@ from ncc_jax.model.limits import LoadLimits
 BY_REACH = ("coverage", "longest")  # the objectives that are no sum of distances
 AT_PLACES = ("median", *BY_REACH)  # those whose centers are never centroids
 
+_NO_LAYOUT = dict.fromkeys(("smoothing", "regions"), "that is weighed against a sum of distances")
 # For each question, the arguments that it cannot have, and why.
 _REFUSED = {
     "coverage": {
         "outlier_cost": "a point that is left out costs its weight",
         "opening_costs": f"weight and money do not add up. {arg('min_covered', ...)} uses them",
+        **_NO_LAYOUT,
     },
     "longest": {
         "outlier_cost": "it serves every point",
         "opening_costs": "the cost is one distance",
+        **_NO_LAYOUT,
     },
     "min_covered": {
         "k": "it finds the number of sites",
@@ -28,6 +31,7 @@ _REFUSED = {
         "tolerance": "an equal share needs a number of sites",
         "previous": "today's clusters set the number of sites",
         "outlier_cost": "the share says how much may be left out",
+        **_NO_LAYOUT,
     },
     "new_sites": {"k": "each sets the number of sites"},
 }

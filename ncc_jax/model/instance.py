@@ -2,15 +2,29 @@
 
 import copy
 import dataclasses
+import functools
 import warnings
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.model import fields, frames, goals, graph, limits, restating, sphere, validate
+from ncc_jax.model import (
+    fields,
+    frames,
+    goals,
+    graph,
+    limits,
+    restating,
+    sphere,
+    territories,
+    validate,
+)
 from ncc_jax.model.fields import OBJECTIVES
 from ncc_jax.model.limits import LoadLimits
+
+if TYPE_CHECKING:
+    from ncc_jax.model.layout import Layout
 
 TOLERANCE = 1e-9  # The share of a limit by which a load or a distance may pass it.
 OUTLIER = -1  # The label of a point that stays out.
@@ -50,12 +64,19 @@ class Instance:
         required_sites: the indices of the sites that must open.
         adjacency: (e, 2) pairs of rows, or a SciPy sparse matrix. Each cluster is connected in it.
         contiguous: without `adjacency`, True makes such a graph from the points.
-        previous: (n,) today's cluster of each point, or -1 for a new one. The search starts there,
-            and clusters keep their numbers.
+        previous: (n,) today's cluster or site of each point, or -1 for a new point. The search
+            starts there, and clusters keep their numbers.
         max_moved: the most that may leave its previous cluster, as a share of the first weight.
         new_sites: instead of `k`, so many beside the required sites or the fixed centers.
         min_covered: instead of `k`, the share of the weight to serve within `max_distance`. The
             cost is then the number of sites, or their opening costs.
+        locked: (n,) the cluster or the site that each point must have, or -1.
+        together: (n,) the number or the name of each point's group, or -1. A group is not parted.
+        keep_homes: locks to each fixed center or required site the polygon that holds it, or else
+            the nearest point.
+        smoothing: from 0 to 1, how much the borders between clusters count against the distances.
+        regions: (n,) the number or the name of each point's state or county, or -1.
+        split_penalty: multiplies what each further cluster in a region costs.
 
     >>> Instance([[0], [1], [2], [3]], [5, 5, 1, 1], k=2, slack=0.5)
     Instance(n=4, d=1, k=2, capacity=9, objective='inertia')
@@ -84,7 +105,14 @@ class Instance:
     max_moved: float | None = None
     new_sites: int | None = None
     min_covered: float | None = None
-    shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found, for the pictures
+    locked: np.ndarray | None = None
+    together: np.ndarray | None = None
+    keep_homes: bool = False
+    smoothing: float | None = None
+    regions: np.ndarray | None = None
+    split_penalty: float = 1.0
+    shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found
+    has_degrees: bool = False  # whether a matrix's shapes are in longitude and latitude
     _stated: dict[str, Any] | None = None  # as `restating.remember` gives it
     _labels: dict[str, Any] | None = None  # as `frames.owners` gives them
 
@@ -112,6 +140,12 @@ class Instance:
         max_moved: float | None = None,
         new_sites: int | None = None,
         min_covered: float | None = None,
+        locked: Any = None,
+        together: Any = None,
+        keep_homes: bool = False,
+        smoothing: float | None = None,
+        regions: Any = None,
+        split_penalty: float = 1.0,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "points")}
         labels = frames.owners(given, frames.labels(points), frames.labels(points, 1))
@@ -124,11 +158,12 @@ class Instance:
         )
         self._set_centers(given)
         self._set_costs(given)
-        self._set_territories(given)
+        self._set(**territories.validated(self, given))
         self._set(**goals.validated(given))
         wanted = LoadLimits(*(given[name] for name in LoadLimits._fields))
         found = self._complete(goals.with_defaults(self, wanted), max_distance is not None)
         goals.check_count(self, found.k)
+        territories.check_count(self, found.k)
         self._set(**found._asdict(), _stated=restating.remember(given))
         count = self.k or self.n_fixed + self.n_required
         limits.check_count(count, count if self.may_open_fewer else len(self.standing), self.n)
@@ -214,6 +249,11 @@ class Instance:
                 f"{arg('contiguous')} needs the points' coordinates, and a table of site costs has "
                 f"none. Give {arg('adjacency')}."
             )
+        if options.get("smoothing") and options.get("adjacency") is None:
+            raise InputError(
+                f"{arg('smoothing')} needs to know who is whose neighbour, and a table of site "
+                f"costs does not say. Give {arg('adjacency')}."
+            )
         points, places = (np.arange(count)[:, None] for count in costs.shape)
         instance = cls(points, sites=places, **frames.bare(options))
         instance._set(distances=costs, _labels=labels)
@@ -248,10 +288,12 @@ class Instance:
 
     @property
     def n_numbered(self) -> int:
-        """The first so many clusters are told apart by their centers, limits or previous points."""
+        """The first so many clusters are told apart by their centers, limits or points."""
         given = (limit for limit in (self.capacity, self.min_load) if limit is not None)
         listed = self.weights.ndim in map(np.ndim, given)
-        return self.k if self.k and (listed or self.previous is not None) else self.n_fixed
+        if self.k and (listed or self.previous is not None):
+            return self.k
+        return max(self.n_fixed, 0 if self.locked is None else int(self.locked.max()) + 1)
 
     @property
     def n_required(self) -> int:
@@ -301,8 +343,38 @@ class Instance:
 
     @property
     def has_borders(self) -> bool:
-        """Whether there is a graph or a limit on moves, which only a search on borders can keep."""
-        return self.adjacency is not None or self.max_moved is not None
+        """Whether there is a rule or a cost that only the search on borders knows."""
+        has_rules = self.adjacency is not None or self.max_moved is not None or self.has_bonds
+        return has_rules or self.has_layout
+
+    @property
+    def has_bonds(self) -> bool:
+        """Whether some points are locked, or must stay together."""
+        return self.locked is not None or self.together is not None or self.keep_homes
+
+    @property
+    def has_layout(self) -> bool:
+        """Whether borders or split regions cost anything."""
+        return bool(self.smoothing or (self.regions is not None and self.split_penalty))
+
+    @functools.cached_property
+    def layout(self) -> "Layout":
+        """What those cost. Copies by `changed` keep it, and so the prices."""
+        from ncc_jax.model.layout import Layout
+
+        return Layout.of(self)
+
+    @functools.cached_property
+    def homes(self) -> np.ndarray:
+        """The point that each fixed center or required site lies in, or nearest to."""
+        from ncc_jax.model import bonds
+
+        return bonds.homes(self)
+
+    @property
+    def shapes_on_globe(self) -> bool:
+        """Whether `shapes` are in longitude and latitude."""
+        return self.geometry == "globe" or self.has_degrees
 
     @property
     def has_gaps(self) -> bool:
@@ -335,6 +407,8 @@ class Instance:
 
     def _complete(self, given: LoadLimits, has_radius: bool) -> LoadLimits:
         if self.sites is not None:
+            if given.k is None and given.tolerance is not None and self.previous is not None:
+                given = given._replace(k=len(np.setdiff1d(self.previous, OUTLIER)) or None)
             return limits.for_sites(self.weights, given, len(self.sites), self.n_required)
         today = 0 if self.previous is None else int(self.previous.max()) + 1
         return limits.for_clusters(self.weights, given, self.slack, self.n_fixed, today, has_radius)
@@ -391,25 +465,6 @@ class Instance:
             self._set(max_distance=validate.number("max_distance", radius))
         if (cost := given["outlier_cost"]) is not None:
             self._set(outlier_cost=validate.one_or_each("outlier_cost", cost, self.n))
-
-    def _set_territories(self, given: dict[str, Any]) -> None:
-        if given["adjacency"] is not None:
-            self._set(adjacency=graph.given(given["adjacency"], self.n))
-        if given["previous"] is None:
-            if given["max_moved"] is not None:
-                raise InputError(f"{arg('max_moved')} needs {arg('previous')}: today's clusters.")
-            return
-        if self.sites is not None:
-            raise InputError(
-                f"{arg('previous')} cannot be combined with {arg('sites')}. To keep today's sites, "
-                f"give them as {arg('fixed_centers')}."
-            )
-        rule = "cluster numbers from 0, or -1 for a new point"
-        previous = validate.indices("previous", given["previous"], validate.MAX_CLUSTERS, rule, -1)
-        validate.per_point("previous", previous + 1, self.n)
-        self._set(previous=previous)
-        if given["max_moved"] is not None:
-            self._set(max_moved=validate.number("max_moved", given["max_moved"], high=1))
 
     def _place(self, geometry: str, contiguous: Any) -> None:
         """Sets the geometry, and makes the graph that `contiguous` asks for."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ncc_jax.model import bonds
 from ncc_jax.model.instance import OUTLIER, Instance
 
 
@@ -25,13 +26,24 @@ def successors(labels: np.ndarray, earlier: np.ndarray, weights: np.ndarray, k: 
     return np.where(found < width, found, -1)
 
 
-def renumber(instance: Instance, labels: np.ndarray, earlier: np.ndarray, k: int) -> np.ndarray:
-    """Gives free clusters with like limits the `earlier` numbers that keep most weight in place."""
+def renumber(
+    instance: Instance, labels: np.ndarray, earlier: np.ndarray | None, k: int
+) -> np.ndarray:
+    """Gives free clusters with like limits the `earlier` numbers that keep most weight in place.
+
+    Locks come before all weight.
+    """
+    if instance.sites is not None or (earlier is None and instance.locked is None):
+        return labels
+    weights, earlier = instance.measures[:, 0], labels * 0 - 1 if earlier is None else earlier
+    if (locked := instance.locked) is not None:
+        earlier = np.where(locked == bonds.FREE, earlier, locked)
+        weights = weights + (locked != bonds.FREE) * (weights.sum() + 1)
     fixed = np.where(np.arange(k) < instance.n_fixed, np.arange(k), -1)
     kinds = np.unique(np.column_stack([*instance.limits(k), fixed]), axis=0, return_inverse=True)[1]
     kinds, earlier = np.append(kinds, -1), np.where(earlier < k, earlier, OUTLIER)
     earlier = np.where(kinds[labels] == kinds[earlier], earlier, OUTLIER)
-    numbers = successors(labels, earlier, instance.measures[:, 0], k)
+    numbers = successors(labels, earlier, weights, k)
     waiting, free = np.flatnonzero(numbers < 0), np.setdiff1d(np.arange(k), numbers)
     numbers[waiting[kinds[waiting].argsort(kind="stable")]] = free[
         kinds[free].argsort(kind="stable")

@@ -1,4 +1,4 @@
-"""Which polygons are neighbours, through Shapely."""
+"""Which polygons are neighbours and how long their borders are, through Shapely."""
 
 import importlib
 from types import ModuleType
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncc_jax.model import graph
+from ncc_jax.model import graph, sphere
 
 _SLIVER = 1e-3  # of the smaller polygon's width. A gap that is narrower is a flaw in the drawing.
 _BORDER = 12  # slivers' widths. Two polygons that meet at a corner stay close for less than this.
@@ -96,6 +96,27 @@ def borders(shapes: np.ndarray) -> np.ndarray:
     along = shapely.length(shapely.intersection(lines[one], near))
     shares[~shares] = (along > _BORDER * gap) | shapely.covers(shapes[one], shapes[other])
     return pairs[shares]
+
+
+def shared_lengths(shapes: np.ndarray, pairs: np.ndarray, on_globe: bool) -> np.ndarray:
+    """Returns the length of each pair's border, in km on the globe.
+
+    Neighbours that do not touch, as across a street or by a ferry, get the smaller one's width.
+    """
+    shapely, shapes, (one, other) = library(), valid(shapes), pairs.T
+    widths = np.sqrt(shapely.area(shapes))
+    widened = shapely.buffer(shapes, _SLIVER * widths, join_style="mitre")
+    small, large = np.where(widths[one] <= widths[other], (one, other), (other, one))
+    lines = shapely.intersection(shapely.boundary(shapes)[large], widened[small])
+    if not on_globe:
+        return np.where(shapely.length(lines) > 0, shapely.length(lines), widths[small])
+    parts, owners = shapely.get_parts(lines, return_index=True)
+    spots, within = shapely.get_coordinates(parts, return_index=True)
+    steps = sphere.arc(np.linalg.norm(np.diff(sphere.to_space(spots[:, ::-1]), axis=0), axis=1))
+    lengths = np.bincount(owners[within[1:]], steps * (np.diff(within) == 0), len(pairs))
+    narrowing = np.cos(np.radians(shapely.bounds(shapes)[:, 1::2].mean(axis=1)))
+    widths = np.radians(widths) * sphere.EARTH_RADIUS * np.sqrt(narrowing)
+    return np.where(lengths > 0, lengths, widths[small])
 
 
 def links(shapes: np.ndarray, edges: np.ndarray) -> np.ndarray:

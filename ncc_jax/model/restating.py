@@ -36,7 +36,7 @@ def replace_clusters(instance: Any, changes: dict[str, Any]) -> Any:
     if "adjacency" not in changes and instance.stated["contiguous"] and not given["contiguous"]:
         given["adjacency"] = None
     if given["contiguous"] and given["adjacency"] is None and shapes is not None:
-        given["adjacency"] = np.vstack(polygons.neighbours(shapes, instance.geometry == "globe"))
+        given["adjacency"] = np.vstack(polygons.neighbours(shapes, instance.shapes_on_globe))
     if instance.geometry == "plane":
         other = type(instance)(given.pop("points", instance.points), **given)
     elif instance.geometry == "globe":
@@ -47,7 +47,8 @@ def replace_clusters(instance: Any, changes: dict[str, Any]) -> Any:
         make = instance.from_distances if instance.sites is None else instance.from_site_costs
         other = make(table, **given)
     if other.n == instance.n:
-        other._set(shapes=shapes, _labels=(instance._labels or {}) | (other._labels or {}))
+        labels = (instance._labels or {}) | (other._labels or {})
+        other._set(shapes=shapes, has_degrees=instance.has_degrees, _labels=labels)
     return other
 
 

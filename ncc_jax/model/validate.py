@@ -247,6 +247,38 @@ def indices(
     return whole
 
 
+def groups(name: str, values: Any, n: int) -> np.ndarray:
+    """Returns (n,) whole numbers with -1 for a blank, or names with "" for one."""
+    cells = np.asarray(values)
+    if cells.shape != (n,):
+        raise InputError(
+            f"{_called(name)} must have length {n}, one number or name for each point, but has "
+            f"shape {cells.shape}."
+        )
+    if cells.dtype.kind in "OUS" and any(isinstance(cell, str | bytes) for cell in cells.tolist()):
+        names = np.array([str(c) if isinstance(c, str | int) else "" for c in _texts(cells)])
+        names[names == "-1"] = ""
+        names.setflags(write=False)
+        return names
+    numbers = np.nan_to_num(array(name, cells), nan=-1, posinf=np.inf, neginf=-np.inf)
+    return indices(name, numbers, 2**53, "whole numbers or names, or -1 for none", -1, "point")
+
+
+def _texts(cells: np.ndarray) -> list[Any]:
+    return (cells.astype(str) if cells.dtype.kind == "S" else cells).tolist()
+
+
+def numbered(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns valid `groups` as numbers from 0 or -1, and what each number stands for.
+
+    >>> numbered(np.array(["TX", "", "OK", "TX"]))[0].tolist()
+    [1, -1, 0, 1]
+    """
+    is_given, numbers = values != ("" if values.dtype.kind == "U" else -1), np.full(len(values), -1)
+    names, numbers[is_given] = np.unique(values[is_given], return_inverse=True)
+    return numbers, names
+
+
 def number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
     """Returns one finite number from `low` to `high`."""
     value = _unwrap(value)
