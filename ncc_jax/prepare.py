@@ -78,7 +78,7 @@ def to_problem(instance: Instance, k: int, depot: np.ndarray | None = None) -> P
     pull = np.ones(instance.n) if instance.cost_weights is None else instance.cost_weights
     # A point that costs nothing should still prefer a center near it.
     shares, real = np.maximum(pull / pull.mean(), 1e-6), ids[ids != OUTLIER]
-    opening, leaving = _overheads(instance, frame.extent**power * pull.mean(), shares, k)
+    opening, leaving = _overheads(instance, cost_unit(instance, frame), shares, k)
     weights, least, most = _whole_amounts(instance, k)
     fixed = instance.points[:0] if instance.fixed_centers is None else instance.fixed_centers
     centers = frame.scale(fixed if instance.sites is None else instance.sites[real])
@@ -100,6 +100,12 @@ def to_problem(instance: Instance, k: int, depot: np.ndarray | None = None) -> P
         free_count=None if instance.sites is None else np.bool_(instance.k is None),
     )
     return pad_problem(problem, padded_size(instance.n, 256), padded_size(len(ids), 16))
+
+
+def cost_unit(instance: Instance, frame: Frame | None = None) -> float:
+    """Returns what a cost of 1 in the core is in the instance's units."""
+    pull = 1.0 if instance.cost_weights is None else float(instance.cost_weights.mean())
+    return (frame or Frame.of(instance)).extent ** _RULES[instance.objective][0] * pull
 
 
 def cluster_ids(instance: Instance, k: int) -> np.ndarray:

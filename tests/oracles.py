@@ -167,12 +167,13 @@ def any_cluster_cost(instance, rows, cluster, least, most):
         if lengths(instance, rows, c).max() <= radius
     ]
     opening = 0 if instance.opening_costs is None else instance.opening_costs[cluster]
-    return min(costs, default=np.inf) + opening
+    return min((cost * (1 - (instance.smoothing or 0)) for cost in costs), default=np.inf) + opening
 
 
 def labelling_costs(instance, labellings, count):
     """The cost of each row of labels among `count` clusters or sites; inf if it breaks a rule."""
     total, used = np.zeros(len(labellings)), np.zeros((count, len(labellings)), bool)
+    total += layout_costs(instance, labellings, count)
     for cluster, own in enumerate(zip(*limits(instance, count), strict=True)):
         packed = np.packbits(labellings == cluster, axis=1)  # Whole rows are slow to sort.
         keys = packed[:, 0] if instance.n <= 8 else packed
@@ -193,7 +194,42 @@ def labelling_costs(instance, labellings, count):
         weights = instance.weights.reshape(instance.n, -1)[:, 0]
         moved = ((labellings != instance.previous) & (instance.previous >= 0)) @ weights
         fits &= moved <= instance.max_moved * weights.sum() * (1 + 1e-9)
-    return np.where(fits, total, np.inf)
+    return np.where(fits & keep_bonds(instance, labellings), total, np.inf)
+
+
+def keep_bonds(instance, labellings):
+    """Whether each row of labels keeps the locks, the groups and the homes."""
+    fits = np.ones(len(labellings), bool)
+    if instance.locked is not None:
+        fits &= ((labellings == instance.locked) | (instance.locked < 0)).all(axis=1)
+    for group in () if instance.together is None else set(instance.together.tolist()) - {-1}:
+        fits &= np.ptp(labellings[:, instance.together == group], axis=1) == 0
+    if instance.keep_homes:
+        places = instance.fixed_centers if instance.sites is None else instance.sites
+        for home in range(len(places)) if instance.sites is None else instance.required_sites:
+            row = lengths(instance, np.arange(instance.n), places[home]).argmin()
+            fits &= labellings[:, row] == home
+    return fits
+
+
+def layout_costs(instance, labellings, count):
+    """What borders and split regions cost, by the manual's formulas. It needs k and a graph."""
+    if not instance.smoothing and instance.regions is None:
+        return 0
+    rows, k, total = np.arange(instance.n), instance.k, 0
+    middle = np.average(instance.points, 0, instance.cost_weights)
+    typical = terms(instance, rows, middle).sum() / (
+        k if instance.objective == "inertia" else k**0.5
+    )
+    if instance.smoothing:
+        edges = instance.adjacency
+        cut = (labellings[:, edges[:, 0]] != labellings[:, edges[:, 1]]).sum(axis=1)
+        total += instance.smoothing * typical * cut / (len(edges) * (k / instance.n) ** 0.5)
+    for region in () if instance.regions is None else set(instance.regions.tolist()) - {-1}:
+        inside = labellings[:, instance.regions == region]
+        clusters = sum((inside == cluster).any(axis=1) for cluster in range(count))
+        total += instance.split_penalty * typical / k / 2 * (clusters - 1).clip(0)
+    return total
 
 
 def exhaustive(instance, k=None):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ncc_jax.model import geometry
+from ncc_jax.model.bonds import FREE, Bonds, home_clusters
 from ncc_jax.model.instance import Instance, changed
 from ncc_jax.prepare import Frame, ample_cost
 
@@ -44,8 +45,26 @@ def without_huge_costs(instance: Instance) -> Instance | None:
 
 
 def without_territories(instance: Instance) -> Instance:
-    """Drops the graph and the previous clusters. Each solution of `instance` is one of this."""
-    return changed(instance, adjacency=None, previous=None, max_moved=None)
+    """Drops what only the search on borders knows. Each solution of `instance` is one of this."""
+    dropped = "adjacency", "previous", "max_moved", "locked", "together", "smoothing", "regions"
+    return changed(instance, keep_homes=False, **dict.fromkeys(dropped))
+
+
+def with_plain_rules(instance: Instance) -> Instance:
+    """States homes as locks, requires the sites that have locks, and drops idle rules."""
+    changes: dict[str, object] = {"smoothing": instance.smoothing or None, "regions": None}
+    if instance.has_layout:  # Its prices are to stay those of the instance as it was stated.
+        changes |= {"layout": instance.layout, "regions": instance.regions}
+    if instance.has_bonds:
+        locks, groups = Bonds.of(instance)
+        changes |= {
+            "locked": locks if locks.max() > FREE else None,
+            "together": groups if groups.max() > FREE else None,
+            "keep_homes": False,
+        }
+        if instance.sites is not None and locks.max() > FREE:
+            changes["required_sites"] = np.union1d(home_clusters(instance), locks[locks != FREE])
+    return changed(instance, **changes)
 
 
 def _allows_all_moves(instance: Instance) -> bool:

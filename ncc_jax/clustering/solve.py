@@ -6,7 +6,8 @@ import os
 import threading
 from typing import Any
 
-from ncc_jax.clustering import summed
+from ncc_jax.clustering import presolve, summed
+from ncc_jax.clustering.feasibility import contradictions
 from ncc_jax.clustering.options import Options, refuse_with_start
 from ncc_jax.clustering.starts import given
 from ncc_jax.core.loop import Construction
@@ -94,13 +95,15 @@ def solve_with(
     if start is not None:
         refuse_with_start(options.method, options)
         start = given.without_gaps(instance, as_labels(instance, start, "start"))
+    contradictions.refuse(instance)
+    plain = presolve.with_plain_rules(instance)
     with core_settings():
         if instance.may_stand_empty:
             from ncc_jax.clustering.covering import questions
 
-            solution = questions.search(instance, options, clock, start)
+            solution = questions.search(plain, options, clock, start)
         else:
-            solution = summed.search(instance, options, clock, first, start)
+            solution = summed.search(plain, options, clock, first, start)
     bound = solution.bound
     if start is not None and (own := ClusterReport(instance, start)).feasible:
         solution = min(solution, own.plan, key=lambda one: one.cost)

@@ -14,6 +14,7 @@ from ncc_jax.clustering.starts import given
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InfeasibleError, NoSolutionError
 from ncc_jax.model.check import check_labels, site_labels
+from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.matching import renumber
 from ncc_jax.model.solution import Solution
@@ -35,7 +36,13 @@ def search(
     """
     if not candidates.are_listed(instance):
         return best_found(instance, options, clock, first, start)
-    proof = Proof(instance, clock, hurries=not options.refine or options.method != "ncc")
+    hurries = not options.refine or options.method != "ncc"
+    if instance.has_layout:  # The bound is on the distances, and knows no borders or splits.
+        solution = best_found(instance, options, clock, first, start)
+        plain = presolve.without_territories(instance)
+        bound = Proof(plain, clock, hurries).final(ClusterReport(plain, site_labels(solution)).plan)
+        return dataclasses.replace(solution, bound=instance.layout.distance_share * bound)
+    proof = Proof(instance, clock, hurries)
     solution = best_found(instance, options, clock, first, start, proof.closes)
     return dataclasses.replace(solution, bound=proof.final(solution))
 

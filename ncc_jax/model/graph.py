@@ -35,12 +35,13 @@ def tidy(pairs: np.ndarray) -> np.ndarray:
     return edges
 
 
-def as_sparse(edges: np.ndarray, n: int) -> Any:
-    """Returns a graph as a symmetric SciPy matrix in rows."""
+def as_sparse(edges: np.ndarray, n: int, values: np.ndarray | None = None) -> Any:
+    """Returns a graph as a symmetric SciPy matrix in rows, of ones or of the (e,) `values`."""
     from scipy import sparse
 
     ends = np.vstack([edges, edges[:, ::-1]]).astype(np.int32)
-    return sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(n, n))
+    entries = np.ones(len(ends)) if values is None else np.tile(values, 2)
+    return sparse.csr_array((entries, tuple(ends.T)), shape=(n, n))
 
 
 def pieces(edges: np.ndarray, n: int, labels: np.ndarray | None = None) -> np.ndarray:

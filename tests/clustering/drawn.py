@@ -23,6 +23,17 @@ COMBINATIONS = [
     "graph measures sites opening",
     "measures minimum",
     "previous",
+    "locks",
+    "groups minimum",
+    "locks groups graph",
+    "locks groups outliers radius",
+    "locks groups matrix fixed",
+    "locks groups sites matrix opening",
+    "locks homes fixed median previous",
+    "groups sites opening previous",
+    "graph smoothing",
+    "graph smoothing regions outliers median",
+    "regions locks groups measures",
 ]
 N = 7
 
@@ -55,6 +66,14 @@ def drawn(names, seed):
             "previous": np.r_[0, 1, 2, rng.integers(-1, 3, N - 3)],
             "max_moved": rng.uniform(0.1, 0.5),
         },
+    }
+    own = np.random.default_rng(seed)  # The draws above stay as they are.
+    extras |= {
+        "locks": {"locked": own.permutation(np.r_[own.integers(3, size=2), [-1] * (N - 2)])},
+        "groups": {"together": own.permutation([0, 0, 1, seed % 2, -1, -1, -1])},
+        "homes": {"keep_homes": True},
+        "smoothing": {"smoothing": own.choice([0.3, 0.7, 1])},
+        "regions": {"regions": own.integers(-1, 3, N), "split_penalty": own.choice([0.3, 1, 5])},
     }
     for name in names:
         options |= extras.get(name, {})

@@ -52,8 +52,9 @@ class Best:
         if labels is None:
             return False
         instance, forms = self.instance, [labels]
-        if instance.previous is not None and instance.k == len(np.unique(labels[labels >= 0])):
-            forms.insert(0, renumber(instance, labels, instance.previous, instance.k))
+        k = len(np.unique(labels[labels >= 0]))
+        if instance.n_numbered > instance.n_fixed and instance.k in (k, None) and labels.max() < k:
+            forms.insert(0, renumber(instance, labels, instance.previous, k))
         reports = (ClusterReport(instance, one) for one in forms)
         if (report := next((one for one in reports if one.feasible), None)) is not None:
             self.report = report if self.report is None else min(self.report, report, key=_rank)

@@ -9,6 +9,7 @@ from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.starts import given
 from ncc_jax.errors import InfeasibleError, NoSolutionError
 from ncc_jax.model import geometry, goals
+from ncc_jax.model.bonds import FREE
 from ncc_jax.model.check import site_labels
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import OUTLIER, Instance, changed
@@ -76,10 +77,15 @@ def _with_keepers(instance: Instance, kept: np.ndarray) -> Instance:
     rows, table = n + np.arange(len(kept)), longer(instance.distances, np.inf)
     if table is not None:
         table[rows, kept] = 0
-    edges = instance.adjacency
+    edges, layout = instance.adjacency, instance.layout if instance.has_layout else None
     if edges is not None:  # It hangs on the nearest point, and so connects nothing.
         nearest = [geometry.distances(instance, instance.points, p).argmin() for p in places[kept]]
         edges = np.vstack([edges, np.column_stack([nearest, rows])])
+    if layout is not None:
+        layout = layout._replace(regions=np.append(layout.regions, 0 * rows - 1))
+        if edges is not None and instance.smoothing:
+            layout = layout._replace(borders=edges, lengths=np.append(layout.lengths, 0 * rows))
+        plain = changed(plain, layout=layout)
     return changed(
         plain,
         points=np.vstack([instance.points, places[kept] if table is None else rows[:, None]]),
@@ -88,6 +94,8 @@ def _with_keepers(instance: Instance, kept: np.ndarray) -> Instance:
         cost_weights=longer(pull, 0 if pull is None else pull.mean()),
         outlier_cost=longer(leaving, 0 if leaving is None else leaving.max()),
         previous=longer(instance.previous, OUTLIER),
+        locked=longer(instance.locked, FREE),
+        together=longer(instance.together, FREE),
         adjacency=edges,
     )
 

@@ -24,6 +24,7 @@ def possible_counts(instance: Instance) -> range:
     connected = proofs.connected_counts(instance)
     if instance.sites is not None:
         proofs.refuse_sites(instance)
+        proofs.refuse_moves(instance, len(instance.sites))
         return range(len(instance.sites), len(instance.sites) + 1)
     ranges = [connected, *map(_by_weight, _each_measure(instance))]
     if instance.fixed_centers is not None and instance.k == instance.n_fixed and instance.extras:
@@ -83,14 +84,14 @@ def _by_weight(instance: Instance) -> range:
         packing.refuse_totals(instance, instance.k)
         return range(instance.k, instance.k + 1)
     fewest, most = packing.fewest_clusters(weights, capacity), instance.n
-    fewest = max(fewest, instance.n_fixed, packing.island_count(instance))
+    fewest = max(fewest, instance.n_numbered, packing.island_count(instance))
     validate.at_most("clusters needed at this capacity", fewest, validate.MAX_CLUSTERS)
     if least := float(instance.min_load or 0):
         most = math.floor(min(most, np.minimum(weights, least).sum() / least / (1 - TOLERANCE)))
         if np.ptp(weights) == 0 and weights[0]:
             most = instance.n // math.ceil(least * (1 - TOLERANCE) / weights[0])
     if instance.outlier_cost is not None:
-        fewest = max(min(fewest, most), instance.n_fixed, 1)
+        fewest = max(min(fewest, most), instance.n_numbered, 1)
     if most < fewest:
         need, way = "", "Lower"
         if capacity < math.inf:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ncc_jax.errors import InfeasibleError, arg
 from ncc_jax.model import geometry
+from ncc_jax.model.bonds import FREE, Bonds
 from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
 from ncc_jax.model.units import whole_units
 
@@ -48,6 +49,8 @@ def any_solution(instance: Instance, k: int, seconds: float) -> np.ndarray | Non
         _add_connection(model, instance.adjacency, joins, opens)
     if instance.previous is not None and instance.max_moved is not None:
         _add_moves(model, instance, joins)
+    if instance.has_bonds:
+        _add_bonds(model, Bonds.of(instance), joins)
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
     solver.parameters.max_deterministic_time = _WORK
@@ -74,6 +77,8 @@ def advice(instance: Instance) -> str:
         f"lower {arg('min_covered')}": instance.min_covered is not None,
         f"change {arg('k')}": instance.k is not None,
         f"add {arg('sites')}": instance.sites is not None,
+        f"free some points in {arg('locked')}": instance.locked is not None,
+        f"part some groups in {arg('together')}": instance.together is not None,
         "let clusters fall into pieces": instance.adjacency is not None,
     }
     text = ", or ".join(way for way, applies in ways.items() if applies) or "loosen a limit"
@@ -148,6 +153,14 @@ def _add_connection(model: Any, edges: np.ndarray, joins: np.ndarray, opens: lis
             model.add_implication(root, joined)
     for column, is_open in zip(roots.T, opens, strict=True):
         model.add(sum(column) == is_open)
+
+
+def _add_bonds(model: Any, bonds: Bonds, joins: np.ndarray) -> None:
+    rows = np.flatnonzero(bonds.locks != FREE)
+    model.add_bool_and(joins[rows, bonds.locks[rows]])
+    for first, *others in geometry.members(bonds.groups, bonds.groups.max() + 1):
+        for own, theirs in zip(np.tile(joins[first], len(others)), joins[others].flat, strict=True):
+            model.add(own == theirs)
 
 
 def _add_moves(model: Any, instance: Instance, joins: np.ndarray) -> None:

@@ -161,6 +161,7 @@ def refuse_moves(instance: Instance, k: int) -> None:
     weights = instance.measures[:, 0]
     new, *loads = np.bincount(instance.previous + 1, weights, k + 1)
     least, most = (limit.reshape(k, -1)[:, 0] for limit in instance.limits(k))
+    least = least * (instance.sites is None)  # A site may close.
     over = np.clip(loads[:k] - most, 0, None).sum() + sum(loads[k:])
     needed = max(over, np.clip(least - loads[:k], 0, None).sum() - new)
     if needed > (instance.max_moved + 2 * TOLERANCE) * weights.sum():

@@ -1,13 +1,15 @@
 """One annealing of the borders, on the whole map or on some of its clusters."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ncc_jax.clustering.search.completing import point_costs
 from ncc_jax.clustering.search.neighbours import nearest_others
+from ncc_jax.clustering.territories.extras import Extras, among
+from ncc_jax.clustering.territories.recutting import recut
 from ncc_jax.core.kernel import HUGE
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
@@ -16,7 +18,14 @@ from ncc_jax.core.search.plan import Penalties, Rules
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import graph
 from ncc_jax.model.instance import TOLERANCE, Instance, changed
-from ncc_jax.prepare import pad_problem, pad_rows, padded_size, to_problem
+from ncc_jax.prepare import (
+    cost_unit,
+    pad_problem,
+    pad_rows,
+    padded_size,
+    to_core_labels,
+    to_problem,
+)
 from ncc_jax.runtime.pace import Pace
 from ncc_jax.runtime.programs import Call, Program, on_cpu
 
@@ -34,6 +43,7 @@ class Job(NamedTuple):
     odds_factor: float  # the same
     spare_moves: float  # the share of what may still move that it can use
     seed: int
+    recuts: int = 0  # pairs of neighbours that are merged and cut anew first
 
 
 class Cooled(NamedTuple):
@@ -49,17 +59,29 @@ class Annealer:
     def __init__(self, instance: Instance, k: int) -> None:
         least, most = (one.reshape(k, -1) for one in instance.limits(k))
         measured = changed(instance, weights=instance.measures, min_load=least, capacity=most)
-        self.problem = problem = to_problem(measured, k)
-        if (edges := instance.adjacency) is None:
+        problem, edges, prices = to_problem(measured, k), instance.adjacency, None
+        self._extras = Extras(instance, k)
+        if instance.smoothing:
+            layout = instance.layout
+            edges, prices = (
+                layout.borders,
+                layout.border_price * layout.lengths / cost_unit(instance),
+            )
+            share = np.float32(max(layout.distance_share, Tuning.least_distance_share))
+            points = problem.points._replace(cost_weights=share * problem.points.cost_weights)
+            problem = problem.replace(points=points)
+        elif edges is None:
             edges = graph.of_nearest(nearest_others(problem, Tuning.neighbours))
-        self.edges, self._graph = edges, graph.as_sparse(edges, instance.n)
+        self.problem, self._smooths = problem, prices is not None
+        self.edges, self._graph = edges, graph.as_sparse(edges, instance.n, prices)
         is_fine = instance.n > Tuning.fine_size * (instance.k or k)
         self.grain = Tuning.fine_grain if is_fine else Tuning.coarse_grain
         self._connected, self._previous = instance.adjacency is not None, None
         if instance.previous is not None and instance.max_moved is not None:
             # A cluster that is gone keeps a number that no point can have.
             previous = instance.previous
-            self._previous = np.where(previous < 0, UNASSIGNED, previous + problem.outside)
+            kept = to_core_labels(instance, previous.clip(0, k - 1), k)
+            self._previous = np.where(previous < 0, UNASSIGNED, np.where(previous < k, kept, k + 1))
             total = problem.points.weights[:, 0].sum()
             self._most_moved = int(instance.max_moved * total * (1 + TOLERANCE / 2))
         # One program serves many sizes.
@@ -71,7 +93,7 @@ class Annealer:
         """The form of the kernel that this map needs."""
         labels, ids = np.zeros(self.problem.n, np.int32), np.arange(self.problem.k)
         problem, rules, start = self._cut(Job(labels, np.arange(1), ids, 0, 1, 1, 1, 0))
-        return _anneal, (problem, rules, start, _cooling(0, (1, 1), (1, 1)), np.uint32(0))
+        return _anneal, (problem, rules, start, _no_cooling(rules), np.uint32(0))
 
     def _cut(self, job: Job) -> tuple[Problem, Rules, Territories]:
         whole, rows, ids = self.problem, job.rows, job.ids
@@ -84,14 +106,18 @@ class Annealer:
             flat=np.float32(self.grain.flat),
             connected=np.bool_(True) if self._connected else None,
         )
+        if self._smooths:
+            rules = rules._replace(
+                border_prices=pad_rows(lists.data.astype(np.float32), self._edges)
+            )
+        rules = self._extras.added(rules, job.labels, rows, ids, self._size)
         if self._previous is not None:
             has_moved = (self._previous != UNASSIGNED) & (self._previous != job.labels)
             previous, moved = self._previous[rows], whole.points.weights[: whole.n, 0] * has_moved
-            own = np.where(np.isin(previous, ids), np.searchsorted(ids, previous), len(ids))
-            own = np.where(previous == UNASSIGNED, UNASSIGNED, own).astype(np.int32)
             most = moved[rows].sum() + job.spare_moves * (self._most_moved - int(moved.sum()))
             rules = rules._replace(
-                previous=pad_rows(own, self._size), most_moved=np.int32(max(most, 0))
+                previous=pad_rows(among(previous, ids), self._size),
+                most_moved=np.int32(max(most, 0)),
             )
         labels, centers = (
             np.searchsorted(ids, job.labels[rows]),
@@ -117,33 +143,46 @@ class Annealer:
         found: list[tuple[float, np.ndarray]] = []
         longest = max(Tuning.longest_territory_call, 20 * n)
 
-        def run(state: Territories, share: float, temperatures: tuple, odds: tuple) -> Territories:
+        def run(state: Territories, share: float, *ranges: Any) -> Territories:
             least = 0 if found else share * hurried_steps
             for epoch in pace.epochs(
                 share * job.steps, longest=longest, share=max(share, 0.7), least=least
             ):
-                ends = np.array([epoch.begin, epoch.end])
-                cooling = _cooling(
-                    epoch.work, *(a * (b / a) ** ends for a, b in (temperatures, odds))
+                ends = epoch.begin, epoch.end
+                now = ([a * (b / a) ** end for end in ends] for a, b in ranges)
+                state = call(
+                    state, _cooling(rules, epoch.work, *now), rng.integers(2**32, dtype=np.uint32)
                 )
-                state, best, cost = _anneal(
-                    *shared, state, cooling, rng.integers(2**32, dtype=np.uint32)
-                )
-                if cost < HUGE / 2:
-                    found.append((cost, best[:n]))
                 if pace.clock.expired and found:
                     break
             return state
 
+        def call(state: Territories, cooling: Cooling, seed: np.uint32) -> Territories:
+            state, best, cost = _anneal(*shared, state, cooling, seed)
+            if cost < HUGE / 2:
+                found.append((cost, best[:n]))
+            return state
+
         # A call without steps brings the centers to their clusters.
-        start = _anneal(*shared, start, _cooling(0, (1, 1), (1, 1)), np.uint32(0)).last
+        start = call(start, _no_cooling(rules), np.uint32(0))
         typical, clusters = _typical_cost(problem, start), len(np.unique(start.labels[:n]))
-        hot = job.temperature * Tuning.territory_temperature * typical * math.sqrt(clusters / n)
+        hot = Tuning.territory_temperature * typical * math.sqrt(clusters / n)
+        if rules.border_prices is not None:
+            price = rules.border_prices.sum() / max(rules.neighbours.starts[n], 1)
+            hot, typical = hot + Tuning.border_temperature * price, typical + price
+        for _ in range(job.recuts):
+            start = start._replace(labels=recut(problem, rules, start.labels, rng))
+        hot *= job.temperature
         cold, limits = hot / self.grain.cooling, clusters * problem.points.weights.shape[1]
         penalties = jax.tree.map(lambda one: one * np.float32(typical), start.penalties)
         odds = tuple(job.odds_factor * odds / limits for odds in Tuning.violation_odds)
-        state = run(start._replace(penalties=penalties), 0.9, (hot, cold), odds)
-        state = run(state, 0.1, (cold, cold / 1e3), (odds[1], odds[1] / 10))
+        gentle = (
+            1.0 if rules.regions is None else np.exp(rng.uniform(*np.log(Tuning.first_emphasis)))
+        )
+        guided, true = np.array([Tuning.counted_share, 1]), np.array([1, 1e-3])
+        state = start._replace(penalties=penalties)
+        state = run(state, 0.9, (hot, cold), odds, (gentle * guided, guided))
+        state = run(state, 0.1, (cold, cold / 1e3), (odds[1], odds[1] / 10), (true, true))
         best = sorted(found, key=lambda one: one[0])[:2]
         return Cooled([job.ids[labels] for _, labels in best], job.ids[state.labels[:n]])
 
@@ -159,7 +198,14 @@ def _typical_cost(problem: Problem, state: Territories) -> float:
     return typical
 
 
-def _cooling(steps: float, temperatures: object, violation_odds: object) -> Cooling:
+def _cooling(rules: Rules, steps: float, temperatures: Any, odds: Any, emphasis: Any) -> Cooling:
     return Cooling(
-        np.int32(steps), np.array(temperatures, np.float32), np.array(violation_odds, np.float32)
+        steps=np.int32(steps),
+        temperatures=np.array(temperatures, np.float32),
+        violation_odds=np.array(odds, np.float32),
+        emphasis=None if rules.regions is None else np.array(emphasis, np.float32),
     )
+
+
+def _no_cooling(rules: Rules) -> Cooling:
+    return _cooling(rules, 0, (1, 1), (1, 1), np.ones((2, 2)))

@@ -1,7 +1,8 @@
 """The schedule of the search for territories: what it anneals, how hot and how often.
 
-It serves every instance with a graph or a limit on moves. The plan to beat is the solution without
-those rules. Where that keeps them it is the answer, and otherwise it is the first start.
+It serves every instance with a graph, a limit on moves, locks, groups, smoothing or regions. The
+plan to beat is the solution without those. Where that keeps the rules, and neither borders nor
+splits cost anything, it is the answer. Otherwise it is the first start.
 """
 
 import itertools
@@ -92,9 +93,8 @@ class TerritorySearch:
         instance, start = self._instance, self._given
         if start is None and instance.previous is not None:
             start = given.from_previous(instance.previous, self._k)
-        if (solution := self._starts.relaxed(start)) is None:
+        if (labels := self._starts.relaxed(start)) is None:
             return
-        labels = self._starts.renumber(check.site_labels(solution))
         self._relaxed = ClusterReport(instance, labels)
         if math.isinf(self._offer(labels)) and self._is_regional:
             draft = ClusterReport(instance, self._starts.near(labels, self._rng))
@@ -111,8 +111,10 @@ class TerritorySearch:
         """Says whether the best plan is about as good as the relaxed one, or gains no more."""
         assert self._best is not None
         cost, usual = self._best.cost, self._usual_rounds()
-        if self._relaxed is not None and cost <= self._relaxed.cost * (1 + Tuning.near_relaxed):
-            return self._relaxed.feasible or self._stale_rounds > 0
+        relaxed = None if self._instance.has_layout else self._relaxed
+        if relaxed is not None and cost <= relaxed.cost * (1 + Tuning.near_relaxed):
+            # Merged points stand for their sets only roughly.
+            return (relaxed.feasible and not self._instance.has_bonds) or self._stale_rounds > 0
         confirmations = (np.array(self._costs) <= cost * (1 + Tuning.same_territories)).sum()
         gains = self._draft is not None or self._stale_rounds < Tuning.stale_rounds
         most = Tuning.longest_territories * usual if gains and self._is_regional else usual
@@ -180,7 +182,9 @@ class TerritorySearch:
         """Aims at broken limits; else at what costs most, or most more than in the relaxed plan."""
         rng, k = self._rng, len(plan.ids)
         costs = regions.point_costs(plan)
-        if self._relaxed is not None and rng.random() < Tuning.regret_share:
+        if self._instance.has_layout:
+            urgency = np.ones(k)
+        elif self._relaxed is not None and rng.random() < Tuning.regret_share:
             urgency = np.bincount(plan.labels + 1, costs - regions.point_costs(self._relaxed))[
                 1:
             ].clip(0)
@@ -211,6 +215,7 @@ class TerritorySearch:
                 odds_factor=Tuning.strictest ** rng.random(),
                 spare_moves=1 / len(drawn),
                 seed=int(rng.integers(2**32)),
+                recuts=0 if missed.any() else self._recuts(),
             )
             for rows, ids in drawn
         ]
@@ -235,6 +240,7 @@ class TerritorySearch:
                 odds_factor=Tuning.strictest ** rng.random(),
                 spare_moves=1,
                 seed=int(rng.integers(2**32)),
+                recuts=0 if is_new else self._recuts(),
             )
             for labels in starts
         ]
@@ -249,6 +255,11 @@ class TerritorySearch:
                 is_new or job.temperature > self._temperature
             ):
                 self._temperature = max(job.temperature, 1.0)
+
+    def _recuts(self) -> int:
+        if not self._instance.has_layout or self._rng.random() >= Tuning.recut_share:
+            return 0
+        return int(self._rng.integers(Tuning.most_recuts)) + 1
 
     def _cool(self, jobs: list[Job], hurried_steps: float = 0) -> list[Cooled]:
         def cool(job: Job) -> Cooled:

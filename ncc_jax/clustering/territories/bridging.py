@@ -1,4 +1,4 @@
-"""Joins the heavy pieces of a cluster by corridors of light points."""
+"""Joins the pieces of a cluster, if they are heavy or bound to it, by corridors of light points."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import graph
+from ncc_jax.model.bonds import FREE, Bonds
 from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.runtime.clock import Clock
 
@@ -23,6 +24,7 @@ class _Pieces(NamedTuple):
 def bridged(
     instance: Instance,
     lists: Any,
+    bonds: Bonds,
     labels: np.ndarray,
     weights: np.ndarray,
     rng: np.random.Generator,
@@ -31,7 +33,8 @@ def bridged(
     """Returns one piece of each cluster, with all other points UNASSIGNED.
 
     Giving a heavy piece away would upset the loads far round it. So it is first joined to its
-    cluster, where a corridor takes less from the others than that.
+    cluster, where a corridor takes less from the others than that. A piece with a locked point or
+    part of a group is joined whatever that takes.
 
     Args:
         lists: the graph, as a sparse matrix.
@@ -39,9 +42,14 @@ def bridged(
     """
     from scipy.sparse.csgraph import dijkstra
 
-    now, loads = _pieces(instance, labels, weights), np.bincount(labels + 1, weights)
+    def pieces(labels: np.ndarray) -> _Pieces:
+        return _pieces(instance, labels, weights, bonds.locks != FREE)
+
+    now, loads = pieces(labels), np.bincount(labels + 1, weights)
     waiting, tolls = labels != OUTLIER, weights * rng.uniform(0.5, 1.5, len(weights))
     lightest, paths = Tuning.bridged_share * loads[loads > 0].mean(), lists.astype(float)
+    is_bound = ((bonds.locks != FREE) | (bonds.groups != FREE)) & (labels != OUTLIER)
+    tolls[(bonds.locks != FREE) | (bonds.groups != FREE)] = np.inf
 
     def upset(pieces: _Pieces) -> float:
         kept = np.bincount(pieces.labels + 1, weights * pieces.is_body, len(loads))[1:]
@@ -49,48 +57,57 @@ def bridged(
             return np.inf
         return np.abs(kept - loads[1:]).sum() - kept.sum()
 
-    for _ in range(Tuning.most_bridge_points // instance.n):
-        stray = np.where(waiting & ~now.is_body, now.weights, 0)
-        if stray[row := stray.argmax()] < lightest or clock.expired:
-            break
-        piece, is_own = now.ids == now.ids[row], now.labels == now.labels[row]
-        waiting &= ~piece
+    def corridor(row: int, limit: float) -> np.ndarray:
+        """Returns the rows on the cheapest way from a point's piece to its cluster's body."""
+        is_own = now.labels == now.labels[row]
         paths.data = np.where(is_own, 1e-3, tolls)[paths.indices]
         lengths, before, _ = dijkstra(
             paths,
-            indices=np.flatnonzero(piece),
+            indices=np.flatnonzero(now.ids == now.ids[row]),
             min_only=True,
             return_predecessors=True,
-            limit=2 * stray[row],
+            limit=limit,
         )
         lengths[~(is_own & now.is_body)] = np.inf
-        at, joined = lengths.argmin(), now.labels.copy()
-        if np.isfinite(lengths[at]):
-            while at >= 0:
-                joined[at], at = now.labels[row], before[at]
-            if _keeps_heads(instance, joined):
-                now = min(now, _pieces(instance, joined, weights), key=upset)
+        way = [lengths.argmin()] if np.isfinite(lengths.min()) else []
+        while way and before[way[-1]] >= 0:
+            way.append(before[way[-1]])
+        return np.array(way, int)
+
+    def joined(row: int, way: np.ndarray) -> _Pieces:
+        labels = now.labels.copy()
+        labels[way] = labels[row]
+        return pieces(labels)
+
+    for _ in range(Tuning.most_bridge_points // instance.n):
+        stray = np.where(waiting & ~now.is_body, now.weights, 0)
+        if stray[row := int(stray.argmax())] < lightest or clock.expired:
+            break
+        waiting &= now.ids != now.ids[row]
+        if len(way := corridor(row, 2 * stray[row])):
+            now = min(now, joined(row, way), key=upset)
+    for _ in range(Tuning.bond_corridors * len(np.unique(now.ids[is_bound & ~now.is_body]))):
+        if not len(rows := np.flatnonzero(is_bound & ~now.is_body)) or clock.stopped:
+            break
+        if not len(way := corridor(row := rng.choice(rows), np.inf)):
+            is_bound &= now.ids != now.ids[row]
+            continue
+        now = joined(row, way)
+        tolls[way] *= (
+            Tuning.corridor_toll
+        )  # Two corridors that cross would cut each other for ever.
     return np.where(now.is_body, now.labels, UNASSIGNED)
 
 
-def _heads(instance: Instance) -> np.ndarray:
-    """Returns the rows of the fixed centers where those are points, as in a matrix."""
-    if instance.distances is None or instance.fixed_centers is None:
-        return np.empty(0, int)
-    return instance.fixed_centers[:, 0].astype(int)
-
-
-def _keeps_heads(instance: Instance, labels: np.ndarray) -> bool:
-    heads = _heads(instance)
-    return bool((labels[heads] == np.arange(len(heads))).all())
-
-
-def _pieces(instance: Instance, labels: np.ndarray, weights: np.ndarray) -> _Pieces:
+def _pieces(
+    instance: Instance, labels: np.ndarray, weights: np.ndarray, is_locked: np.ndarray
+) -> _Pieces:
+    """A cluster keeps its heaviest piece, among those with a locked point if it has any."""
     assert instance.adjacency is not None
     ids = graph.pieces(instance.adjacency, instance.n, labels)
     sums = np.bincount(ids, weights)
     merits = sums.copy()
-    merits[ids[_heads(instance)]] = np.inf
+    merits[ids[is_locked]] += sums.sum()
     order, bodies = np.argsort(merits[ids], kind="stable"), np.full(labels.max() + 2, -1)
     bodies[labels[order]] = ids[order]
     return _Pieces(labels, ids, sums[ids], (ids == bodies[labels]) & (labels != OUTLIER))

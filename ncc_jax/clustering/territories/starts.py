@@ -1,4 +1,4 @@
-"""Starts for the search for territories. They are connected, and may break the other limits."""
+"""Starts for the search for territories. They are connected, and may break the other rules."""
 
 import dataclasses
 
@@ -7,16 +7,18 @@ import numpy as np
 from ncc_jax.clustering import pipeline, presolve
 from ncc_jax.clustering.feasibility import proofs
 from ncc_jax.clustering.options import Options
-from ncc_jax.clustering.search.completing import complete
+from ncc_jax.clustering.search.completing import complete, distances
 from ncc_jax.clustering.starts import given, placement
+from ncc_jax.clustering.territories.anchors import Anchors
 from ncc_jax.clustering.territories.bridging import bridged
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import graph
+from ncc_jax.model.bonds import FREE, Bonds
+from ncc_jax.model.check import site_labels
 from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.matching import renumber
-from ncc_jax.model.solution import Solution
-from ncc_jax.prepare import Frame, cluster_ids, pad_rows, to_problem
+from ncc_jax.prepare import Frame, cluster_ids, pad_rows, to_core_labels, to_problem
 from ncc_jax.runtime.clock import Clock
 
 
@@ -26,6 +28,10 @@ class Starts:
     def __init__(self, instance: Instance, k: int, options: Options, clock: Clock) -> None:
         self._instance, self._k, self._options, self._clock = instance, k, options, clock
         self._relaxed = presolve.without_territories(instance)
+        self._anchors = Anchors(instance) if instance.has_bonds else None
+        if self._anchors is not None:
+            self._relaxed = self._anchors.merged(self._relaxed)
+        self._bonds = Bonds.of(instance)
         self.problem: Problem = to_problem(self._relaxed, k)
         shares = instance.measures / np.maximum(instance.measures.mean(axis=0), 1e-300)
         self._shares = shares.mean(axis=1) + 1e-3
@@ -38,15 +44,26 @@ class Starts:
         """Whether `placed` uses the placing."""
         return self._instance.n >= Tuning.placed_start_size * self._k and not self.problem.has_sites
 
-    def relaxed(self, start: np.ndarray | None) -> Solution | None:
-        """Solves the instance without its graph and its limit on moves."""
+    @property
+    def _has_free_locks(self) -> bool:
+        """Whether points are locked to clusters whose centers are free."""
+        instance = self._instance
+        return instance.sites is None and bool(self._bonds.locks.max() >= instance.n_fixed)
+
+    def relaxed(self, start: np.ndarray | None) -> np.ndarray | None:
+        """Solves the instance without the rules and costs that only this search knows."""
         instance, options, clock = self._relaxed, self._options, self._clock
         options = dataclasses.replace(options, refine=True)
+        if start is None and self._has_free_locks:
+            start = given.from_previous(self._bonds.locks, self._k)
         with clock.sparing(1 - Tuning.relaxed_share):
             first = pipeline.first_solution(
                 instance, self._k, options, clock, start=start, insists=False
             )
-            return first and pipeline.refine_feasible(instance, first, self._options, clock, False)
+            if first is None:
+                return None
+            found = pipeline.refine_feasible(instance, first, self._options, clock, False)
+        return self.renumber(site_labels(found))
 
     def near(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Returns a start that changes little in the labels of a relaxed solution."""
@@ -58,7 +75,11 @@ class Starts:
         if not self.places:
             return [self.drawn(rng) for _ in range(options.replicas)]
         with self._clock.sparing(1 - Tuning.relaxed_share):
-            found = placement.place_centers(self.problem, [], options, self._clock)
+            centers = []
+            if self._has_free_locks:
+                locks = given.from_previous(self._bonds.locks, self._k)
+                centers = [given.to_clustering(self._relaxed, self.problem, locks, rng).centers]
+            found = placement.place_centers(self.problem, centers, options, self._clock)
         return [self.near(given.to_labels(self._relaxed, self.problem, one), rng) for one in found]
 
     def drawn(self, rng: np.random.Generator) -> np.ndarray:
@@ -95,18 +116,52 @@ class Starts:
         return complete(plain, labels, scaled).labels
 
     def renumber(self, labels: np.ndarray) -> np.ndarray:
-        """Gives the clusters the numbers of the previous ones, if there are any."""
-        previous = self._instance.previous
-        return labels if previous is None else renumber(self._instance, labels, previous, self._k)
+        """Gives the clusters the numbers of the previous ones, or of their locks."""
+        if self._anchors is not None:
+            labels = labels[self._anchors.leaders]
+        labels = renumber(self._instance, labels, self._instance.previous, self._k)
+        return labels if self._anchors is None else self._anchors.matched(labels, self._k)
+
+    def _bound(self, labels: np.ndarray) -> np.ndarray:
+        """Keeps locks and groups. A cluster that this leaves empty takes the nearest free set."""
+        instance, (locks, _), problem = self._instance, self._bonds, self.problem
+        assert self._anchors is not None
+        before, labels, leaders = (
+            labels,
+            self._bonds.enforced(labels, self._shares),
+            self._anchors.leaders,
+        )
+        needed = np.arange(self._k) if instance.sites is None else np.unique(before[before >= 0])
+        if instance.sites is not None and instance.k is not None:
+            missing = np.setdiff1d(np.arange(self._k), needed)
+            required = () if instance.required_sites is None else instance.required_sites
+            needed = np.append(needed, missing[np.argsort(~np.isin(missing, required))])[
+                : instance.k
+            ]
+        elif instance.required_sites is not None:
+            needed = np.union1d(needed, instance.required_sites)
+        for cluster in np.setdiff1d(needed, labels):
+            others = np.bincount(labels + 1)[labels + 1] - np.bincount(leaders)[leaders]
+            rows = np.flatnonzero((locks == FREE) & ((others > 0) | (labels == OUTLIER)))
+            if not len(rows):
+                break
+            center = problem.points.positions[np.argmax(before == cluster)]
+            if instance.sites is not None or cluster < instance.n_fixed:
+                center = problem.limits.fixed_centers[to_core_labels(instance, cluster, self._k)]
+            nearest = rows[
+                distances(problem, problem.points.positions[rows], center[None]).argmin()
+            ]
+            labels[leaders == leaders[nearest]] = cluster
+        return labels
 
     def _connect(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Keeps one piece of each cluster, and lets the clusters grow over the other pieces."""
-        instance = self._instance
+        instance, labels = self._instance, labels if self._anchors is None else self._bound(labels)
         if instance.adjacency is None:
             return labels
         from scipy.sparse.csgraph import dijkstra
 
-        kept = bridged(instance, self._graph, labels, self._shares, rng, self._clock)
+        kept = bridged(instance, self._graph, self._bonds, labels, self._shares, rng, self._clock)
         self._share_out(kept, rng)
         sources = dijkstra(
             self._graph, indices=np.flatnonzero(kept >= 0), min_only=True, return_predecessors=True
@@ -122,14 +177,13 @@ class Starts:
     def _share_out(self, labels: np.ndarray, rng: np.random.Generator) -> None:
         """Moves clusters between the parts of the graph, until each has as many as it can have."""
         instance, (parts, fewest, most) = self._instance, self._parts
-        pinned = 0 if instance.distances is None else instance.n_fixed
         for _ in range(self._k if len(fewest) > 1 else 0):
             clusters, first = np.unique(labels[labels >= 0], return_index=True)
             homes = parts[labels >= 0][first]
             counts = np.bincount(homes, minlength=len(fewest))
             takers = np.flatnonzero(counts < (fewest if (counts < fewest).any() else most))
             givers = counts > (most if (counts > most).any() else fewest)
-            movable = clusters[givers[homes] & (clusters >= pinned)]
+            movable = clusters[givers[homes] & ~np.isin(clusters, self._bonds.locks)]
             if instance.sites is not None and instance.k is None and (counts < fewest).any():
                 movable = np.append(movable, np.setdiff1d(np.arange(self._k), clusters))
             if ((fewest <= counts) & (counts <= most)).all() or not len(movable) or not len(takers):

@@ -20,7 +20,7 @@ from ncc_jax.core.search.plan import Penalties, Plan, Rules
 from ncc_jax.core.search.tuning import Tuning
 
 # The random numbers of one step.
-_FIRST, _SECOND, _THRESHOLD, _WILD, _ROW, _TURN, _VISITS, _WHOLE, _RIVALS = range(9)
+_FIRST, _SECOND, _THRESHOLD, _WILD, _ROW, _TURN, _VISITS, _WHOLE, _RIVALS, _GROUP = range(10)
 
 
 class Territories(NamedTuple):
@@ -37,6 +37,7 @@ class Cooling(NamedTuple):
     steps: Values  # () int32
     temperatures: Values  # (2,) float32, above zero
     violation_odds: Values  # (2,) float32, above zero: the odds that a limit is to be broken
+    emphasis: Values | None = None  # (2, 2) float32, above zero: `Splits.emphasis`
 
 
 class Annealed(NamedTuple):
@@ -94,6 +95,10 @@ def anneal_borders(
         temperature, odds = (
             a * (b / a) ** share for a, b in (cooling.temperatures, cooling.violation_odds)
         )
+
+        if plan.splits is not None and cooling.emphasis is not None:
+            first, last = cooling.emphasis
+            plan.splits.emphasis.value = first * (last / first) ** share
 
         @if_((steps.value == 0) | (not exact))
         def _() -> None:
@@ -234,23 +239,26 @@ def _draw_second(
 def _step(plan: Plan, border: IndexSet, temperature: Array, seed: Array) -> Array:
     """Draws one or two moves, and makes them if they pass. Says whether they did."""
     row, target = _draw_move(plan, border, mix(seed, _FIRST))
-    # Or points without any cost would wander, and leave the borders ragged.
-    temperature *= jnp.minimum(
-        Tuning.weightless_temperature * look(plan.problem.points.cost_weights, row), 1
-    )
+    if plan.rules.border_prices is None:  # Or points without any cost would leave borders ragged.
+        temperature *= jnp.minimum(
+            Tuning.weightless_temperature * look(plan.problem.points.cost_weights, row), 1
+        )
+    if (groups := plan.rules.groups) is not None:  # Each of its points would draw a large group.
+        is_drawn = uniform(seed, _GROUP) * look(groups.sizes, row) < Tuning.group_draws
+        target = jnp.where(is_drawn, target, UNASSIGNED)
     threshold = -temperature * jnp.log(uniform(seed, _THRESHOLD))
     moves, whole, second, beyond, kept = Cell(0), Cell(False), Cell(0), Cell(0), Cell(False)
 
     @if_(target != UNASSIGNED)
     def _() -> None:
-        source, weight = plan.labels[row], plan.weight(row)
-        moving = plan.moving(row, source, target)
-        change = plan.price(row, source, target) - plan.moved_penalty()
-        change -= plan.penalty(source) + plan.penalty(target)
-        alone = change + plan.penalty(source, -weight, -1) + plan.penalty(target, weight, 1)
+        source = plan.labels[row]
+        price, weight, count, moving = plan.quote(row, source, target)
+        change = price - plan.moved_penalty() - plan.penalty(source) - plan.penalty(target)
+        alone = change + plan.penalty(source, -weight, -count) + plan.penalty(target, weight, count)
         size, may_close = plan.members.sizes[source], plan.problem.free_count
-        may_leave = (size > 1) | (source < plan.problem.outside) | (may_close is not None)
-        moves.value = may_leave & (alone + plan.moved_penalty(moving) < threshold)
+        may_leave = (size > count) | (source < plan.problem.outside) | (may_close is not None)
+        pays = alone + plan.moved_penalty(moving) < threshold
+        moves.value = may_leave & (pays | plan.mends(row, source, target))
         if plan.problem.has_sites:
             rare = uniform(seed, _WHOLE) * size < Tuning.relocation_points
             whole.value = (
@@ -266,15 +274,14 @@ def _step(plan: Plan, border: IndexSet, temperature: Array, seed: Array) -> Arra
 
             @if_(end != UNASSIGNED)
             def _() -> None:
-                leaving, swaps = plan.weight(other), end == source
-                both = (
-                    change + plan.price(other, target, end) + plan.penalty(target, weight - leaving)
-                )
-                both += plan.penalty(source, swaps * leaving - weight, swaps - 1)
+                follows, swaps = plan.quote(other, target, end), end == source
+                leaving = follows.weight
+                both = change + follows.price + plan.penalty(target, weight - leaving)
+                both += plan.penalty(source, swaps * leaving - weight, swaps * follows.size - count)
                 both += jnp.where(swaps, 0, plan.penalty(end, leaving, 1) - plan.penalty(end))
-                both += plan.moved_penalty(moving + plan.moving(other, target, end))
+                both += plan.moved_penalty(moving + follows.moving)
                 moves.value = jnp.where(
-                    (both < threshold + temperature) | (swaps & (size == 1)), 2, 0
+                    (both < threshold + temperature) | (swaps & (size == count)), 2, 0
                 )
                 second.value, beyond.value = other, end
 
@@ -289,6 +296,8 @@ def _step(plan: Plan, border: IndexSet, temperature: Array, seed: Array) -> Arra
             plan.move(moved, to, whole.value, uniform(seed, _TURN), most.astype(jnp.int32))
 
         passes = plan.change.value + plan.penalized.value < threshold
+        if plan.has_bonds:
+            passes = jnp.where(plan.mended == 0, passes, plan.mended > 0)
         kept.value = passes & plan.valid.value & plan.keeps_its_clusters()
         if_(~kept.value)(plan.undo)
 

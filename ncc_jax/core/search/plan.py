@@ -5,17 +5,26 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ncc_jax.core.cells import Cell, assign, for_, if_, values
+from ncc_jax.core.cells import Cell, assign, cells, for_, if_, values, while_
 from ncc_jax.core.centers import measure, tilt
-from ncc_jax.core.kernel import look
+from ncc_jax.core.kernel import HUGE, look
 from ncc_jax.core.objective import VIOLATED, Values
 from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
 from ncc_jax.core.search.connection import Connection, each_neighbour
+from ncc_jax.core.search.layout import Regions, Splits, border_change, border_cost
 from ncc_jax.core.search.members import Members, Neighbours
 
 
+class Groups(NamedTuple):
+    """The points that must share a cluster, as rings. One that is free is its own ring."""
+
+    after: Values  # (N,)
+    before: Values  # (N,)
+    sizes: Values  # (N,) float32
+
+
 class Rules(NamedTuple):
-    """What territories must keep, beside the limits on their (K, R) loads."""
+    """What territories must keep beside the limits on their (K, R) loads, and what else costs."""
 
     neighbours: Neighbours
     units: Values  # (R,) float32, one over the mean weight of each measure
@@ -23,6 +32,19 @@ class Rules(NamedTuple):
     connected: Values | None = None  # present if each cluster must be connected
     previous: Values | None = None  # (N,) a cluster or UNASSIGNED
     most_moved: Values | None = None  # () int32, of the first measure
+    locks: Values | None = None  # (N,) a cluster or UNASSIGNED
+    groups: Groups | None = None
+    border_prices: Values | None = None  # (E,) float32, for each of `neighbours.rows`
+    regions: Regions | None = None
+
+
+class Quote(NamedTuple):
+    """What the move of a point and its group would change, if nothing else went along."""
+
+    price: Array  # without penalties
+    weight: Array  # (R,)
+    size: Array | int
+    moving: Array | int  # the weight that would leave its previous cluster, less what returns
 
 
 class Penalties(NamedTuple):
@@ -37,15 +59,18 @@ class _Tally(NamedTuple):
     moved: Values  # weight that has left its previous cluster
     vacant: Values  # clusters that are empty and must not be
     opened: Values  # clusters that are not empty, without that of the outliers
+    broken: Values  # locks that do not hold, and links of a group's ring between two clusters
 
 
 class Plan:
     """A clustering whose limits on loads and moves are penalized. Its other rules always hold.
 
+    A start may break locks and groups. No trial breaks more of them, and one that mends any passes.
+
     Attributes:
         rows, count: the points that the present trial has moved.
         change: what that trial has added to the cost.
-        penalized: the same for the penalties.
+        penalized: the same for the penalties, and for the guide to whole regions.
         valid: whether it has kept the other rules so far.
     """
 
@@ -64,7 +89,7 @@ class Plan:
             Cell(0.0),
             Cell(True),
         )
-        self._tally, self._before = (_Tally(*(Cell(0) for _ in range(4))) for _ in range(2))
+        self._tally, self._before = (_Tally(*(Cell(0) for _ in _Tally._fields)) for _ in range(2))
         centered = problem.objective.center == "centroid" and problem.objective.power == 1
         self._tilts = Cell(jnp.zeros_like(centers)) if centered else None
         for_(problem.k)(lambda cluster: self._enter_in_tally(cluster, 1))
@@ -73,10 +98,27 @@ class Plan:
         def _(row: Array) -> None:
             self._tally.moved.value += self._moved(row, self.labels[row])
 
+        self.splits = None if rules.regions is None else Splits(problem, rules.regions, labels)
+
+        @for_(problem.n if self.has_bonds else 0)
+        def _(row: Array) -> None:
+            self._tally.broken.value += self._breaks(row, self.labels[row], both_links=False)
+
+    @property
+    def has_bonds(self) -> bool:
+        """Whether there are locks or groups."""
+        return self.rules.locks is not None or self.rules.groups is not None
+
+    @property
+    def mended(self) -> Array:
+        """How many locks and links the trial has mended; negative if it has broken some."""
+        return self._before.broken.value - self._tally.broken.value
+
     @property
     def is_feasible(self) -> Array:
         """Whether no limit is broken."""
-        return (self._tally.violated.value == 0) & (self.excess_moved() == 0)
+        tally = self._tally
+        return (tally.violated.value + tally.broken.value == 0) & (self.excess_moved() == 0)
 
     @property
     def work(self) -> Array | int:
@@ -118,8 +160,45 @@ class Plan:
         """Returns by how much a move would raise the weight that has left its previous cluster."""
         return self._moved(row, target) - self._moved(row, source)
 
-    def price(self, row: Array, source: Array, target: Array) -> Array:
-        """Returns what a move would add to the cost: exactly for inertia, and else nearly."""
+    def quote(self, row: Array, source: Array, target: Array) -> Quote:
+        """Returns what a move would change. Its price is HUGE for a locked point."""
+        if (groups := self.rules.groups) is None:
+            price = self._price(row, source, target)
+            price += 0 if self.splits is None else self.splits.change(row, source, target)[1]
+            found = Quote(price, self.weight(row), 1, self.moving(row, source, target))
+        else:
+            found = self._group_quote(groups, row, source, target)
+        if self.rules.locks is None:
+            return found
+        is_locked = look(self.rules.locks, row) == source
+        return found._replace(price=jnp.where(is_locked, HUGE, found.price))
+
+    def mends(self, row: Array, source: Array, target: Array) -> Array | bool:
+        """Says whether a move would bring a point to its lock, or to others of its group."""
+        return self.has_bonds and self._breaks(row, target) < self._breaks(row, source)
+
+    def _group_quote(self, groups: Groups, row: Array, source: Array, target: Array) -> Quote:
+        sums, at = cells(Quote(jnp.float32(0), jnp.zeros_like(self.weight(row)), 0, 0)), Cell(row)
+
+        @while_(lambda: (sums.size.value == 0) | (at.value != row))
+        def _() -> None:
+            mate, at.value = at.value, look(groups.after, at.value)
+            sums.price.value += self._price(mate, source, target)
+            sums.weight.value += self.weight(mate)
+            sums.moving.value += self.moving(mate, source, target)
+            sums.size.value += 1
+
+        found = values(sums)
+        price = found.price
+        price += 0 if self.splits is None else self.splits.change(row, source, target)[1]
+        # One by one, each would part from the others and find the centers unmoved.
+        is_rough = self.rules.border_prices is not None or self.splits is not None
+        is_few = self.members.sizes[source] + self.members.sizes[target] < 8 * found.size
+        is_rough = (found.size > 1) & (is_rough | is_few)
+        return found._replace(price=jnp.where(is_rough, jnp.minimum(price, 0), price))
+
+    def _price(self, row: Array, source: Array, target: Array) -> Array:
+        """Returns what a move adds to the cost but for splits: exactly for inertia, else nearly."""
         members, point = self.members, row_of(self.problem.points, row)
         change = members.change(row, source, -1) + members.change(row, target, 1)
         for cluster, sign in ((source, -1), (target, 1)):
@@ -128,6 +207,8 @@ class Plan:
                 change += sign * point.cost_weights * tilt(point.positions, axes)
             if (opening := self.problem.limits.opening_costs) is not None:
                 change += sign * (members.sizes[cluster] == (sign < 0)) * look(opening, cluster)
+        if (prices := self.rules.border_prices) is not None:
+            change += border_change(self.rules.neighbours, prices, self.labels, row, source, target)
         return change
 
     def begin(self) -> None:
@@ -141,27 +222,51 @@ class Plan:
         assign(self._before, values(self._tally))
 
     def move(self, row: Array, target: Array, whole: Array, turn: Array, most: Array) -> None:
-        """Moves a point with all that it would cut off, or its `whole` cluster to an empty one.
+        """Moves a point with its group and all that they cut off, or its `whole` cluster.
 
         `turn` and `most` are as for `Connection.cut_off`.
         """
-        members, source, first = self.members, self.labels[row], self.count.value
-        at = Cell(row)
+        source, groups = self.labels[row], self.rules.groups
+        self.valid.value &= source != target
+        if groups is None:
+            self.valid.value &= self._touches(row, target)
+            self._move_one(row, source, target, whole, turn, most)
+            return
+        at, idle, before = Cell(row), Cell(0), self.count.value
+
+        # One may touch the target only once another has gone ahead, so it goes round again.
+        @while_(lambda: self.valid.value & (idle.value < look(groups.sizes, row)))
+        def _() -> None:
+            mate, at.value = at.value, look(groups.after, at.value)
+            goes = (self.labels[mate] == source) & self._touches(mate, target)
+            if_(goes)(lambda: self._move_one(mate, source, target, whole, turn, most))
+            idle.value = jnp.where(goes, 1, idle.value + 1)
+
+        self.valid.value &= self.count.value > before
+
+    def _touches(self, row: Array, target: Array) -> Array | bool:
+        """Says whether a cluster stays connected if a point joins it."""
+        if self._connection is None:
+            return True
+        touches = Cell((self.members.sizes[target] == 0) | (target < self.problem.outside))
+
+        def touch(other: Array) -> None:
+            touches.value |= self.labels[other] == target
+
+        each_neighbour(self.rules.neighbours, row, touch)
+        return touches.value
+
+    def _move_one(
+        self, row: Array, source: Array, target: Array, whole: Array, turn: Array, most: Array
+    ) -> None:
+        members, first, at = self.members, self.count.value, Cell(row)
 
         @for_(jnp.where(whole, members.sizes[source], 1))
         def _(_: Array) -> None:
             self.rows[self.count.value], at.value = at.value, members.after[at.value]
             self.count.value += 1
 
-        self.valid.value &= source != target
         if (connection := self._connection) is not None:
-            touches = Cell((members.sizes[target] == 0) | (target < self.problem.outside))
-
-            def touch(other: Array) -> None:
-                touches.value |= self.labels[other] == target
-
-            each_neighbour(self.rules.neighbours, row, touch)
-            self.valid.value &= touches.value
 
             @if_(self.valid.value & ~whole & (source >= self.problem.outside))
             def _() -> None:
@@ -187,7 +292,7 @@ class Plan:
         @for_(self.count.value)
         def _(step: Array) -> None:
             index = self.count.value - 1 - step
-            self.members.move(self.rows[index], self._sources[index])
+            self._relabel(self.rows[index], self._sources[index])
 
         assign(self._tally, values(self._before))
 
@@ -207,6 +312,10 @@ class Plan:
                 cost += look(opening, cluster) * (look(clusters.sizes, cluster) > 0)
             total.value += cost
 
+        if (prices := self.rules.border_prices) is not None:
+            total.value += border_cost(self.rules.neighbours, prices, self.labels, problem.n)
+        if self.splits is not None and self.rules.regions is not None:
+            total.value += self.rules.regions.price * self.splits.count.value
         return total.value, allowed.value
 
     def _shift(self, row: Array, source: Array, target: Array) -> None:
@@ -215,7 +324,12 @@ class Plan:
             center = look(problem.limits.fixed_centers, source)[0]
             is_center = center == look(problem.points.positions, row)[0]
             self.valid.value &= ~(is_center & (source < problem.n_fixed))
-        self.change.value += self.price(row, source, target)
+        self.change.value += self._price(row, source, target)
+        if self.splits is not None:
+            true, felt = self.splits.change(row, source, target)
+            self.change.value += true
+            self.penalized.value += felt - true
+        self._tally.broken.value += self._breaks(row, target) - self._breaks(row, source)
         self.penalized.value += (
             (self.penalty(source, -weight, -1) - self.penalty(source))
             + (self.penalty(target, weight, 1) - self.penalty(target))
@@ -223,10 +337,27 @@ class Plan:
         )
         for cluster in (source, target):
             self._enter_in_tally(cluster, -1)
-        self.members.move(row, target)
+        self._relabel(row, target)
         for cluster in (source, target):
             self._enter_in_tally(cluster, 1)
         self._tally.moved.value += moving
+
+    def _relabel(self, row: Array, target: Array) -> None:
+        if self.splits is not None:
+            self.splits.move(row, self.labels[row], target)
+        self.members.move(row, target)
+
+    def _breaks(self, row: Array, cluster: Array, both_links: bool = True) -> Array:
+        """Counts what a point breaks in a cluster: its lock, and the links of its ring."""
+        count = jnp.int32(0)
+        if self.rules.locks is not None:
+            lock = look(self.rules.locks, row)
+            count += (lock != UNASSIGNED) & (lock != cluster)
+        if (groups := self.rules.groups) is not None:
+            for ring in (groups.after, groups.before) if both_links else (groups.after,):
+                mate = look(ring, row)
+                count += (mate != row) & (self.labels[mate] != cluster)
+        return count
 
     def _enter_in_tally(self, cluster: Array, sign: int) -> None:
         problem, tally, empty = self.problem, self._tally, self.members.sizes[cluster] == 0

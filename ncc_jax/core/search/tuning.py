@@ -313,6 +313,17 @@ class Tuning:
     placed_start_size = 8  # Smaller clusters gain nothing from a placing that splits their points.
     drawn_start_size = 200  # Larger clusters do not find their places from a random start.
 
+    # Locks, groups, smoothing and regions
+    group_draws = 4  # A group is drawn at most so many times as often as a point.
+    least_distance_share = 4e-3  # is left at `smoothing=1`, so that forbidden pairs still count
+    border_temperature = 0.6  # in mean prices of a pair of neighbours
+    first_emphasis = 3e-3, 0.3  # Each annealing draws the share of a split's price to begin with.
+    counted_share = 0.1  # of that goes to the number of splits, beside the guide
+    recut_share = 0.5  # of the annealings from the best plan first cut some of its clusters anew
+    most_recuts = 3  # pairs of neighbours in one
+    corridor_toll = 30  # times as dear is a point for the next corridor, once one has used it
+    bond_corridors = 8  # for each piece that must be joined, after which a start is given up
+
     # Repair
     # This lets the search cross the plateaus of a count of points out of reach.
     mending_temperature = 2.0
