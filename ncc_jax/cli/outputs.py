@@ -17,13 +17,13 @@ from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.tables import shapes, workbook
 from ncc_jax.io.tables.table import quote
 from ncc_jax.io.writing import results, writer
-from ncc_jax.model.report import Report
+from ncc_jax.model.report import OTHER_TABLES, Report
 from ncc_jax.pictures import html_map
 from ncc_jax.pictures.plot import new_figure, plot
 from ncc_jax.pictures.scene import scene
 from ncc_jax.runtime.atomic import explain, replacing
 
-_OWN_SHEETS = ("points", "centers", "clusters", "routes", "build_order", "summary", "violations")
+_OWN_SHEETS = ("points", "centers", "clusters", "routes", "summary", "violations")
 
 
 def takes_stdout(request: Request) -> bool:
@@ -117,7 +117,9 @@ def _write_table(source: Source, report: Report, target: Target) -> None:
 def _keep_other_sheets(path: Path) -> None:
     """Copies a workbook that has the user's own sheets, which could not be carried over whole."""
     names = workbook.sheet_names(path) if path.is_file() else []
-    if others := [name for name in names if name not in _OWN_SHEETS]:
+    # In a workbook of the user's making, a sheet "territories" is theirs.
+    own = (*_OWN_SHEETS, *OTHER_TABLES) if names[:2] == ["points", "clusters"] else _OWN_SHEETS
+    if others := [name for name in names if name not in own]:
         with replacing(copy := targets.unused(path, "-old")) as draft:
             shutil.copyfile(path, draft)
         messages.note(f"{path} had other sheets, such as {quote(others[0])}. It is kept as {copy}.")

@@ -2,7 +2,7 @@
 
 from ncc_jax.io.reading import columns
 from ncc_jax.io.reading.reader import Source
-from ncc_jax.model.report import Report, labelled
+from ncc_jax.model.report import Listing, Report, labelled
 
 
 def describe(source: Source, report: Report, solved: bool) -> str:
@@ -15,13 +15,14 @@ def describe(source: Source, report: Report, solved: bool) -> str:
     if solved:
         early = ", stopped early" if report.interrupted else ""
         last = [("time", f"{report.seconds:.1f} s{early}")]
-    return "\n".join([report.size, *labelled([*read, *report.lines, *last]), *_table(report)])
+    tables = [line for listing in report.listings for line in ("", *_table(listing))]
+    return "\n".join([report.size, *labelled([*read, *report.lines, *last]), *tables])
 
 
-def _table(report: Report) -> list[str]:
-    cells = [[title, *values] for title, values in report.overview.items()]
+def _table(listing: Listing) -> list[str]:
+    cells = [[title, *values] for title, values in listing.items()]
     padded = ([cell.rjust(2 + max(map(len, column))) for cell in column] for column in cells)
-    return ["", *map("".join, zip(*padded, strict=True))] if cells else []
+    return list(map("".join, zip(*padded, strict=True)))
 
 
 def _coordinates(source: Source) -> str:

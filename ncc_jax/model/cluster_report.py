@@ -1,28 +1,19 @@
-"""The `Report` on clusters."""
+"""The `Report` on clusters. It measures; `cluster_wording` and `cluster_tables` present."""
 
 import functools
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ncc_jax.model import geometry, wording
+from ncc_jax.model import cluster_tables, cluster_wording, geometry, wording
 from ncc_jax.model.cluster_rules import RULES
 from ncc_jax.model.instance import OUTLIER, Instance
-from ncc_jax.model.report import Columns, Names, Report, Violation
+from ncc_jax.model.report import Columns, Line, Listing, Names, Report, Violation
 from ncc_jax.model.rollout import in_order
 from ncc_jax.model.solution import Rollout, Solution
-from ncc_jax.model.wording import count, figure, share, short, span
-
-_LISTED = 30  # clusters in the overview, at most
-_MEANINGS = {
-    "inertia": "summed squared distance to the centers",
-    "median": "summed distance to the centers",
-    "centered": "summed distance to the centroids",
-    "coverage": "the weight that is left out",
-    "longest": "the longest distance to a center",
-}
+from ncc_jax.model.tally import Tally
+from ncc_jax.model.wording import count
 
 
 class ClusterReport(Report):
@@ -35,6 +26,11 @@ class ClusterReport(Report):
         self.instance, self.given, self.names = instance, labels, names or Names()
         used = np.bincount(np.append(labels, instance.standing) + 1)[1:] > 0
         self.ids, self.labels = np.flatnonzero(used), np.append(used.cumsum() - 1, OUTLIER)[labels]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """(k,) the number of points in each cluster."""
+        return np.bincount(self.labels + 1, minlength=len(self.ids) + 1)[1:]
 
     @functools.cached_property
     def loads(self) -> np.ndarray:
@@ -66,6 +62,19 @@ class ClusterReport(Report):
         return (
             None if self.moved is None else float(weights[self.moved].sum() / (weights.sum() or 1))
         )
+
+    @functools.cached_property
+    def after(self) -> Tally:
+        """The plan's figures for its own territories, and for those that it dissolves."""
+        previous = self.instance.previous
+        ids = self.ids if previous is None else np.union1d(self.ids, previous[previous >= 0])
+        return Tally(self.instance, self.given, ids)
+
+    @functools.cached_property
+    def before(self) -> Tally | None:
+        """The previous plan's figures for the same territories."""
+        previous = self.instance.previous
+        return None if previous is None else Tally(self.instance, previous, self.after.ids)
 
     @functools.cached_property
     def _centers(self) -> tuple[np.ndarray, np.ndarray | None]:
@@ -119,7 +128,7 @@ class ClusterReport(Report):
 
     @functools.cached_property
     def cost(self) -> float:
-        instance, rows = self.instance, np.flatnonzero(self.labels != OUTLIER)
+        instance = self.instance
         if instance.min_covered is not None:
             opening = instance.opening_costs
             return float(len(self.ids) if opening is None else opening[self.ids].sum())
@@ -127,17 +136,26 @@ class ClusterReport(Report):
             return self.left_out
         if instance.objective == "longest":
             return float(self.spread.longest.max(initial=0))
-        cost = float(geometry.terms(instance, rows, self.distances[rows]).sum())
-        if instance.has_layout:  # An unreachable pair stays so, however little distances count.
+        return sum(self.cost_parts.values())
+
+    @property
+    def cost_parts(self) -> dict[str, float]:
+        """The terms of an objective that sums distances."""
+        instance, rows = self.instance, np.flatnonzero(self.labels != OUTLIER)
+        parts = {"distance": float(geometry.terms(instance, rows, self.distances[rows]).sum())}
+        if instance.smoothing:
             layout = instance.layout
-            cost = (
-                cost if np.isinf(cost) else layout.distance_share * cost + layout.cost(self.given)
-            )
+            if np.isfinite(parts["distance"]):  # A forbidden pair stays so, even at a share of 0.
+                parts["distance"] *= layout.distance_share
+            parts["border"] = float(layout.border_price * layout.border(self.given))
+        if instance.regions is not None and instance.split_penalty:
+            layout = instance.layout
+            parts["split"] = float(layout.split_price * layout.splits(self.given).sum())
         if instance.outlier_cost is not None:
-            cost += float(instance.outlier_cost[self.labels == OUTLIER].sum())
+            parts["outlier"] = float(instance.outlier_cost[self.labels == OUTLIER].sum())
         if instance.opening_costs is not None:
-            cost += float(instance.opening_costs[self.ids].sum())
-        return cost
+            parts["opening"] = float(instance.opening_costs[self.ids].sum())
+        return parts
 
     @functools.cached_property
     def plan(self) -> Solution:
@@ -173,6 +191,22 @@ class ClusterReport(Report):
         usual = [f"measure {index}" for index in range(self.loads.shape[1])]
         return list(self.names.measures) or usual
 
+    def by_measure(self, title: str, amounts: np.ndarray) -> Columns:
+        """Returns (m, r) amounts as columns. Where there are several measures, titles name them."""
+        if self.instance.weights.ndim == 1:
+            return {title: amounts[:, 0]}
+        pairs = zip(self.measure_names, amounts.T, strict=True)
+        return {f"{title}_{name}": column for name, column in pairs}
+
+    def territory_names(self, ids: np.ndarray) -> list[Any]:
+        """Returns what some labels are called, whether or not the plan uses them; None for -1."""
+        named = self.names.groups
+        if self.chooses_sites or not named:
+            named = self.names.centers
+        found = [named[id_] if 0 <= id_ < len(named) else "" for id_ in ids.tolist()]
+        pairs = zip(ids.tolist(), found, strict=True)
+        return [None if id_ == OUTLIER else id_ if name == "" else name for id_, name in pairs]
+
     def called(self, id_: int) -> str:
         if self.instance.sites is None:
             return super().called(id_)
@@ -184,52 +218,21 @@ class ClusterReport(Report):
         return f"{count(inside, 'point')} in {count(len(self.ids), 'cluster')}"
 
     @property
-    def lines(self) -> list[tuple[str, str]]:
-        instance, out, unit, lines = self.instance, self.labels == OUTLIER, self.unit, []
-        for measure, name in enumerate(self.measure_names if len(self.ids) else ()):
-            loads, least, most = (one[:, measure] for one in (self.loads, *self.limits))
-            title = f"{wording.quoted(name)}: " if instance.weights.ndim > 1 else ""
-            minimum = "" if instance.min_load is None else f"minimum {span(least)}, "
-            lines.append(("loads", f"{title}{span(loads)} ({minimum}{wording.capacity(most)})"))
-        if instance.sites is not None:
-            lines.append(("sites", self._open_sites(len(instance.sites))))
-        if self.rollout is not None or (instance.max_distance is not None and out.any()):
-            lines.append(("covered", self._coverage))
-        if instance.outlier_cost is not None or out.any():
-            weight = figure(instance.measures[out, 0].sum())
-            lines.append(("left out", f"{count(out.sum(), 'point')}, with a weight of {weight}"))
-        if self.moved is not None:
-            moved = count(self.moved.sum(), "point")
-            lines.append(("moved", f"{moved}, with {self.moved_share:.2%} of the weight"))
-        meaning = f"{instance.objective}: {_MEANINGS[instance.objective]}"
-        if instance.min_covered is not None:
-            meaning = "the opening costs" if self._overheads else "the number of sites"
-        elif self._overheads:
-            meaning += f", and {' and '.join(self._overheads)} costs"
-        lines.append(("cost", f"{figure(self.cost)}{self._cost_unit('^2')} ({meaning})"))
-        if self.bound is not None:
-            lines.append(("proved", self._proof(self.bound)))
-        mean, longest = short(self.spread.mean), short(self.spread.longest.max(initial=0))
-        return [*lines, ("distance", f"mean {mean}{unit}, longest {longest}{unit}")]
+    def lines(self) -> list[Line]:
+        return list(cluster_wording.lines(self))
 
     @property
-    def overview(self) -> dict[str, list[str]]:
-        if self.rollout is not None and (self.chooses_sites or self.instance.n_fixed):
-            return self._listed_order
-        if not 1 < len(self.ids) <= _LISTED:
-            return {}
-        named = {"cluster": self.group_names, "center": self.center_names}
-        return {
-            **{
-                title: [wording.one_line(name) for name in names]
-                for title, names in named.items()
-                if set(names) != {""}
-            },
-            "points": [f"{size:,}" for size in self._sizes],
-            "load": [" / ".join(map(figure, loads)) for loads in self.loads],
-            "mean distance": [short(value) + self.unit for value in self.spread.means],
-            "longest": [short(value) + self.unit for value in self.spread.longest],
-        }
+    def overview(self) -> Listing:
+        return cluster_wording.overview(self)
+
+    @property
+    def listings(self) -> list[Listing]:
+        return [one for one in (self.overview, cluster_wording.transfers(self)) if one]
+
+    @property
+    def other_tables(self) -> dict[str, Callable[[], Columns]]:
+        makers = cluster_tables.others(self)
+        return {name: functools.partial(make, self) for name, make in makers.items()}
 
     @property
     def numbers(self) -> tuple[Columns, dict[str, Any]]:
@@ -241,126 +244,18 @@ class ClusterReport(Report):
         titles = ["cluster"] if instance.sites is None else ["cluster", "site", "distance"]
         return titles if instance.previous is None else [*titles, "moved"]
 
-    @property
-    def _sizes(self) -> np.ndarray:
-        return np.bincount(self.labels + 1, minlength=len(self.ids) + 1)[1:]
-
-    def _open_sites(self, candidates: int) -> str:
-        text, k = f"{len(self.ids):,} of {candidates:,} are open", len(self.ids)
-        if kept := len(self.instance.standing):
-            text += f": {kept:,} required and {k - kept:,} new"
-        empty = np.count_nonzero(self._sizes == 0)
-        return f"{text}; {empty:,} without a point" if empty else text
-
-    @property
-    def _coverage(self) -> str:
-        text = f"{share(self.covered)} of the weight"
-        if (radius := self.instance.max_distance) is not None:
-            text += f" within {figure(radius)}{self.unit}"
-        if self.rollout is None or not len(self.instance.standing):
-            return text
-        before = self.rollout.before
-        gain = figure(float(f"{(self.covered - before) * self.instance.demand.sum():.9g}"))
-        return f"{text}; {share(before)} before, so {gain} more"
-
-    def _proof(self, bound: float) -> str:
-        instance, text = self.instance, wording.proof(self.cost, bound)
-        if instance.objective == "coverage" and instance.min_covered is None and bound < self.cost:
-            most = np.ceil(1e4 * (1 - bound / instance.demand.sum())) / 1e4
-            return f"{text}; no plan covers over {most:.2%}"
-        return text
-
-    @property
-    def _listed_order(self) -> dict[str, list[str]]:
-        order = self._other_tables()["build_order"]
-        listed = {
-            "order": [str(step) for step in order["order"]],
-            "new site": [wording.one_line(name) for name in order["center"]],
-            "adds": [figure(weight) for weight in order["adds"]],
-            "covered": [share(value) for value in order["covered"]],
-        }
-        return listed if 0 < len(order["order"]) <= _LISTED else {}
-
-    def _other_tables(self) -> dict[str, Columns]:
-        if self.rollout is None:
-            return {}
-        before, clusters, covered = self.rollout
-        groups, centers = self.group_names, self.center_names
-        gains = np.diff(covered, prepend=before) * self.instance.demand.sum()
-        order = {
-            "order": np.arange(1, len(clusters) + 1),
-            "cluster": [groups[cluster] for cluster in clusters],
-            "center": [centers[cluster] for cluster in clusters],
-            "adds": np.array([float(f"{gain:.9g}") for gain in gains]),
-            "covered": covered,
-        }
-        return {"build_order": order}
-
-    @property
-    def _overheads(self) -> list[str]:
-        costs = {"opening": self.instance.opening_costs, "outlier": self.instance.outlier_cost}
-        return [name for name, values in costs.items() if values is not None]
-
-    def _cost_unit(self, squared: str) -> str:
-        if self._overheads or not self.unit or self.instance.objective == "coverage":
-            return ""
-        return self.unit + squared if self.instance.objective == "inertia" else self.unit
-
     def _find_violations(self) -> Iterator[Violation]:
         for rule in RULES:
             yield from rule(self)
 
     def _item_columns(self) -> Columns:
-        columns: Columns = {"cluster": self.for_points(self.group_names, OUTLIER)}
-        if self.instance.sites is not None:
-            columns["site"] = self.for_points(
-                self.center_names, None if self.names.centers else OUTLIER
-            )
-        columns["distance"] = self.distances
-        return columns if self.moved is None else columns | {"moved": self.moved.astype(int)}
+        return cluster_tables.points(self)
 
     def _group_columns(self) -> Columns:
-        instance, (least, most) = self.instance, self.limits
-        columns: Columns = {"cluster": self.group_names}
-        if set(self.center_names) - {""}:
-            columns["center"] = self.center_names
-        columns["points"] = self._sizes
-        endings = [f"_{name}" for name in self.measure_names] if instance.weights.ndim > 1 else [""]
-        for title, amounts in (("load", self.loads), ("min_load", least), ("capacity", most)):
-            for ending, column in zip(endings, amounts.T, strict=True):
-                is_set = (
-                    instance.min_load is not None
-                    if title == "min_load"
-                    else np.isfinite(column).any()
-                )
-                if is_set or title == "load":
-                    columns[title + ending] = column
-        if instance.opening_costs is not None:
-            columns["opening_cost"] = instance.opening_costs[self.ids]
-        return columns | {
-            "mean_distance": self.spread.means,
-            "longest_distance": self.spread.longest,
-        }
+        return cluster_tables.clusters(self)
 
     def _totals(self) -> dict[str, Any]:
-        instance = self.instance
-        totals = {"k": len(self.ids), "objective": instance.objective, "cost": self.cost}
-        totals["mean_distance"] = self.spread.mean
-        totals["longest_distance"] = float(self.spread.longest.max(initial=0))
-        if self.unit:
-            totals["distance_unit"] = self.unit.strip()
-        if instance.outlier_cost is not None or instance.objective == "coverage":
-            totals["outliers"] = int(np.count_nonzero(self.labels == OUTLIER))
-            totals["covered"] = self.covered
-        if self.rollout is not None:
-            totals["covered_before"] = self.rollout.before
-        if self.bound is not None:
-            totals |= {"bound": self.bound, "gap": replace(self.plan, bound=self.bound).gap}
-        return totals if self.moved is None else totals | {"moved": self.moved_share}
+        return cluster_tables.totals(self)
 
     def _headline_parts(self) -> list[str]:
-        out = np.count_nonzero(self.labels == OUTLIER)
-        parts = [f"{self.size} and {out:,} left out" if out else self.size]
-        cost = f"cost {figure(self.cost)}{self._cost_unit('²')}"
-        parts.append(cost if self.rollout is None else f"{share(self.covered)} covered")
-        return parts if self.moved is None else [*parts, f"{self.moved_share:.1%} moved"]
+        return cluster_wording.headline_parts(self)

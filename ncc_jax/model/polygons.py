@@ -8,7 +8,7 @@ import numpy as np
 
 from ncc_jax.model import graph, sphere
 
-_SLIVER = 1e-3  # of the smaller polygon's width. A gap that is narrower is a flaw in the drawing.
+SLIVER = 1e-3  # of the smaller polygon's width. A gap that is narrower is a flaw in the drawing.
 _BORDER = 12  # slivers' widths. Two polygons that meet at a corner stay close for less than this.
 _SEAM = 150  # degrees, beyond which a polygon may have a neighbour across longitude 180
 _MANY_PARTS, _POLYGONS_A_PART = 20, 25  # With more parts, or smaller ones, gaps are the rule.
@@ -84,7 +84,7 @@ def _facing(shapes: np.ndarray, parts: np.ndarray, count: int) -> np.ndarray:
 def borders(shapes: np.ndarray) -> np.ndarray:
     """Returns the graph of the polygons that share a border, across any slivers."""
     shapely, shapes = library(), valid(shapes)
-    gaps, lines = _SLIVER * np.sqrt(shapely.area(shapes)), shapely.boundary(shapes)
+    gaps, lines = SLIVER * np.sqrt(shapely.area(shapes)), shapely.boundary(shapes)
     pairs = graph.tidy(shapely.STRtree(shapes).query(shapes, "dwithin", gaps).T)
     one, other = pairs.T
     shares = shapely.relate_pattern(shapes[one], shapes[other], "****1****")
@@ -105,7 +105,7 @@ def shared_lengths(shapes: np.ndarray, pairs: np.ndarray, on_globe: bool) -> np.
     """
     shapely, shapes, (one, other) = library(), valid(shapes), pairs.T
     widths = np.sqrt(shapely.area(shapes))
-    widened = shapely.buffer(shapes, _SLIVER * widths, join_style="mitre")
+    widened = shapely.buffer(shapes, SLIVER * widths, join_style="mitre")
     small, large = np.where(widths[one] <= widths[other], (one, other), (other, one))
     lines = shapely.intersection(shapely.boundary(shapes)[large], widened[small])
     if not on_globe:

@@ -1,6 +1,7 @@
 """What `evaluate` says of a plan, and what every output is made from."""
 
 import abc
+import collections
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +12,9 @@ import numpy as np
 from ncc_jax.model import wording
 
 Columns = dict[str, Any]  # each a list or a 1-D array
+Line = tuple[str, str]  # a label, and a figure in words
+Listing = dict[str, list[str]]  # columns of text
+OTHER_TABLES = ("build_order", "territories", "split_regions", "transfers")
 _LISTED = 10  # violations, in a summary
 
 
@@ -49,6 +53,18 @@ class Names(NamedTuple):
     point: Callable[[int], str] | None = None  # in a sentence
     member: Callable[[int], str] | None = None  # the same in a table
     unit: str = ""  # of distances on a plane
+
+
+class Tables(collections.UserDict[str, Any]):
+    """Tables by their names. Each is held as a function until it is first looked up."""
+
+    def __getitem__(self, name: str) -> Columns:
+        if callable(self.data[name]):
+            self.data[name] = self.data[name]()
+        return self.data[name]
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
 
 
 class Report(abc.ABC):
@@ -118,20 +134,26 @@ class Report(abc.ABC):
         return list(self._find_violations())
 
     @functools.cached_property
-    def tables(self) -> dict[str, Columns]:
-        """Columns for `pandas.DataFrame`.
+    def tables(self) -> Tables:
+        """Columns for `pandas.DataFrame`. A table is made when it is first looked up.
 
-        The tables are "points" and "clusters", or "stops" and "routes"; "violations"; "summary";
-        and for "coverage" the "build_order".
+        The tables are "points" and "clusters", or "stops" and "routes"; any `other_tables`;
+        "violations"; and "summary".
         """
-        titles = ("rule", "where", "amount", "sentence")
-        return {
-            f"{self.item}s": self._item_columns(),
-            f"{self.group}s": self._group_columns(),
-            **self._other_tables(),
-            "violations": {one: [getattr(v, one) for v in self.violations] for one in titles},
-            "summary": {"figure": list(self.totals), "value": list(self.totals.values())},
-        }
+        return Tables(
+            {
+                f"{self.item}s": self._item_columns,
+                f"{self.group}s": self._group_columns,
+                **self.other_tables,
+                "violations": self._violation_columns,
+                "summary": self._summary_columns,
+            }
+        )
+
+    @property
+    def other_tables(self) -> dict[str, Callable[[], Columns]]:
+        """What makes each of the `OTHER_TABLES` that this instance has."""
+        return {}
 
     @property
     def totals(self) -> dict[str, Any]:
@@ -157,7 +179,7 @@ class Report(abc.ABC):
         return ", ".join([*self._headline_parts(), *broken])
 
     @property
-    def verdict(self) -> list[tuple[str, str]]:
+    def verdict(self) -> list[Line]:
         """Whether the limits hold, and the first few violations, in the form of `lines`."""
         if self.feasible:
             return [("limits", "all are kept")]
@@ -174,13 +196,18 @@ class Report(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def lines(self) -> list[tuple[str, str]]:
+    def lines(self) -> list[Line]:
         """The main figures in words, each with a label."""
 
     @property
     @abc.abstractmethod
-    def overview(self) -> dict[str, list[str]]:
+    def overview(self) -> Listing:
         """A few columns of text, with a row for each group; or none."""
+
+    @property
+    def listings(self) -> list[Listing]:
+        """The tables that are short enough to print."""
+        return [self.overview] if self.overview else []
 
     @property
     @abc.abstractmethod
@@ -225,8 +252,13 @@ class Report(abc.ABC):
     @abc.abstractmethod
     def _group_columns(self) -> Columns: ...
 
-    def _other_tables(self) -> dict[str, Columns]:
-        return {}
+    def _violation_columns(self) -> Columns:
+        titles = ("rule", "where", "amount", "sentence")
+        return {title: [getattr(one, title) for one in self.violations] for title in titles}
+
+    def _summary_columns(self) -> Columns:
+        totals = self.totals
+        return {"figure": list(totals), "value": list(totals.values())}
 
     @abc.abstractmethod
     def _totals(self) -> dict[str, Any]: ...
@@ -235,6 +267,6 @@ class Report(abc.ABC):
     def _headline_parts(self) -> list[str]: ...
 
 
-def labelled(lines: list[tuple[str, str]]) -> list[str]:
+def labelled(lines: list[Line]) -> list[str]:
     """Lays out some of a report's `lines` for printing."""
     return [f"  {label:<13}{text}" for label, text in lines]

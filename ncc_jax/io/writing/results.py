@@ -30,7 +30,8 @@ def report(source: Source, plan: Any) -> Report:
         unit=source.unit,
     )
     found = report_on(instance, plan, names)
-    found.names = names._replace(groups=source.group_names(found.ids.max(initial=-1) + 1))
+    count = max(found.ids.max(initial=-1) + 1, len(source.cluster_names))  # Some may be dissolved.
+    found.names = names._replace(groups=source.group_names(count))
     return found
 
 
@@ -90,12 +91,11 @@ def sheets(source: Source, report: Report) -> dict[str, list[Row]]:
     """Returns a workbook's sheets beside that of the points, each with its header."""
     table = groups(source, report).table
     found = {f"{report.group}s": [table.header, *table.rows]}
-    if order := _build_order(report):
-        found["build_order"] = [list(order[0]), *(list(one.values()) for one in order)]
+    for name, records in _other_tables(report).items():
+        found[name] = _as_rows(records)
     found["summary"] = [("figure", "value"), *_finite(report.totals).items()]
-    if violations := _violations(source, report):
-        found["violations"] = [list(violations[0]), *(list(one.values()) for one in violations)]
-    return found
+    found["violations"] = _as_rows(_violations(source, report))
+    return {name: rows for name, rows in found.items() if rows}
 
 
 def summary(source: Source, report: Report) -> dict[str, Any]:
@@ -116,15 +116,24 @@ def summary(source: Source, report: Report) -> dict[str, Any]:
         **_finite(report.totals),
         "violations": _violations(source, report),
         f"{report.group}s": [dict(zip(records.header, row, strict=True)) for row in records.rows],
-        **({"build_order": _build_order(report)} if "build_order" in report.tables else {}),
+        **_other_tables(report),
         **_for_rows(source, by_point),
         **others,
     }
 
 
-def _build_order(report: Report) -> list[dict[str, Any]]:
-    columns = _plain(report.tables.get("build_order", {}))
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def _other_tables(report: Report) -> dict[str, list[dict[str, Any]]]:
+    """Returns a record for each row of each table that only some instances have."""
+    tables = {name: _plain(report.tables[name]) for name in report.other_tables}
+    return {
+        name: [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        for name, columns in tables.items()
+    }
+
+
+def _as_rows(records: list[dict[str, Any]]) -> list[Any]:
+    """Returns a header and the rows; nothing, if there are no records."""
+    return [list(records[0]), *(list(one.values()) for one in records)] if records else []
 
 
 def _violations(source: Source, report: Report) -> list[dict[str, Any]]:
