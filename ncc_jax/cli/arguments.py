@@ -97,7 +97,7 @@ def _settle_repeats(
     if len(weights) > 1 and routing:
         parser.exit(2, "Routes take one --weight, and several are given.\n")
     for key, values in given.items():
-        if key == "out" or not isinstance(values, list):
+        if key in ("out", "join", "join_on") or not isinstance(values, list):
             continue
         if len(weights) > 1 and key in ("weight", *_PER_MEASURE) and len(values) > 1:
             given[key] = weights if key == "weight" else values
@@ -224,7 +224,7 @@ def _parser() -> argparse.ArgumentParser:
         _add_problem(command, name == "route")
         _add_plan(command.add_argument_group("a given plan"), name == "route")
         _add_outputs(command.add_argument_group("results").add_argument, name == "route")
-        _add_reading(command.add_argument_group("reading a table").add_argument)
+        _add_reading(command.add_argument_group("reading a table").add_argument, name == "route")
         _add_search(command.add_argument_group("the search").add_argument, name == "route")
     return parser
 
@@ -302,7 +302,11 @@ def _add_outputs(add: Any, routing: bool) -> None:
     add("--tiles-credit", metavar="TEXT", help="the credit that the background's server asks for")
 
 
-def _add_reading(add: Any) -> None:
+def _add_reading(add: Any, routing: bool) -> None:
+    if not routing:
+        join = "adds a table's columns, by a shared id or by location. May be repeated"
+        add("--join", metavar="FILE", help=join)
+        add("--join-on", metavar="COLUMN", help="that id; or OURS=THEIRS; or location")
     for flag, meaning in (
         ("--x", "plane coordinates, where they do not have the usual names"),
         ("--y", None),

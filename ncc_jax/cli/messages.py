@@ -7,6 +7,7 @@ from typing import TextIO
 from ncc_jax.cli.arguments import flags
 from ncc_jax.errors import Argument, spell
 from ncc_jax.io.reading.reader import Source
+from ncc_jax.io.reading.sites import as_fixed
 
 _OTHER_NAMES = {
     "weights": "weight",
@@ -39,6 +40,7 @@ def explain(message: str | Exception, source: Source | None = None) -> str:
     marked = getattr(message, "marked", str(message))
     if source is None:
         return spell(marked, as_flag)
+    marked = as_fixed(marked) if source.has_fixed_centers else marked
     return spell(marked, as_flag, lambda point: source.points.label(source.points.kept[point]))
 
 

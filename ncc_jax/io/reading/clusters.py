@@ -1,5 +1,6 @@
 """From a table of points, and the files beside it, to a clustering instance."""
 
+import functools
 import os
 from typing import Any
 
@@ -14,6 +15,8 @@ from ncc_jax.io.reading.travel.pairs import Listed
 from ncc_jax.io.tables import shapes, systems
 from ncc_jax.model import graph
 from ncc_jax.model.instance import Instance, changed
+
+Maker = functools.partial[Instance]  # takes the keywords of `Instance`
 
 
 def build(points: Points, options: dict[str, Any], reading: Any) -> Source:
@@ -41,30 +44,32 @@ def build(points: Points, options: dict[str, Any], reading: Any) -> Source:
     options = territories.with_graph(
         sites.with_numbers(options, places), points, areas, links, reading.encoding
     )
-    options |= points.arguments
-    names: list[Any] = []
-    if isinstance(previous := options.get("previous"), str):
-        fixed = [places.name(row) for row in places.kept] if places else []
-        options["previous"], names = plans.previous_clusters(
-            previous, points, fixed, options.get("k")
-        )
+    options = territories.with_groups(options, points) | points.arguments
     if by_matrix:
-        instance = _by_matrix(points, places, kind, options, reading)
+        make, options = _by_matrix(points, places, kind, options, reading)
     else:
-        positions = points.positions
-        assert points.axes is not None and positions is not None
+        make = _by_position(points)
         options |= {kind: places.positions} if kind and places else {}
-        globe = points.axes.globe
-        instance = (
-            Instance.from_latlon(positions[:, 0], positions[:, 1], **options)
-            if globe
-            else Instance(positions, **options)
-        )
+    source = _stated(make, options, points, places, kind == "fixed_centers")
+    instance = source.instance
+    assert isinstance(instance, Instance)
     if instance.adjacency is not None and len(links):
         instance = changed(instance, adjacency=graph.tidy(np.vstack([instance.adjacency, links])))
     if areas is not None:
-        instance = changed(instance, shapes=areas)
-    return Source(instance, points, places, names)
+        has_degrees = by_matrix and bool(points.axes and points.axes.globe)
+        instance = changed(instance, shapes=areas, has_degrees=has_degrees)
+    return source._replace(instance=instance)
+
+
+def with_homes(source: Source) -> Source:
+    """Finds the required sites' homes by their coordinates, which a table of costs has lost."""
+    instance, points, places = source.instance, source.points, source.sites
+    assert isinstance(instance, Instance)
+    if instance.distances is None or not instance.n_required or not (places and places.axes):
+        return source
+    located = _by_position(points)(sites=places.positions)
+    located = changed(located, required_sites=instance.required_sites, shapes=instance.shapes)
+    return source._replace(instance=changed(instance, homes=located.homes))
 
 
 def measured_shapes(points: Points) -> np.ndarray | None:
@@ -83,16 +88,46 @@ def measured_shapes(points: Points) -> np.ndarray | None:
     return areas if from_geometry or axes.globe else None
 
 
+def _stated(
+    make: Maker, options: dict[str, Any], points: Points, places: Points | None, are_fixed: bool
+) -> Source:
+    """Makes the instance, with numbers for the names of today's clusters or sites."""
+    by_costs, names = make.func == Instance.from_site_costs, list[Any]()
+    if isinstance(previous := options.get("previous"), str):
+        if by_costs or "sites" in options:
+            bare = Source(make(sites=options.get("sites")), points, places, (), None, are_fixed)
+            previous = plans.previous_sites(previous, bare)
+        else:
+            fixed = [places.name(row) for row in places.kept] if places else []
+            previous, names = plans.previous_clusters(previous, points, fixed, options.get("k"))
+    try:
+        instance = make(**options | {"previous": previous})
+    except InputError as error:
+        if not (by_costs and are_fixed):
+            raise
+        raise InputError(sites.as_fixed(error.marked), error.point) from None
+    return Source(instance, points, places, names, has_fixed_centers=are_fixed)
+
+
+def _by_position(points: Points) -> Maker:
+    positions = points.positions
+    assert points.axes is not None and positions is not None
+    if points.axes.globe:
+        return functools.partial(Instance.from_latlon, *positions.T)
+    return functools.partial(Instance, positions)
+
+
 def _by_matrix(
     points: Points, places: Points | None, kind: str | None, options: dict[str, Any], reading: Any
-) -> Instance:
+) -> tuple[Maker, dict[str, Any]]:
     centers = [] if places is None else [places]
     if places is None or kind == "fixed_centers":
         centers.append(points)
     how = reading.distance_column, reading.encoding, reading.decimal
     listed = matrix_file.read(reading.distances, points, centers, *how)
     if places is None:
-        return Instance.from_distances(matrix.between_points(listed, points), **options)
+        square = matrix.between_points(listed, points)
+        return functools.partial(Instance.from_distances, square), options
     del options[str(kind)]
     count, rows = len(places.kept), sites.as_points(places, points)
     is_square = kind == "fixed_centers" and _has_all_points(listed, points, places, rows)
@@ -110,30 +145,33 @@ def _by_matrix(
                 f"{places.table.path} must name them in a column that {points.table.path} has "
                 f"too: one of {columns.titles_of(points.table)}."
             )
-        return Instance.from_distances(
-            matrix.between_points(listed, points), fixed_centers=rows, **options
-        )
+        square = matrix.between_points(listed, points)
+        return functools.partial(Instance.from_distances, square, fixed_centers=rows), options
     if kind == "fixed_centers":
         if options.setdefault("k", count) != count:
+            way = f"To open only some, use {arg('sites', ...)}."
+            if "previous" in options:
+                way = f"Leave {arg('k')} out, or list the centers that there are to be."
             raise InputError(
                 f"{listed.path} has distances to the {count} fixed centers only, so there cannot "
-                f"be {arg('k', options['k'])} clusters. To open only some, use "
-                f"{arg('sites', ...)}."
+                f"be {arg('k', options['k'])} clusters. {way}"
             )
         options["required_sites"] = np.arange(count)
-    if options.pop("contiguous", False) and "adjacency" not in options:
-        positions, globe = points.positions, bool(points.axes and points.axes.globe)
-        if positions is None:
+    if options.get("contiguous") and "adjacency" not in options:
+        if points.axes is None:
             raise InputError(
                 f"{arg('contiguous')} needs coordinates or polygons, or {arg('adjacency', ...)}."
             )
-        located = (
-            Instance.from_latlon(*positions.T, k=1, contiguous=True)
-            if globe
-            else Instance(positions, k=1, contiguous=True)
+        options["adjacency"] = _by_position(points)(k=1, contiguous=True).adjacency
+    if options.get("smoothing") and "adjacency" not in options:
+        way = f"{arg('contiguous', True)} or " * (points.axes is not None)
+        raise InputError(
+            f"{listed.path} has distances to the {arg(str(kind))} only. With such a table, "
+            f"{arg('smoothing')} works only for clusters that are each in one piece. Add {way}"
+            f"{arg('adjacency', ...)}, or leave {arg('distances')} out."
         )
-        options["adjacency"] = located.adjacency
-    return Instance.from_site_costs(matrix.to_sites(listed, points, places), **options)
+    costs = matrix.to_sites(listed, points, places)
+    return functools.partial(Instance.from_site_costs, costs), options
 
 
 def _has_all_points(listed: Listed, points: Points, places: Points, rows: list[int] | None) -> bool:

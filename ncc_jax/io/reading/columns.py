@@ -1,9 +1,10 @@
 """Which columns hold the coordinates, the weights and the names."""
 
+import dataclasses
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ncc_jax.errors import InputError, arg
@@ -70,8 +71,17 @@ def find(table: Table, name: str, option: str) -> int:
     return found[0]
 
 
-def axes(table: Table, names: AxisNames) -> Axes | None:
-    """Returns the named coordinate columns, completed by those with the usual names."""
+def called(header: Sequence[str], names: Iterable[Any]) -> list[int]:
+    """Returns the columns that `find` would take for some names, as far as there are such."""
+    return [one for name in names if isinstance(name, str) for one in _called(header, name)]
+
+
+def axes(table: Table, names: AxisNames, unlikely: Sequence[int] = ()) -> Axes | None:
+    """Returns the named coordinate columns, completed by those with the usual names.
+
+    Args:
+        unlikely: columns that are recognised only if no others are.
+    """
     plane, globe = bool(names.x or names.y), bool(names.lat or names.lon)
     if plane + globe + bool(names.coordinates) > 1:
         raise InputError(
@@ -83,7 +93,8 @@ def axes(table: Table, names: AxisNames) -> Axes | None:
     elif plane or globe:
         found = Axes(_pair(table, names, ("lat", "lon") if globe else ("x", "y")), globe)
     else:
-        return _recognise(table)
+        header = ["" if at in unlikely else title for at, title in enumerate(table.header)]
+        return _recognise(dataclasses.replace(table, header=header)) or _recognise(table)
     if len(set(found.columns)) < len(found.columns):
         raise InputError(
             f"One column cannot be two coordinates: {titles_of(table, found.columns)}."
@@ -112,15 +123,18 @@ def possible_weights(table: Table, used: Sequence[int]) -> list[int]:
         column
         for column, name in enumerate(table.header)
         if column not in used and words_of(name) and _is_numeric(table, column)
-        if not (_ID_WORDS | _NAME_WORDS).intersection(words_of(name))
+        if not is_code(name)
     ]
 
 
 def is_id(title: str) -> bool:
     """Says whether a column's name marks its numbers as ids."""
-    words = words_of(title)
-    is_called = not (_ID_WORDS | _NAME_WORDS).isdisjoint(words) or has_word(title, _KEY_WORDS)
-    return is_called or "".join(words).endswith("id")
+    return is_code(title) or has_word(title, _KEY_WORDS) or "".join(words_of(title)).endswith("id")
+
+
+def is_code(title: str) -> bool:
+    """Is `is_id` without the words that also stand in the names of amounts: "number of beds"."""
+    return not (_ID_WORDS | _NAME_WORDS).isdisjoint(words_of(title))
 
 
 def has_word(title: Any, words: str) -> bool:

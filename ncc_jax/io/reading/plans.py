@@ -1,9 +1,10 @@
 """A plan in a column of the points' table, as `--out` wrote it or a person typed it."""
 
 import collections
+import difflib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.wording import count
 
+RULES = ("locked", "together", "regions")  # Their columns need not name every cluster, or any.
 _BLANK = ("", "-1", "nan", "#n/a")
 _SOL_ROUTE = re.compile(r"^\s*Route\s*#?\s*\d+\s*:(.*)$", re.I | re.M)
 
@@ -58,12 +60,15 @@ class Column(NamedTuple):
         cells = [points.table.rows[row][index] for row in points.kept]
         keys = ["" if key in _BLANK else key for key in map(as_id, cells)]
         spelled = dict(zip(keys, cells, strict=True))
-        blank = _words_for_blank(points, index, spelled, known, k)
+        blank = _words_for_blank(points, index, option, spelled, known, k)
         keys = ["" if key in blank else key for key in keys]
         found = dict(zip(keys[::-1], cells[::-1], strict=True))  # The first spelling counts.
         found.pop("", None)
+        fact = f"{points.table.path}: {quote(title)} is blank"
+        if not found and option not in RULES:
+            raise InputError(f"{fact}, and names no groups.")
         if not found:
-            raise InputError(f"{points.table.path}: {quote(title)} is blank, and names no groups.")
+            points.table.note(f"{fact}, so {arg(option)} has no effect.")
         return cls(index, keys, {key: found[key] for key in sorted(found, key=_natural)})
 
     def labels(self, known: list[Any]) -> tuple[np.ndarray, list[Any]]:
@@ -71,6 +76,35 @@ class Column(NamedTuple):
         names = {as_id(name): name for name in known} | self.names
         number = {key: index for index, key in enumerate(names)}
         return np.array([number.get(key, OUTLIER) for key in self.keys]), list(names.values())
+
+    @property
+    def are_numbers(self) -> bool:
+        """Whether all names are whole numbers."""
+        return all(key.isdecimal() and len(key) < 10 for key in self.names)
+
+    def names_some(self, names: list[str]) -> bool:
+        """Says whether it has any of some names, which must all differ."""
+        keys = set(map(as_id, names))
+        return len(keys) == len(names) and not keys.isdisjoint(self.names)
+
+    def without(self, keys: Collection[str]) -> "Column":
+        """Returns it with blanks in the place of some names."""
+        names = {key: cell for key, cell in self.names.items() if key not in keys}
+        return self._replace(keys=[key if key in names else "" for key in self.keys], names=names)
+
+    def cell(self, points: Points, key: str) -> str:
+        """Begins a message on a name, with the place where it first stands."""
+        row = points.kept[self.keys.index(key)]
+        return f"{points.table.place(row, self.place)}: {quote(self.names[key])}"
+
+
+def hint(key: str, known: Sequence[Any]) -> str:
+    """Returns a sentence with the `known` names that are close to a key, or else the first few."""
+    names = {as_id(name): quote(name) for name in known}
+    if close := difflib.get_close_matches(key, names):
+        return f"Did you mean {' or '.join(map(names.__getitem__, close))}?"
+    more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
+    return f"The names are {', '.join(list(names.values())[:10])}{more}."
 
 
 def previous_clusters(
@@ -81,7 +115,12 @@ def previous_clusters(
     A name that one of the `fixed` centers has stands for that center's cluster.
     """
     column = Column.read(points, title, "previous", fixed, k)
-    return column.labels(fixed if _names_some(column, fixed) else [])
+    return column.labels(fixed if column.names_some(fixed) else [])
+
+
+def previous_sites(title: str, source: Source) -> np.ndarray:
+    """Returns each point's site in a column, or -1 for a blank."""
+    return at_sites(source, Column.read(source.points, title, "previous", source.site_names))
 
 
 def with_count(options: dict[str, Any], points: Points, wanted: Wanted | None) -> dict[str, Any]:
@@ -127,13 +166,13 @@ def attach(source: Source, wanted: Wanted) -> Source:
         labels, names = column.labels([])
         return source._replace(plan=_in_order(source.points, column, labels), cluster_names=names)
     if instance.sites is not None:
-        return source._replace(plan=_at_sites(source, instance, column))
+        return source._replace(plan=at_sites(source, column))
     labels, names = _clusters(source, instance, column)
     return source._replace(plan=labels, cluster_names=names)
 
 
 def _words_for_blank(
-    points: Points, index: int, names: dict[str, Any], known: Sequence[Any], k: Any
+    points: Points, index: int, option: str, names: dict[str, Any], known: Sequence[Any], k: Any
 ) -> set[str]:
     """Returns the keys such as NA that stand for no group, and notes how they are read."""
     words = {key for key in names.keys() - map(as_id, known) if key and numbers.is_missing(key)}
@@ -141,12 +180,13 @@ def _words_for_blank(
     # Beside EMEA and APAC, NA is North America.
     is_code = words == {"na"} and all(re.fullmatch("[A-Z]{2,5}", one) for one in others)
     are_groups = k == len(others) + len(words) or (is_code and k != len(others))
+    are_groups &= option not in ("locked", "together")  # In these, most rows are blank.
     if words:
         table, word = points.table, quote(names[min(words)])
         reading = "the name of a group" if are_groups else "a blank"
-        way = (
-            "blank it" if are_groups else f"rename it, or pass {arg('k', len(others) + len(words))}"
-        )
+        way = "blank it" if are_groups else "rename it"
+        if not are_groups and option not in RULES:
+            way += f", or pass {arg('k', len(others) + len(words))}"
         table.note(
             f"{table.path}: {word} in {quote(table.title(index))} is read as {reading}. "
             f"If that is wrong, {way}."
@@ -156,11 +196,6 @@ def _words_for_blank(
 
 def _natural(key: str) -> list[str]:
     return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", key)]
-
-
-def _names_some(column: Column, names: list[str]) -> bool:
-    keys = set(map(as_id, names))
-    return len(keys) == len(names) and not keys.isdisjoint(column.names)
 
 
 def _ending(points: Points, column: Column, usual: str) -> str | None:
@@ -177,18 +212,29 @@ def _following(points: Points, column: Column, usual: str) -> int | None:
     return later[0] if later else titles.index(usual) if usual in titles else None
 
 
+def with_new_names(source: Source, column: Column, count: int) -> list[Any]:
+    """Returns names for `count` clusters or more: those so far, a column's own, and usual ones."""
+    count = max(count, len(source.cluster_names))
+    usual = set(map(as_id, source.group_names(count)))
+    new = [cell for key, cell in column.names.items() if key not in usual]
+    names = [*source.cluster_names, *new]
+    return source._replace(cluster_names=names).group_names(max(count, len(names)))
+
+
 def _clusters(source: Source, instance: Instance, column: Column) -> tuple[np.ndarray, list[Any]]:
     points, numbered = source.points, instance.n_numbered
     if source.cluster_names:  # those of the previous clusters
-        return column.labels(source.group_names(max(numbered, len(source.cluster_names))))
+        return column.labels(with_new_names(source, column, numbered))
     are_numbers = all(key.isdecimal() for key in column.names)
     is_ours = are_numbers and _ending(points, column, "cluster") is not None
-    if not is_ours and _names_some(column, source.site_names):
+    if not is_ours and column.names_some(source.site_names):
         return column.labels(source.site_names)
     if not numbered:
         return column.labels([])
     title = quote(points.table.title(column.place))
     if not are_numbers:
+        if instance.n_fixed and all(str(one) in column.names for one in range(instance.n_fixed)):
+            return column.labels(list(range(instance.n_fixed)))
         if instance.n_fixed:
             some = quote(next(iter(column.names.values())))
             raise InputError(
@@ -208,18 +254,34 @@ def _clusters(source: Source, instance: Instance, column: Column) -> tuple[np.nd
     return column.labels(list(range(first, first + numbered)))
 
 
-def _at_sites(source: Source, instance: Instance, column: Column) -> np.ndarray:
-    """Returns each point's site. A cluster's number stands for the site written beside it."""
-    points, table, keys = source.points, source.points.table, column.keys
-    if _ending(points, column, "cluster") is not None:
-        if (beside := _following(points, column, "site")) is None:
+def at_sites(source: Source, column: Column, strict: bool = False) -> np.ndarray:
+    """Returns each point's site. A cluster's number stands for the site written beside it.
+
+    Args:
+        strict: whether a bare number counts only in a column of the sites that is called an id.
+    """
+    points, table, keys, instance = source.points, source.points.table, column.keys, source.instance
+    assert isinstance(instance, Instance) and instance.sites is not None
+    has_numbers = source.has_fixed_centers or not source.sites  # as clusters do, from 0
+    if is_ours := _ending(points, column, "cluster") is not None:
+        if (beside := _following(points, column, "site")) is not None:
+            named = Column.read(points, table.title(beside), "sites", source.site_names)
+            return _by_majority(points, column, named, at_sites(source, named))
+        if column.are_numbers and not has_numbers:
             raise InputError(
                 f"{table.path}: {quote(table.title(column.place))} numbers the clusters, and does "
                 "not say which site each has. Name the column that holds the sites."
             )
-        named = Column.read(points, table.title(beside), "sites", source.site_names)
-        return _by_majority(points, column, named, _at_sites(source, instance, named))
-    candidates = _sites_by_key(source, instance, column)
+    candidates = sites_by_key(source, column, strict)
+    if has_numbers and column.are_numbers and (is_ours or column.names.keys() - candidates.keys()):
+        candidates = {str(site): [site] for site in range(len(instance.sites))}
+    for key in (key for key in dict.fromkeys(keys) if key and key not in candidates):
+        kind = "fixed centers" if source.has_fixed_centers else "sites"
+        where = f" in {source.sites.table.path}" if source.sites else ""
+        known = source.site_names or range(len(instance.sites))
+        raise InputError(
+            f"{column.cell(points, key)} is none of the {kind}{where}. {hint(key, known)}"
+        )
     labels = np.array([candidates[key][0] if key else OUTLIER for key in keys])
     written = (
         _following(points, column, "distance")
@@ -229,7 +291,6 @@ def _at_sites(source: Source, instance: Instance, column: Column) -> np.ndarray:
     for point in (point for point, key in enumerate(keys) if key and len(candidates[key]) > 1):
         # Of sites with one name, it is the one at the written distance, or else the nearest.
         sites = candidates[keys[point]]
-        assert instance.sites is not None
         apart = geometry.distances(instance, instance.points[point], instance.sites[sites])
         cell = "" if written is None else str(table.rows[points.kept[point]][written])
         fits = [f"{one:.9g}" == cell.replace(",", ".") for one in apart]
@@ -237,23 +298,15 @@ def _at_sites(source: Source, instance: Instance, column: Column) -> np.ndarray:
     return labels
 
 
-def _sites_by_key(source: Source, instance: Instance, column: Column) -> dict[str, list[int]]:
+def sites_by_key(source: Source, column: Column, strict: bool) -> dict[str, list[int]]:
     """Returns the sites that each key may stand for: by name, or by another of their columns."""
-    sites, table = source.sites, source.points.table
-    assert sites is not None
     best: dict[str, list[int]] = {}
     for site, name in enumerate(source.site_names):
         best.setdefault(as_id(name), []).append(site)
-    if not column.names.keys() <= best.keys():
-        found = zip(column.names, find(list(column.names.values()), sites) or (), strict=False)
-        other = {key: own for key, own in found if len(own) == 1}
+    if source.sites and not column.names.keys() <= best.keys():
+        found = find(list(column.names.values()), source.sites, strict) or ()
+        other = {key: own for key, own in zip(column.names, found, strict=False) if len(own) == 1}
         best = other if len(other) > len(column.names.keys() & best.keys()) else best
-    for point, key in enumerate(column.keys):
-        if key and key not in best:
-            raise InputError(
-                f"{table.place(source.points.kept[point], column.place)}: "
-                f"{quote(column.names[key])} is none of the sites in {sites.table.path}."
-            )
     return best
 
 

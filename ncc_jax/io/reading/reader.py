@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
-from ncc_jax.io.reading import clusters, columns, depots, plans, pmedian, service, sites
+from ncc_jax.io.reading import (
+    clusters,
+    columns,
+    depots,
+    joins,
+    locks,
+    plans,
+    pmedian,
+    service,
+    sites,
+)
 from ncc_jax.io.reading.columns import Axes, AxisNames
 from ncc_jax.io.reading.points import COLUMN_OPTIONS, Points, look_like_degrees, read_points
 from ncc_jax.io.reading.source import Source as Source
@@ -25,6 +35,7 @@ from ncc_jax.model.routing_instance import RoutingInstance
 _VRPLIB = re.compile(r"^\s*(NODE_COORD_SECTION|EDGE_WEIGHT_TYPE|VEHICLE\s+NUMBER\s)", re.I | re.M)
 _ROUTING_OPTIONS = fields.names(fields.ROUTES)
 _CLUSTERING_OPTIONS = fields.names(fields.CLUSTERS)
+_GROUP_OPTIONS = ("previous", *plans.RULES)  # Their columns hold names, even if those are numbers.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +59,8 @@ class Reading:
     layer: str | None = None
     links: Any = None
     distances_from: str | None = None
+    join: Any = None
+    join_on: str | Sequence[str] | None = None
 
     @property
     def axis_names(self) -> AxisNames:
@@ -73,7 +86,11 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
         lat, lon: the same for degrees, which are measured on the globe.
         coordinates: any number of columns, for other dimensions than two.
         name: the column by which messages call a row.
-        cost_weights, outlier_cost, previous, service_times: a column, or numbers.
+        cost_weights, outlier_cost, service_times: a column, or numbers.
+        previous, locked, together, regions: a column of names, or an array as for `Instance`.
+        join: a file or a frame whose columns are added, by a shared id or by location; or a list
+            of several. Numbers add up, and the column "count" has the number of rows.
+        join_on: the shared column; "ours=theirs" where its names differ; or "location".
         fixed_centers, sites: a table of sites, or coordinates. With a table, `capacity`,
             `min_load`, `opening_costs` and `required_sites` may name its columns.
         adjacency: a file of neighbours, or pairs of rows.
@@ -148,13 +165,10 @@ def load(
     try:
         if reading.depot is None:
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
-            points = _points(table, reading, options)
-            _drop_incomplete(points, reading)
-            source = clusters.build(points, plans.with_count(options, points, plan), reading)
-        else:
-            keys = [key for key in keys if key not in ("links", "distances_from")]
-            _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
-            source = _routing(table, reading, options, plan)
+            return _clustering(table, reading, options, plan)
+        keys = [key for key in keys if key not in ("links", "distances_from", "join", "join_on")]
+        _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
+        source = _routing(table, reading, options, plan)
         return source if plan is None else plans.attach(source, plan)
     finally:
         notes += table.notes
@@ -169,6 +183,21 @@ def _refuse_unused(
     for key in (*given, *options):
         if key not in (*used, "encoding"):
             raise InputError(f"{arg(key, ...)} has no meaning for {subject}.")
+
+
+def _clustering(
+    table: Table, reading: Reading, options: dict[str, Any], plan: plans.Wanted | None
+) -> Source:
+    groups = {key: options[key] for key in _GROUP_OPTIONS if isinstance(options.get(key), str)}
+    groups |= {plan.option: plan.column} if plan else {}
+    joined = joins.add(table, reading, _amounts(table, reading, options), groups)
+    points = _points(table, reading, options, list(groups.values()), joined)
+    _drop_incomplete(points, reading)
+    # Locks come last, since they go by the names that all else has given to the clusters.
+    options = {key: value for key, value in options.items() if key != "locked" or key not in groups}
+    source = clusters.build(points, plans.with_count(options, points, plan), reading)
+    source = source if plan is None else plans.attach(source, plan)
+    return clusters.with_homes(locks.attach(source, groups) if "locked" in groups else source)
 
 
 def _routing(
@@ -212,8 +241,26 @@ def _on_roads(
     return Source(RoutingInstance.from_distances(legs, **options), points)
 
 
-def _points(table: Table, reading: Reading, options: dict[str, Any]) -> Points:
-    axes = columns.axes(table, reading.axis_names)
+def _amounts(table: Table, reading: Reading, options: dict[str, Any]) -> dict[str, Any]:
+    """Returns the title of the column of numbers that each option names."""
+    weights = reading.weight if isinstance(reading.weight, list | tuple) else [reading.weight]
+    amounts = {f"weight {i + 1}" if i else "weight": name for i, name in enumerate(weights)}
+    amounts |= {key: options[key] for key in COLUMN_OPTIONS if isinstance(options.get(key), str)}
+    if (time := amounts.get("service_times")) not in table.header and durations.parse(time):
+        del amounts["service_times"]
+    return amounts
+
+
+def _points(
+    table: Table,
+    reading: Reading,
+    options: dict[str, Any],
+    groups: Sequence[str] = (),
+    joined: Sequence[int] = (),
+) -> Points:
+    """Reads the points. `groups` are titles of columns of names; `joined` are another file's."""
+    named = columns.called(table.header, groups)
+    axes = columns.axes(table, reading.axis_names, [*named, *joined])
     if axes is None and reading.distances is None:
         if len(table.header) == 1 and re.search("[,;\t]", table.header[0]):
             raise InputError(
@@ -225,16 +272,12 @@ def _points(table: Table, reading: Reading, options: dict[str, Any]) -> Points:
             f"{arg('x', ...)} and {arg('y', ...)}, or {arg('lat', ...)} and {arg('lon', ...)}. "
             f"Its columns are {columns.titles_of(table)}."
         )
-    weights = reading.weight if isinstance(reading.weight, list | tuple) else [reading.weight]
-    amounts = {f"weight {i + 1}" if i else "weight": name for i, name in enumerate(weights)}
-    amounts |= {key: options[key] for key in COLUMN_OPTIONS if isinstance(options.get(key), str)}
-    if (time := amounts.get("service_times")) not in table.header and durations.parse(time):
-        del amounts["service_times"]
+    amounts = _amounts(table, reading, options)
     points = read_points(
         table, axes, amounts, reading.name, reading.decimal, reading.skip_incomplete
     )
     if reading.weight is None and (
-        found := columns.possible_weights(table, axes.columns if axes else ())
+        found := columns.possible_weights(table, [*named, *(axes.columns if axes else ())])
     ):
         table.notes.append(
             f"Each point weighs 1. To weigh points by a column, name it with {arg('weight', ...)}: "

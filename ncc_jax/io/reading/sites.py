@@ -14,8 +14,8 @@ from ncc_jax.io.tables.table import Row, Table, as_id, as_key, quote
 from ncc_jax.model import fields
 
 PER_SITE = fields.along("site")
-_YES = {"1", "yes", "y", "true", "t", "x", "required", "ja", "oui", "si", "sí", "wahr"}
-_NO = {"0", "no", "n", "false", "f", "candidate", "nein", "non", "falsch"}
+YES = {"1", "yes", "y", "true", "t", "x", "required", "ja", "oui", "si", "sí", "wahr"}
+NO = {"0", "no", "n", "false", "f", "candidate", "nein", "non", "falsch"}
 
 
 class PerMeasure(list):
@@ -61,7 +61,7 @@ def read(
         return shares_a_title or own.is_header(row) or AxisNames().is_header(row)
 
     table = beside.table(kind, source, points.table, is_header, encoding)
-    axes = _axes(table, points, needed=not by_matrix)
+    axes = axes_like(table, points, needed=not by_matrix)
     name = points.table.header[points.name_column or 0] if points.is_named else None
     found = read_points(table, axes, named, name if name in table.header else None, decimal)
     if by_matrix and axes and any(np.isnan(found.values[column]).any() for column in axes.columns):
@@ -100,6 +100,13 @@ def with_numbers(options: dict[str, Any], sites: Points | None) -> dict[str, Any
     if isinstance(required := options.get("required_sites"), str):
         result["required_sites"] = _required(required, sites)
     return result
+
+
+def as_fixed(message: str) -> str:
+    """Rewords a marked message for a user whose fixed centers have become required sites."""
+    for name in ("sites", "required_sites"):
+        message = message.replace(arg(name), arg("fixed_centers"))
+    return message
 
 
 def as_points(sites: Points, points: Points) -> list[int] | None:
@@ -163,12 +170,12 @@ def _required(given: str, sites: Points) -> list[int]:
     column = columns.find(table, given, "required_sites")
     marks = [as_id(table.rows[row][column]) for row in sites.kept]
     for row, mark in zip(sites.kept, marks, strict=True):
-        if mark not in _YES | _NO and not numbers.is_missing(mark):
+        if mark not in YES | NO and not numbers.is_missing(mark):
             raise InputError(
                 f"{table.place(row, column)}: {quote(table.rows[row][column])} is neither yes nor "
                 "no. Write 1 or 0."
             )
-    return [index for index, mark in enumerate(marks) if mark in _YES]
+    return [index for index, mark in enumerate(marks) if mark in YES]
 
 
 def _axis_names(points: Points) -> AxisNames:
@@ -176,7 +183,7 @@ def _axis_names(points: Points) -> AxisNames:
     return AxisNames(coordinates=titles)
 
 
-def _axes(table: Table, points: Points, needed: bool) -> Axes | None:
+def axes_like(table: Table, points: Points, needed: bool) -> Axes | None:
     """Finds the sites' coordinates under the points' column names, or else the usual ones."""
     if points.axes is None:
         return None

@@ -19,6 +19,7 @@ class Source(NamedTuple):
     sites: Points | None = None  # the fixed centers or the candidates, if a file lists them
     cluster_names: Sequence[Any] = ()  # or the routes', from the column of today's or of a plan
     plan: Any = None  # labels or routes, if a plan was asked for
+    has_fixed_centers: bool = False  # With a table of their costs, they are the instance's sites.
 
     @property
     def site_names(self) -> list[str]:

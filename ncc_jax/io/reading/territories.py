@@ -1,4 +1,4 @@
-"""What territories need from files: who is whose neighbour."""
+"""What territories need from files: who is whose neighbour, and the groups of points."""
 
 import os
 from typing import Any
@@ -7,9 +7,22 @@ import numpy as np
 
 from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import neighbours
+from ncc_jax.io.reading.plans import Column
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.tables import shapes
+from ncc_jax.io.tables.table import as_text
 from ncc_jax.model import graph, polygons
+
+
+def with_groups(options: dict[str, Any], points: Points) -> dict[str, Any]:
+    """Returns `options` with each point's own text for the columns of groups and of regions."""
+    found = dict(options)
+    for option in ("together", "regions"):
+        if isinstance(options.get(option), str):
+            column = Column.read(points, options[option], option)
+            names = {key: as_text(cell).strip() for key, cell in column.names.items()}
+            found[option] = np.array([names.get(key, "") for key in column.keys], object)
+    return found
 
 
 def pairs(option: str, given: Any, points: Points, encoding: str | None) -> np.ndarray:
@@ -41,7 +54,7 @@ def with_graph(
                 f"those, give {arg('links', ...)} instead."
             )
         return options | {"adjacency": pairs("adjacency", given, points, encoding)}
-    if not has_borders:
+    if not has_borders and not (options.get("smoothing") and areas is not None):
         return options
     on_globe = areas is not None and points.axes is not None and points.axes.globe
     areas = table.shapes[points.kept] if areas is None else areas
@@ -49,6 +62,8 @@ def with_graph(
         raise InputError(
             f"{table.path}: {points.label(points.kept[blank.argmax()])} has no polygon."
         )
+    if not has_borders:
+        return options
     found = polygons.neighbours(areas, on_globe, links)
     if len(found.facing):
         table.note(
