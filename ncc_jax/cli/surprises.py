@@ -9,11 +9,12 @@ import numpy as np
 from ncc_jax.errors import arg, point
 from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.tables.table import quote
-from ncc_jax.model import geometry, goals
+from ncc_jax.model import bonds, geometry, goals
 from ncc_jax.model.cluster_report import ClusterReport
-from ncc_jax.model.instance import Instance
+from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.report import Report
 from ncc_jax.model.solution import Solution
+from ncc_jax.model.wording import count, quoted
 
 _FULL, _ROOMY = 0.99, 0.95  # shares of all the capacity
 _HEAVY = 3  # times the mean weight
@@ -33,12 +34,15 @@ def notes(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
         return list(_fewer_than_asked(report))
     is_fewest = instance.k is None and instance.sites is None
     found, k = list(_too_full(instance, report, "k")) if is_fewest else [], len(report.ids)
+    found += _homes_elsewhere(source, report)
     if instance.weights.ndim > 1 or k == 1 or instance.points.shape[1] > _MOST_DIMENSIONS:
         return found
     nearest = geometry.nearest_centers(instance, instance.points, report.centers)
     best = geometry.distances(instance, instance.points, report.centers[nearest])
+    if instance.has_bonds:  # A point that is bound has not been sent anywhere by the search.
+        best = np.where(bonds.Bonds.of(instance).bundles == bonds.FREE, best, report.distances)
     found += _heavy_detour(source, report, best)
-    found += _site_kept_in_use(report, nearest, best)
+    found += _site_kept_in_use(source, report, nearest, best)
     if _has_default_capacity(report, given):
         found += _default_capacity(instance, report.plan, nearest)
     return found
@@ -79,6 +83,31 @@ def _too_full(instance: Instance, report: Report, flag: str) -> Iterator[str]:
         )
 
 
+def _homes_elsewhere(source: Source, report: ClusterReport) -> Iterator[str]:
+    instance = report.instance
+    signs = (instance.previous, instance.tolerance, instance.shapes)
+    are_territories = instance.has_borders or any(one is not None for one in signs)
+    if instance.keep_homes or not are_territories or not len(homes := instance.homes):
+        return
+    own, holders = bonds.home_clusters(instance), report.given[homes]
+    # The flag cannot help where two centers share a home, or where a lock puts it elsewhere.
+    is_free = (np.bincount(homes)[homes] == 1) & (bonds.Bonds.of(instance).locks[homes] < 0)
+    if not len(away := np.flatnonzero(is_free & (holders != own) & (holders != OUTLIER))):
+        return
+
+    def called(id_: int) -> str:
+        names = (each[id_] for each in (source.site_names, report.names.groups) if id_ < len(each))
+        return quoted(next((name for name in names if name != ""), id_))
+
+    first = away[instance.measures[homes[away], 0].argmax()]
+    more = f" The same holds for {count(len(away) - 1, 'more center')}." * (len(away) > 1)
+    yield (
+        f"The center {called(own[first])} has its home in {point(homes[first])}, which goes to the "
+        f"territory {called(holders[first])}.{more} To keep each home in its own territory, pass "
+        f"{arg('keep_homes', True)}."
+    )
+
+
 def _heavy_detour(source: Source, report: ClusterReport, best: np.ndarray) -> Iterator[str]:
     """Sending one heavy point far away is the cheapest way to make room for many light ones."""
     instance, own, weights = report.instance, report.distances, report.instance.weights
@@ -95,7 +124,7 @@ def _heavy_detour(source: Source, report: ClusterReport, best: np.ndarray) -> It
 
 
 def _site_kept_in_use(
-    report: ClusterReport, nearest: np.ndarray, best: np.ndarray
+    source: Source, report: ClusterReport, nearest: np.ndarray, best: np.ndarray
 ) -> Iterator[str]:
     instance, solution, own = report.instance, report.plan, report.distances
     sizes = np.bincount(solution.labels + 1, minlength=solution.k + 1)[1:]
@@ -112,15 +141,20 @@ def _site_kept_in_use(
         worst = int(np.where(sent, own - best, -1).argmax())
         name, unit = report.center_names[solution.labels[worst]], report.unit
         remedy = f"give the sites with {arg('sites', ...)} instead of {arg('fixed_centers', ...)}"
-        if instance.sites is not None:
+        if instance.sites is not None and not source.has_fixed_centers:
             remedy = f"use {arg('sites', ...)} without {arg('k', ...)}"
-        if instance.n_required and not instance.may_stand_empty:
-            remedy = f"count the other sites with {arg('new_sites', ...)}"
+            if instance.n_required and not instance.may_stand_empty:
+                remedy = f"count the other sites with {arg('new_sites', ...)}"
+        advice = f"To let it close, {remedy}."
+        if instance.previous is not None and source.has_fixed_centers:
+            advice = f"For even loads, pass {arg('tolerance', '10%')}." * (
+                instance.tolerance is None
+            )
         yield (
             f"{point(worst, capital=True)} is sent {own[worst]:.3g}{unit} to "
             f"{quote(name) if name else 'a site'}, though another is {best[worst]:.3g}{unit} "
-            f"away, since no site may stay empty. To let it close, {remedy}."
-        )
+            f"away, since no site may stay empty. {advice}"
+        ).rstrip()
 
 
 def _default_capacity(instance: Instance, solution: Solution, nearest: np.ndarray) -> Iterator[str]:
