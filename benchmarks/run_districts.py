@@ -1,15 +1,15 @@
 """Prints how connected, balanced territories do on US states. Run nothing else meanwhile."""
 
-import csv
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import peers
 from absl import flags
+from districts import maps, rules
 from paper.markdown import number, section
 from paper.memory import peak_memory
 from scipy.optimize import linear_sum_assignment
@@ -28,7 +28,7 @@ from ncc_jax.model import graph
 from ncc_jax.runtime.jobs import make_folder
 from ncc_jax.runtime.launching import launch
 
-PARTS = ["blocks", "states", "measures", "realignment", "polygons"]
+PARTS = ["blocks", "states", "measures", "realignment", "polygons", "cuts", "rules", "sales"]
 POLYGONS = {"iowa_counties": "IA_county", "hawaii_tracts": "HI_tract", "nyc_tracts": None}
 
 flags.DEFINE_list("parts", PARTS, "What to measure.")
@@ -40,32 +40,12 @@ flags.DEFINE_string("plots", None, "A folder for a picture of each state's defau
 FLAGS = flags.FLAGS
 
 
-def _rows(name: str) -> list[dict[str, str]]:
-    if not (path := Path(FLAGS.data) / name).is_file():
-        raise InputError(f"{path} is missing. docs/benchmarks.md describes it.")
-    return list(csv.DictReader(path.read_text().splitlines()))
-
-
 def _table(name: str, *titles: str) -> np.ndarray:
-    return np.array([[float(row[title]) for title in titles] for row in _rows(name)])
+    return maps.columns(Path(FLAGS.data) / name, *titles)
 
 
-def _states() -> Iterator[tuple[dict[str, str], dict[str, Any]]]:
-    """Yields each state's row of the index, and its instance's arguments but for the limits."""
-    for row in _rows("districts/index.csv"):
-        if any(part in row["name"] for part in FLAGS.names or [""]):
-            nodes = _table(f"districts/{row['name']}.nodes.csv", "x_km", "y_km", "population")
-            edges = _table(f"districts/{row['name']}.edges.csv", "i", "j")
-            yield (
-                row,
-                {
-                    "points": nodes[:, :2],
-                    "weights": nodes[:, 2],
-                    "cost_weights": nodes[:, 2],
-                    "k": int(row["k"]),
-                    "adjacency": edges,
-                },
-            )
+def _states() -> list[maps.State]:
+    return list(maps.states(Path(FLAGS.data) / "districts", FLAGS.names))
 
 
 def _tried(instance: Instance, **options: Any) -> Solution | str:
@@ -112,10 +92,8 @@ def blocks() -> str:
 
 def states() -> str:
     rows, all_gaps = [], []
-    for row, arguments in _states():
-        instance = Instance(
-            **arguments, min_load=float(row["min_load"]), capacity=float(row["capacity"])
-        )
+    for state in _states():
+        row, instance = state.row, state.instance()
         quick = _warm(instance)
         timed = _tried(instance, time_limit=FLAGS.time_limit) if FLAGS.time_limit else quick
         if not row["reference"]:
@@ -147,7 +125,7 @@ def states() -> str:
 
 def measures() -> str:
     rows = []
-    for row, arguments in (state for state in _states() if "tract" in state[0]["name"]):
+    for row, arguments, _ in (state for state in _states() if "tract" in state.name):
         people = arguments.pop("weights")
         both = np.column_stack([people, np.ones(len(people))])
         one, two = (
@@ -230,15 +208,19 @@ def polygons() -> str:
 def main() -> None:
     if unknown := [part for part in FLAGS.parts if part not in PARTS]:
         raise InputError(f"--parts has {unknown[0]!r}. Choose from {', '.join(PARTS)}.")
-    for measure in (
-        blocks,
-        states,
-        measures,
-        realignment,
-        polygons,
-    ):  # The first has the peak memory to itself.
-        if measure.__name__ in FLAGS.parts:
-            print(measure(), flush=True)
+    data, plots = Path(FLAGS.data), make_folder(FLAGS.plots) if FLAGS.plots else None
+    tables: dict[str, Callable[[], str]] = {
+        "blocks": blocks,  # The first has the peak memory to itself.
+        "states": states,
+        "measures": measures,
+        "realignment": realignment,
+        "polygons": polygons,
+        "cuts": lambda: rules.cuts(_states(), data / "districts", FLAGS.time_limit or None),
+        "rules": lambda: rules.rules(_states()),
+        "sales": lambda: rules.sales(data / "jobs" / "sales", plots),
+    }
+    for name in (name for name in tables if name in FLAGS.parts):
+        print(tables[name](), flush=True)
 
 
 if __name__ == "__main__":

@@ -92,6 +92,9 @@ def write_zones(folder: Path, rng: np.random.Generator) -> None:
             "sales": int(rng.lognormal(4 + 0.06 * x, 0.5)),
             "visits": int(rng.integers(3, 15)),
             "agent": ("South" if y < 5 else "North") + ("west" if x < 6 else "east"),
+            "district": f"{'ABCD'[x // 3]}{1 + y // 3}",
+            "stays": "x" if (x, y) in ((7, 6), (11, 4)) else None,
+            "chain": "Harbour Stores" if (x, y) in ((3, 3), (3, 6)) else None,
         }
         shape = {"type": "Polygon", "coordinates": [ring]}
         features.append(json.dumps({"type": "Feature", "properties": facts, "geometry": shape}))
@@ -99,6 +102,12 @@ def write_zones(folder: Path, rng: np.random.Generator) -> None:
     (folder / "zones.geojson").write_text(
         f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n'
     )
+    homes = {"Southwest": (2, 2), "Northwest": (3, 8), "Southeast": (9, 1), "Northeast": (9, 7)}
+    rows = [
+        (agent, *corners[x : x + 2, y : y + 2].mean(axis=(0, 1)).round(4)[::-1])
+        for agent, (x, y) in homes.items()
+    ]
+    write(folder / "agents.csv", ["agent", "latitude", "longitude"], rows)
 
 
 def write_clinics(folder: Path, rng: np.random.Generator) -> None:

@@ -1,8 +1,8 @@
 """The three ways in which a solve can fail, and messages that know what they speak of.
 
-A message is an ordinary string in which `arg` and `point` have marked the arguments and the point
-that it is about. Python users read `min_load` and "point 3"; the command spells the same marks as
-`--min-load` and as the point's row.
+A message is an ordinary string in which `arg`, `point` and `measure` have marked what it is about.
+Python users read `min_load`, "point 3" and "measure 1". The command spells the same marks as
+`--min-load`, the point's row and the column's title.
 """
 
 import json
@@ -40,10 +40,16 @@ def point(index: int, capital: bool = False) -> str:
     return _MARK + json.dumps([int(index), capital]) + _MARK
 
 
+def measure(index: int) -> str:
+    """Marks a column of the weights, for use in a message."""
+    return _MARK + json.dumps([None, int(index)]) + _MARK
+
+
 def spell(
     message: str,
     argument: Callable[[Argument], str] = Argument.in_python,
     place: Callable[[int], str] = "point {}".format,
+    column: Callable[[int], str] = "measure {}".format,
 ) -> str:
     """Returns a message with its marks spelled out, by default in Python's terms."""
     words = message.split(_MARK)
@@ -54,6 +60,8 @@ def spell(
             continue
         if isinstance(subject, str):
             words[position] = argument(Argument(subject, *(detail or [...])))
+        elif subject is None:
+            words[position] = column(detail[0])
         else:
             called = place(subject)
             words[position] = called[0].upper() + called[1:] if detail[0] else called

@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist
 
 from ncc_jax import Instance, RoutingInstance, evaluate
 from ncc_jax.datasets import landscapes
-from ncc_jax.model import geometry, graph
+from ncc_jax.model import geometry, goals, graph
 
 SPARE = 0.02
 _MATRIX_POINTS = 1500
@@ -346,6 +346,39 @@ def reach(found: Draw, rng: Generator) -> None:
         found.add(f"{share:.0%} covered", min_covered=share)
 
 
+def bonds(found: Draw, rng: Generator) -> None:
+    """Locks a few points as they are planted, binds some pairs, and keeps the homes."""
+    instance, n = found.instance(), len(found.plan)
+    if (instance.k is not None or instance.sites is not None) and rng.random() < 0.1:
+        share = rng.choice([0.01, 0.03, 0.2])
+        found.add(f"{share:.0%} locked", locked=np.where(rng.random(n) < share, found.plan, -1))
+    if rng.random() < 0.1:
+        order = rng.permutation(np.flatnonzero(found.plan >= 0))
+        order = order[found.plan[order].argsort(kind="stable")]
+        pairs = order[: len(order) // 2 * 2].reshape(-1, 2)
+        pairs = pairs[np.equal(*found.plan[pairs].T) & (rng.random(len(pairs)) < 0.05)]
+        together = np.full(n, -1)
+        together[pairs] = np.arange(len(pairs))[:, None]
+        found.add("pairs together", together=together)
+    is_drawn = instance.n_fixed + instance.n_required and rng.random() < 0.3
+    if is_drawn and evaluate(instance.replace(keep_homes=True), found.plan).feasible:
+        found.add("homes kept", keep_homes=True)
+
+
+def layout(found: Draw, rng: Generator) -> None:
+    """Puts a price on borders, or on splitting the cells round random points."""
+    instance = found.instance()
+    if instance.objective in goals.BY_REACH:
+        return
+    if rng.random() < (0.05 * (found.form != "costs") if instance.adjacency is None else 0.4):
+        share = rng.choice([0.2, 0.5, 0.9])
+        found.add(f"smoothing {share:g}", smoothing=share)
+    if rng.random() < (0.05 if instance.adjacency is None else 0.3):
+        count = math.ceil(found.k * _between(rng, 0.3, 4))
+        seats = found.positions[rng.integers(instance.n, size=count)]
+        found.add("regions", regions=cdist(found.positions, seats).argmin(axis=1))
+
+
 OPTIONS = (
     contiguity,
     measures,
@@ -358,6 +391,8 @@ OPTIONS = (
     realignment,
     open_count,
     reach,
+    bonds,
+    layout,
 )
 
 

@@ -25,7 +25,7 @@ def by_highs(instance: Instance, seconds: float) -> np.ndarray | None:
     else:
         return None
     n, m = instance.n, len(centers)
-    if n * m > _MOST_PAIRS or instance.adjacency is not None or instance.max_moved is not None:
+    if n * m > _MOST_PAIRS or instance.has_borders:
         return None
     costs = geometry.costs(instance, np.arange(n)[:, None], centers)
     points, sites = np.nonzero(np.isfinite(costs))

@@ -8,6 +8,7 @@ from ncc_jax.cli.arguments import flags
 from ncc_jax.errors import Argument, spell
 from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.reading.sites import as_fixed
+from ncc_jax.model.wording import quoted
 
 _OTHER_NAMES = {
     "weights": "weight",
@@ -41,7 +42,13 @@ def explain(message: str | Exception, source: Source | None = None) -> str:
     if source is None:
         return spell(marked, as_flag)
     marked = as_fixed(marked) if source.has_fixed_centers else marked
-    return spell(marked, as_flag, lambda point: source.points.label(source.points.kept[point]))
+    points = source.points
+    return spell(
+        marked,
+        as_flag,
+        lambda point: points.label(points.kept[point]),
+        lambda measure: quoted(points.table.title(points.columns_of("weight")[measure])),
+    )
 
 
 def note(message: str | Exception, source: Source | None = None) -> None:

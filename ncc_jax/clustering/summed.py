@@ -77,7 +77,7 @@ def best_found(
             finish = _begin(
                 strict, possible_counts(strict), options, clock, first, start, insists=False
             )
-    finish = finish or _begin(simple, counts, options, clock, first, start, own, insists)
+    finish = finish or _begin(simple, counts, options, clock, first, start, own, insists, instance)
     solution = finish(is_best)
     if simple is instance and strict is None and instance.previous is None:
         return solution
@@ -101,15 +101,29 @@ def _begin(
     start: np.ndarray | None,
     own: int | None = None,
     insists: bool = True,
+    stated: Instance | None = None,
 ) -> Callable[[Callable[[Solution], bool] | None], Solution]:
-    """Finds a first solution, and returns what makes the best of it."""
+    """Finds a first solution, and returns what makes the best of it.
+
+    Args:
+        stated: the instance before the presolve, in whose measures an error speaks.
+    """
     if instance.has_borders:
-        from ncc_jax.clustering.territories.borders import TerritorySearch
+        from ncc_jax.clustering.territories import borders, obstacles
 
-        def by_borders(k: int) -> TerritorySearch | None:
-            return TerritorySearch(instance, k, options, clock, start).find_first(insists)
+        last: list[borders.TerritorySearch] = []
 
-        return with_first_count(instance, counts, by_borders, clock, own).refine
+        def by_borders(k: int) -> borders.TerritorySearch | None:
+            last[:] = [borders.TerritorySearch(instance, k, options, clock, start)]
+            return last[0].find_first(insists)
+
+        try:
+            return with_first_count(instance, counts, by_borders, clock, own).refine
+        except (InfeasibleError, NoSolutionError) as error:
+            if stated is None or not last or (nearest := last[0].nearest) is None:
+                raise
+            obstacle = obstacles.described(ClusterReport(stated, nearest))
+            raise type(error)(f"{error.marked} {obstacle}") from None
     instance = presolve.without_territories(instance)
     if options.refine and (best := assignment.proved_best(instance, counts[0], clock)):
         return lambda _: dataclasses.replace(best, bound=best.cost)

@@ -148,7 +148,7 @@ class ClusterReport(Report):
             if np.isfinite(parts["distance"]):  # A forbidden pair stays so, even at a share of 0.
                 parts["distance"] *= layout.distance_share
             parts["border"] = float(layout.border_price * layout.border(self.given))
-        if instance.regions is not None and instance.split_penalty:
+        if instance.prices_splits:
             layout = instance.layout
             parts["split"] = float(layout.split_price * layout.splits(self.given).sum())
         if instance.outlier_cost is not None:

@@ -353,9 +353,14 @@ class Instance:
         return self.locked is not None or self.together is not None or self.keep_homes
 
     @property
+    def prices_splits(self) -> bool:
+        """Whether split regions cost anything."""
+        return self.regions is not None and bool(self.split_penalty)
+
+    @property
     def has_layout(self) -> bool:
         """Whether borders or split regions cost anything."""
-        return bool(self.smoothing or (self.regions is not None and self.split_penalty))
+        return bool(self.smoothing) or self.prices_splits
 
     @functools.cached_property
     def layout(self) -> "Layout":

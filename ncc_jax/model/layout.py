@@ -51,11 +51,6 @@ class Layout(NamedTuple):
         held = np.unique(self.regions[rows] * width + labels[rows]) // width
         return (np.bincount(held, minlength=self.regions.max() + 1) - 1).clip(0)
 
-    def cost(self, labels: np.ndarray) -> float:
-        """Returns what the borders and the splits cost."""
-        splits = int(self.splits(labels).sum())
-        return self.border_price * self.border(labels) + self.split_price * splits
-
 
 def _typical_count(instance: Instance) -> float:
     """Returns `k`; or what the limits on the first measure suggest; or the root of n."""

@@ -15,6 +15,8 @@ from ncc_jax.errors import InputError, arg
 from ncc_jax.model import fields, frames, polygons
 from ncc_jax.model.limits import LoadLimits
 
+_CENTERS = "fixed_centers", "sites", "required_sites"
+
 
 def remember(given: dict[str, Any]) -> dict[str, Any]:
     """Returns those of some valid arguments that are left out, or are a single value."""
@@ -49,6 +51,9 @@ def replace_clusters(instance: Any, changes: dict[str, Any]) -> Any:
     if other.n == instance.n:
         labels = (instance._labels or {}) | (other._labels or {})
         other._set(shapes=shapes, has_degrees=instance.has_degrees, _labels=labels)
+        # A reader finds homes by coordinates, which a table of costs has lost.
+        if stays and "homes" in vars(instance) and changes.keys().isdisjoint(_CENTERS):
+            other._set(homes=instance.homes)
     return other
 
 

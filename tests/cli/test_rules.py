@@ -294,3 +294,17 @@ def test_todays_plan_with_a_travel_table_stays_if_nothing_may_move(run):
     assert rows["site"].tolist() == rows["today"].tolist() and "--sites" not in result.err
     run(f"solve u.csv {flags} --out plan.csv")
     assert pd.read_csv("plan.csv")["site"].tolist() == TODAY
+
+
+def test_no_plan_is_explained_by_the_column_and_the_rows(run):
+    units(calls=[1] * 6, beds=[1, 1, 5, 5, 0, 0])
+    limits = "--weight calls --weight beds --capacity 6 --capacity 6 --k 2 --contiguous"
+    status, _, err = run(f"solve u.csv {limits}")
+    assert status and 'has 7 of "beds"' in err and '"c"' in err
+
+
+def test_a_changed_instance_keeps_the_homes_that_were_found_by_location():
+    units()
+    pd.DataFrame(1, list("abcdef"), TODAY[::2]).to_csv("km.csv")
+    source, _ = load("--fixed-centers bases.csv --distances km.csv --keep-homes")
+    assert source.instance.replace(capacity=4).homes.tolist() == [0, 2, 5]

@@ -77,6 +77,10 @@ def drawn(names, seed):
     }
     for name in names:
         options |= extras.get(name, {})
+    if {"locks", "groups"} <= set(names) and {"graph", "fixed"} & set(names):  # Or few would fit.
+        options["capacity"] += 4
+        options["locked"][options["locked"].argmax()] = -1
+        options["together"][options["together"] == 1] = -1
     if "outliers" in names and "minimum" not in names:
         options["capacity"] = np.ceil(options["capacity"] * 0.75).clip(3)
     if "matrix" not in names:

@@ -55,6 +55,15 @@ def test_the_searches_for_sites_and_territories_copy_no_array_of_points():
         assert not any(copies_in_loops(text, rows) for rows in (size, size + 1, 2 * size))
 
 
+def test_locks_groups_borders_and_splits_copy_no_array_of_points():
+    rules = {"locked": [0, -1, -1], "together": [-1, 0, 0], "regions": [0, 0, 1], "smoothing": 0.5}
+    instance = Instance(np.eye(3)[:, :2], k=2, contiguous=True, **rules)
+    program, arguments = TerritorySearch(instance, 2, Options(), Clock()).call
+    text = jax.jit(program.function).lower(*arguments).compile(KERNEL_OPTIONS).as_text()
+    size = arguments[0].shape[0]
+    assert not any(copies_in_loops(text, rows) for rows in (size, size + 1, 2 * size))
+
+
 def test_smallest_finds_the_index_and_the_value():
     for size in (64, 1024):
         values = np.random.default_rng(0).standard_normal(size).astype(np.float32)

@@ -10,6 +10,7 @@ from ncc_jax.clustering.feasibility import cp_sat
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.errors import InfeasibleError, NoSolutionError
 from ncc_jax.model import goals
+from ncc_jax.model.bonds import Bonds
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.matching import renumber
 from ncc_jax.model.solution import Solution
@@ -58,6 +59,13 @@ class Best:
         reports = (ClusterReport(instance, one) for one in forms)
         if (report := next((one for one in reports if one.feasible), None)) is not None:
             self.report = report if self.report is None else min(self.report, report, key=_rank)
+        elif instance.has_bonds:  # With its locks and groups mended, it is a plan to beat.
+            mended = Bonds.of(instance).enforced(forms[0], np.ones(instance.n))
+            if (
+                not np.array_equal(mended, forms[0])
+                and (own := ClusterReport(instance, mended)).feasible
+            ):
+                self.report = own if self.report is None else min(self.report, own, key=_rank)
         return report is not None
 
     def offer_homes(self, homes: np.ndarray | None) -> bool:

@@ -33,7 +33,7 @@ def search(best: Best, options: Options, clock: Clock) -> None:
             chosen = _chosen(best, radius, options, clock)
         with clock.sparing(max(spared, 0.5)):
             homes = ties.shortened(candidates, candidates.nearest(chosen, radius), radius, clock)
-        if not best.offer_homes(homes):
+        if not best.offer_homes(homes) and not (best.report is not None and best.is_proved):
             within_limits.search(best, homes, options, clock)
             return
         if best.is_proved:

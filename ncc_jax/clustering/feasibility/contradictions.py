@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncc_jax.clustering.feasibility.proofs import named
-from ncc_jax.errors import InfeasibleError, arg, point
+from ncc_jax.errors import InfeasibleError, arg, measure, point
 from ncc_jax.model import bonds, geometry, graph, validate
 from ncc_jax.model.bonds import FREE, Bonds
 from ncc_jax.model.instance import TOLERANCE, Instance
@@ -142,9 +142,9 @@ def _refuse_moves(instance: Instance, found: Bonds) -> None:
 def _refuse_weight(instance: Instance, one: _Set, most: np.ndarray) -> None:
     loads = instance.measures[one.rows].sum(axis=0)
     if (is_over := loads > most * (1 + TOLERANCE)).any():
-        measure, limit = is_over.argmax(), "capacity" if instance.tolerance is None else "tolerance"
-        of = f" in measure {measure}" if instance.weights.ndim > 1 else ""
-        fault = f"that weighs {loads[measure]:.10g}{of}, and at most {most[measure]:.10g} fits"
+        column, limit = is_over.argmax(), "capacity" if instance.tolerance is None else "tolerance"
+        of = f" in {measure(column)}" if instance.weights.ndim > 1 else ""
+        fault = f"that weighs {loads[column]:.10g}{of}, and at most {most[column]:.10g} fits"
         raise one.error(fault, f"Raise {arg(limit)}")
 
 

@@ -68,6 +68,9 @@ def any_solution(instance: Instance, k: int, seconds: float) -> np.ndarray | Non
 def advice(instance: Instance) -> str:
     """Says what to loosen."""
     limited = instance.tolerance is None and np.isfinite(instance.capacity).any()
+    # The presolve turns homes and some groups into locks. These are what the user gave.
+    rules = ("locked", "together", "keep_homes") if instance.has_bonds else ()
+    bonds = [name for name in rules if instance.stated.get(name, True)]
     ways = {
         f"raise {arg('tolerance')}": instance.tolerance is not None,
         f"raise {arg('capacity')}": limited,
@@ -77,8 +80,9 @@ def advice(instance: Instance) -> str:
         f"lower {arg('min_covered')}": instance.min_covered is not None,
         f"change {arg('k')}": instance.k is not None,
         f"add {arg('sites')}": instance.sites is not None,
-        f"free some points in {arg('locked')}": instance.locked is not None,
-        f"part some groups in {arg('together')}": instance.together is not None,
+        f"free some points in {arg('locked')}": "locked" in bonds,
+        f"part some groups in {arg('together')}": "together" in bonds,
+        f"leave {arg('keep_homes')} out": "keep_homes" in bonds,
         "let clusters fall into pieces": instance.adjacency is not None,
     }
     text = ", or ".join(way for way, applies in ways.items() if applies) or "loosen a limit"

@@ -8,6 +8,7 @@ import numpy as np
 
 from ncc_jax.clustering.search.completing import point_costs
 from ncc_jax.clustering.search.neighbours import nearest_others
+from ncc_jax.clustering.territories.coarsening import coarsened
 from ncc_jax.clustering.territories.extras import Extras, among
 from ncc_jax.clustering.territories.recutting import recut
 from ncc_jax.core.kernel import HUGE
@@ -44,6 +45,7 @@ class Job(NamedTuple):
     spare_moves: float  # the share of what may still move that it can use
     seed: int
     recuts: int = 0  # pairs of neighbours that are merged and cut anew first
+    by_chunks: bool = False  # whether chunks of points are annealed first
 
 
 class Cooled(NamedTuple):
@@ -139,52 +141,121 @@ class Annealer:
             hurried_steps: are taken however late it is, until a plan fits.
         """
         problem, rules, start = self._cut(job)
-        shared, n, rng = on_cpu((problem, rules)), len(job.rows), np.random.default_rng(job.seed)
-        found: list[tuple[float, np.ndarray]] = []
-        longest = max(Tuning.longest_territory_call, 20 * n)
+        n, rng = len(job.rows), np.random.default_rng(job.seed)
+        fine = _Run(problem, rules, start, pace, rng)
+        typical, hot = fine.scales()
+        for _ in range(job.recuts):
+            fine.relabel(recut(problem, rules, fine.state.labels, rng))
+        schedule = _Schedule(job.steps, typical, job.temperature * hot, self.grain.cooling)
+        if job.by_chunks:
+            fine.relabel(_by_chunks(job, problem, rules, fine, pace, rng))
+            schedule = schedule._replace(
+                steps=(1 - Tuning.coarse_share) * job.steps,
+                temperature=Tuning.fine_temperature * hot,
+                emphasis=Tuning.first_emphasis[1],
+            )
+        elif rules.regions is not None:
+            emphasis = np.exp(rng.uniform(*np.log(Tuning.first_emphasis)))
+            schedule = schedule._replace(emphasis=emphasis)
+        fine.anneal(schedule, job.odds_factor, hurried_steps)
+        return Cooled([job.ids[one[:n]] for one in fine.best], job.ids[fine.state.labels[:n]])
 
-        def run(state: Territories, share: float, *ranges: Any) -> Territories:
-            least = 0 if found else share * hurried_steps
-            for epoch in pace.epochs(
-                share * job.steps, longest=longest, share=max(share, 0.7), least=least
-            ):
-                ends = epoch.begin, epoch.end
-                now = ([a * (b / a) ** end for end in ends] for a, b in ranges)
-                state = call(
-                    state, _cooling(rules, epoch.work, *now), rng.integers(2**32, dtype=np.uint32)
-                )
-                if pace.clock.expired and found:
-                    break
-            return state
 
-        def call(state: Territories, cooling: Cooling, seed: np.uint32) -> Territories:
-            state, best, cost = _anneal(*shared, state, cooling, seed)
-            if cost < HUGE / 2:
-                found.append((cost, best[:n]))
-            return state
+class _Schedule(NamedTuple):
+    steps: float
+    penalty: float  # for each limit, at first
+    temperature: float  # at first
+    cooling: float  # the first temperature over the last
+    emphasis: float = 1.0  # the share of a split's price that counts at first
 
-        # A call without steps brings the centers to their clusters.
-        start = call(start, _no_cooling(rules), np.uint32(0))
-        typical, clusters = _typical_cost(problem, start), len(np.unique(start.labels[:n]))
-        hot = Tuning.territory_temperature * typical * math.sqrt(clusters / n)
+
+class _Run:
+    """Calls the kernel on one problem, and keeps the feasible plans that it passes."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        rules: Rules,
+        start: Territories,
+        pace: Pace,
+        rng: np.random.Generator,
+    ) -> None:
+        self._problem, self._rules, self._pace, self._rng = problem, rules, pace, rng
+        self._shared, self.state = on_cpu((problem, rules)), start
+        self._found: list[tuple[float, np.ndarray]] = []
+        self.clusters = len(np.unique(start.labels[: problem.n]))
+        self._call(_no_cooling(rules), 0)  # This brings the centers to their clusters.
+
+    @property
+    def best(self) -> list[np.ndarray]:
+        """The (N,) labels of up to two plans that fit, the best first."""
+        return [labels for _, labels in sorted(self._found, key=lambda one: one[0])[:2]]
+
+    def relabel(self, labels: np.ndarray) -> None:
+        """Goes on from other labels."""
+        self.state = self.state._replace(labels=labels)
+
+    def forget(self) -> None:
+        """Drops the plans that were kept, so that the start does not count among them."""
+        self._found.clear()
+
+    def scales(self) -> tuple[float, float]:
+        """Returns what a point typically costs, and the usual first temperature."""
+        n, rules = int(self._problem.n), self._rules
+        typical, price = _typical_cost(self._problem, self.state), 0.0
         if rules.border_prices is not None:
             price = rules.border_prices.sum() / max(rules.neighbours.starts[n], 1)
-            hot, typical = hot + Tuning.border_temperature * price, typical + price
-        for _ in range(job.recuts):
-            start = start._replace(labels=recut(problem, rules, start.labels, rng))
-        hot *= job.temperature
-        cold, limits = hot / self.grain.cooling, clusters * problem.points.weights.shape[1]
-        penalties = jax.tree.map(lambda one: one * np.float32(typical), start.penalties)
-        odds = tuple(job.odds_factor * odds / limits for odds in Tuning.violation_odds)
-        gentle = (
-            1.0 if rules.regions is None else np.exp(rng.uniform(*np.log(Tuning.first_emphasis)))
-        )
+        hot = Tuning.territory_temperature * typical * math.sqrt(self.clusters / n)
+        return typical + price, hot + Tuning.border_temperature * price
+
+    def anneal(self, schedule: _Schedule, odds_factor: float, hurried_steps: float = 0) -> None:
+        """Cools, and then quenches."""
+        steps, penalty, hot, cooling, emphasis = schedule
+        cold, limits = hot / cooling, self.clusters * self._problem.points.weights.shape[1]
+        odds = tuple(odds_factor * odds / limits for odds in Tuning.violation_odds)
         guided, true = np.array([Tuning.counted_share, 1]), np.array([1, 1e-3])
-        state = start._replace(penalties=penalties)
-        state = run(state, 0.9, (hot, cold), odds, (gentle * guided, guided))
-        state = run(state, 0.1, (cold, cold / 1e3), (odds[1], odds[1] / 10), (true, true))
-        best = sorted(found, key=lambda one: one[0])[:2]
-        return Cooled([job.ids[labels] for _, labels in best], job.ids[state.labels[:n]])
+        penalties = jax.tree.map(lambda one: np.full_like(one, penalty), self.state.penalties)
+        self.state = self.state._replace(penalties=penalties)
+        longest = max(Tuning.longest_territory_call, 20 * int(self._problem.n))
+        for share, *ranges in (
+            (0.9, (hot, cold), odds, (emphasis * guided, guided)),
+            (0.1, (cold, cold / 1e3), (odds[1], odds[1] / 10), (true, true)),
+        ):
+            least = 0 if self._found else share * hurried_steps
+            for epoch in self._pace.epochs(
+                share * steps, longest=longest, share=max(share, 0.7), least=least
+            ):
+                now = ([a * (b / a) ** end for end in (epoch.begin, epoch.end)] for a, b in ranges)
+                seed = self._rng.integers(2**32, dtype=np.uint32)
+                self._call(_cooling(self._rules, epoch.work, *now), seed)
+                if self._pace.clock.expired and self._found:
+                    break
+
+    def _call(self, cooling: Cooling, seed: Any) -> None:
+        self.state, best, cost = _anneal(*self._shared, self.state, cooling, np.uint32(seed))
+        if cost < HUGE / 2:
+            self._found.append((cost, best))
+
+
+def _by_chunks(
+    job: Job, problem: Problem, rules: Rules, fine: _Run, pace: Pace, rng: np.random.Generator
+) -> np.ndarray:
+    """Returns (N,) labels for the points, from an annealing of their chunks."""
+    assert rules.regions is not None
+    count = int(fine.clusters * rng.uniform(*Tuning.chunks))
+    coarse = coarsened(problem, rules, fine.state.labels, count, rng)
+    run = _Run(coarse.problem, coarse.rules, fine.state._replace(labels=coarse.labels), pace, rng)
+    run.forget()
+    typical, hot = run.scales()
+    hot += Tuning.split_temperature * rules.regions.price
+    schedule = _Schedule(
+        steps=Tuning.coarse_share * job.steps,
+        penalty=typical + hot,
+        temperature=job.temperature * hot,
+        cooling=Tuning.coarse_cooling,
+    )
+    run.anneal(schedule, job.odds_factor)
+    return [*run.best, run.state.labels][0][coarse.chunks]
 
 
 def _typical_cost(problem: Problem, state: Territories) -> float:

@@ -52,6 +52,7 @@ class TerritorySearch:
         self._rounds = self._whole_rounds = self._stale_rounds = self._draft_rounds = 0
         self._temperature = 1.0  # that has last paid
         self._costs: list[float] = []  # of the annealings from new starts
+        self._misses: list[np.ndarray] = []  # where annealings ended while there was no plan
         self.call: Call = self._annealer.call
         placing = [placing_call(self._starts.problem)] if self._starts.places else []
         prepare_all([self.call, *placing], clock, options.workers)
@@ -77,6 +78,15 @@ class TerritorySearch:
         while self._best is None and clock.limited and not clock.expired and instance.k is not None:
             self._run_round()
         return None if self._best is None else self
+
+    @property
+    def nearest(self) -> np.ndarray | None:
+        """The labels that came nearest to the limits, while none keep them."""
+        misses = [*self._misses, *([] if self._draft is None else [self._draft.given])]
+        reports = (ClusterReport(self._instance, labels) for labels in misses)
+        broken = (one for one in reports if not one.feasible)
+        found = min(broken, key=lambda one: regions.violations(one).sum(), default=None)
+        return None if found is None else found.given
 
     def refine(self, is_best: Callable[[Solution], bool] | None = None) -> Solution:
         """Returns the best plan after the remaining rounds, or once it `is_best`."""
@@ -143,7 +153,8 @@ class TerritorySearch:
             self._anneal_regions()
         else:
             self._anneal_whole()
-        gained = self._best is None or self._best.cost < before * (1 - Tuning.worthwhile)
+        least = Tuning.layout_gain if self._instance.has_layout else Tuning.worthwhile
+        gained = self._best is None or self._best.cost < before * (1 - least)
         self._rounds, self._stale_rounds = self._rounds + 1, 0 if gained else self._stale_rounds + 1
 
     def _anneal_regions(self) -> None:
@@ -198,9 +209,8 @@ class TerritorySearch:
         sizes = rng.integers(fewest, most + widening + 1, count)
         drawn = self._regions.draw(plan, missed > 0 if missed.any() else urgency, sizes, rng)
         labels = to_core_labels(self._instance, plan.given, self._k)
-        steps = Tuning.regional_effort * _steps(
-            sum(len(rows) for rows, _ in drawn) / len(drawn), base=0
-        )
+        effort = Tuning.layout_effort if self._instance.has_layout else Tuning.regional_effort
+        steps = effort * _steps(sum(len(rows) for rows, _ in drawn) / len(drawn), base=0)
         steps *= 2 ** rng.uniform(-1, 1)
         return [
             Job(
@@ -216,6 +226,7 @@ class TerritorySearch:
                 spare_moves=1 / len(drawn),
                 seed=int(rng.integers(2**32)),
                 recuts=0 if missed.any() else self._recuts(),
+                by_chunks=self._by_chunks(),
             )
             for rows, ids in drawn
         ]
@@ -241,6 +252,7 @@ class TerritorySearch:
                 spare_moves=1,
                 seed=int(rng.integers(2**32)),
                 recuts=0 if is_new else self._recuts(),
+                by_chunks=self._by_chunks(),
             )
             for labels in starts
         ]
@@ -249,12 +261,17 @@ class TerritorySearch:
         for job, cooled in zip(jobs, found, strict=True):
             before = self._best.cost if self._best else math.inf
             cost = min((self._offer(self._ids[one]) for one in cooled.feasible), default=math.inf)
+            if self._best is None:
+                self._misses = [*self._misses[1 - Tuning.kept_misses :], self._ids[cooled.last]]
             if is_new:
                 self._costs.append(cost)
             if cost < before * (1 - Tuning.worthwhile) and (
                 is_new or job.temperature > self._temperature
             ):
                 self._temperature = max(job.temperature, 1.0)
+
+    def _by_chunks(self) -> bool:
+        return self._instance.prices_splits and self._rng.random() < Tuning.chunk_share
 
     def _recuts(self) -> int:
         if not self._instance.has_layout or self._rng.random() >= Tuning.recut_share:

@@ -5,7 +5,7 @@ import numpy as np
 from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.core.search.layout import Regions
 from ncc_jax.core.search.plan import Groups, Rules
-from ncc_jax.model.bonds import FREE, Bonds
+from ncc_jax.model.bonds import FREE, Bonds, has_locked_homes
 from ncc_jax.model.instance import Instance
 from ncc_jax.prepare import cost_unit, pad_rows, to_core_labels
 
@@ -15,11 +15,11 @@ class Extras:
 
     def __init__(self, instance: Instance, k: int) -> None:
         self._locks = self._groups = self._regions = None
-        if instance.has_bonds:
+        if instance.has_bonds or has_locked_homes(instance):
             locks, groups = Bonds.of(instance)
             self._locks = np.where(locks == FREE, UNASSIGNED, to_core_labels(instance, locks, k))
             self._groups = groups if groups.max() > FREE else None
-        if instance.regions is not None and instance.split_penalty:
+        if instance.prices_splits:
             self._regions = instance.layout.regions
             self._price = np.float32(instance.layout.split_price / cost_unit(instance))
 

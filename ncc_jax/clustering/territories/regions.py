@@ -22,15 +22,18 @@ def point_costs(report: ClusterReport) -> np.ndarray:
     )
 
 
-def violations(report: ClusterReport) -> np.ndarray:
-    """Returns (k,) by how much each cluster breaks its limits, in mean loads and in points."""
+def missed_loads(report: ClusterReport) -> np.ndarray:
+    """Returns (k, r) by how much each load misses its limits, in mean loads."""
     (least, most), loads = report.limits, report.loads
     missed = np.maximum(loads - most * (1 + TOLERANCE), least * (1 - TOLERANCE) - loads).clip(0)
-    too_far = report.distances > geometry.reach(report.instance)
-    unreached = np.bincount(report.labels[too_far], minlength=len(loads))
-    return (missed / (loads.mean(axis=0) + 1e-300)).sum(axis=1) + unreached * len(
-        loads
-    ) / report.instance.n
+    return missed / (loads.mean(axis=0) + 1e-300)
+
+
+def violations(report: ClusterReport) -> np.ndarray:
+    """Returns (k,) by how much each cluster breaks its limits, in mean loads and in points."""
+    k, too_far = len(report.loads), report.distances > geometry.reach(report.instance)
+    unreached = np.bincount(report.labels[too_far], minlength=k)
+    return missed_loads(report).sum(axis=1) + unreached * k / report.instance.n
 
 
 class Regions:

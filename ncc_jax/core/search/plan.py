@@ -319,11 +319,7 @@ class Plan:
         return total.value, allowed.value
 
     def _shift(self, row: Array, source: Array, target: Array) -> None:
-        problem, weight, moving = self.problem, self.weight(row), self.moving(row, source, target)
-        if problem.objective.listed and not problem.has_sites:  # A fixed center is then a point.
-            center = look(problem.limits.fixed_centers, source)[0]
-            is_center = center == look(problem.points.positions, row)[0]
-            self.valid.value &= ~(is_center & (source < problem.n_fixed))
+        weight, moving = self.weight(row), self.moving(row, source, target)
         self.change.value += self._price(row, source, target)
         if self.splits is not None:
             true, felt = self.splits.change(row, source, target)

@@ -309,6 +309,7 @@ class Tuning:
     whole_round_every = 5  # The other rounds are regional.
     draft_rounds = 4  # in which regions alone try to make the relaxed solution fit
     stale_rounds, longest_territories = 4, 4  # While rounds gain, so many times the usual follow.
+    kept_misses = 16  # annealings that ended without a plan, of which an error tells the nearest
     last_checks = 3  # of a plan come after the last annealing
     placed_start_size = 8  # Smaller clusters gain nothing from a placing that splits their points.
     drawn_start_size = 200  # Larger clusters do not find their places from a random start.
@@ -319,6 +320,16 @@ class Tuning:
     border_temperature = 0.6  # in mean prices of a pair of neighbours
     first_emphasis = 3e-3, 0.3  # Each annealing draws the share of a split's price to begin with.
     counted_share = 0.1  # of that goes to the number of splits, beside the guide
+    # Of the annealings where splits cost, so many first run on chunks. Smoothing gains nothing so.
+    chunk_share = 0.8
+    chunks = 10, 40  # for each cluster, drawn from this range
+    coarse_room = 1.7  # mean chunks, at most, to which the room between the limits is widened
+    coarse_flat = 0.3  # as `Grain.flat`
+    coarse_share, coarse_cooling = 0.45, 10  # of the steps; and as `Grain.cooling`
+    split_temperature = 0.2  # in prices of a split is added for chunks
+    fine_temperature = 2.0  # times the usual one follows, to mend the limits and ragged borders
+    layout_effort = 0.1  # as `regional_effort`
+    layout_gain = 0.01  # as `worthwhile`, for going beyond the usual rounds. Such gains never end.
     recut_share = 0.5  # of the annealings from the best plan first cut some of its clusters anew
     most_recuts = 3  # pairs of neighbours in one
     corridor_toll = 30  # times as dear is a point for the next corridor, once one has used it

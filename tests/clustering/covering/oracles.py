@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from ortools.sat.python import cp_model
 
-from tests.oracles import Instance, is_connected, lengths, limits
+from tests.oracles import Instance, is_connected, keep_bonds, lengths, limits
 
 N = 6
 OPTIONS = [
@@ -64,6 +64,10 @@ def drawn(question, seed, n=N, m=4, among=OPTIONS):
         options["required_sites"] = [1]
     elif kept:
         options["fixed_centers"] = [0] if "matrix" in used else rng.integers(0, 10, (1, 2))
+    if "locks" in among and (has_sites or question != "min_covered"):
+        options["locked"] = np.where(np.arange(n) == 2, rng.integers(m if has_sites else k), -1)
+    if "groups" in among:
+        options["together"] = rng.permutation([0, 0, *[-1] * (n - 2)])
     if "matrix" not in used:
         sites = rng.integers(0, 10, (m, 2)) if has_sites else None
         return Instance(points, weights, sites=sites, **options)
@@ -122,7 +126,7 @@ def costs(instance, labellings, count):
         ]
         each[cluster], is_open[cluster] = np.array(found)[which], members.any(1) | (cluster in kept)
     opened, weights, out = is_open.sum(axis=0), demand(instance), labellings < 0
-    fits = np.isfinite(each).all(axis=0) & (opened > 0)
+    fits = np.isfinite(each).all(axis=0) & (opened > 0) & keep_bonds(instance, labellings)
     is_free = instance.sites is not None and not np.any(instance.min_load)
     if instance.k is not None:
         fits &= (

@@ -59,6 +59,15 @@ def test_the_answer_is_near_that_of_an_integer_program(question, has_highs):
     assert len(found) > 5 and found.mean() < 0.02
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("question", [*QUESTIONS, "new_sites"])
+def test_locks_and_groups_hold_in_the_answer_of_brute_force(question):
+    among = ["sites", "capacity", "kept", "locks", "groups"]
+    drawn = (oracles.drawn(question, seed, among=among) for seed in range(16))
+    found = gaps(drawn, oracles.brute_force)
+    assert len(found) > 5 and np.count_nonzero(found > 1e-9) <= 1
+
+
 def test_required_sites_may_stand_empty():
     instance = Instance(
         VILLAGES, PEOPLE, objective="coverage", max_distance=15, new_sites=1, **HOSPITALS

@@ -1,0 +1,1 @@
+"""The maps and the tables of run_districts.py."""
