@@ -224,11 +224,11 @@ def layout_costs(instance, labellings, count):
     if instance.smoothing:
         edges = instance.adjacency
         cut = (labellings[:, edges[:, 0]] != labellings[:, edges[:, 1]]).sum(axis=1)
-        total += instance.smoothing * typical * cut / (len(edges) * (k / instance.n) ** 0.5)
+        total += 2 * instance.smoothing * typical * cut / (len(edges) * (k / instance.n) ** 0.5)
     for region in () if instance.regions is None else set(instance.regions.tolist()) - {-1}:
         inside = labellings[:, instance.regions == region]
         clusters = sum((inside == cluster).any(axis=1) for cluster in range(count))
-        total += instance.split_penalty * typical / k / 2 * (clusters - 1).clip(0)
+        total += instance.split_penalty * typical / k * (clusters - 1).clip(0)
     return total
 
 

@@ -8,7 +8,9 @@ import numpy as np
 from ncc_jax.model import geometry, graph, polygons, validate
 from ncc_jax.model.instance import OUTLIER, Instance
 
-SPLIT_SHARE = 0.5  # of what a typical cluster costs is the usual price of a split
+# At a smoothing of one half, typical borders cost so many times what typical distances do. At par,
+# a corridor to a heavy point still pays.
+BORDER_WEIGHT = 2
 
 
 class Layout(NamedTuple):
@@ -28,13 +30,14 @@ class Layout(NamedTuple):
         typical = _spread(instance) / (k if instance.objective == "inertia" else math.sqrt(k))
         borders, lengths = _borders(instance) if share else (np.empty((0, 2), int), np.empty(0))
         regions = np.full(n, -1) if instance.regions is None else instance.regions
+        typical_border = float(lengths.sum()) * math.sqrt(k / n) or 1
         return cls(
             distance_share=1 - share,
             borders=borders,
             lengths=lengths,
-            border_price=share * typical / (float(lengths.sum()) * math.sqrt(k / n) or 1),
+            border_price=share * BORDER_WEIGHT * typical / typical_border,
             regions=validate.numbered(regions)[0],
-            split_price=instance.split_penalty * SPLIT_SHARE * typical / k,
+            split_price=instance.split_penalty * typical / k,
         )
 
     def cut(self, labels: np.ndarray) -> np.ndarray:

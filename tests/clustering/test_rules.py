@@ -73,7 +73,7 @@ def test_the_error_for_no_plan_names_the_measure_and_the_area():
 def test_advice_names_the_rules_that_were_given():
     homes = {"fixed_centers": [[0, 0], [5, 0]], "keep_homes": True}
     with pytest.raises((InfeasibleError, NoSolutionError), match="leave keep_homes out") as raised:
-        solve(Instance(ROW, [1, 1, 5, 5, 0, 0], capacity=6, adjacency=PATH, **homes))
+        solve(Instance(ROW, [1, 1, 5, 5, 0, 0], k=2, capacity=6, adjacency=PATH, **homes))
     assert "locked" not in raised.value.arguments
 
 

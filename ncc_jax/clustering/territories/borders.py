@@ -125,6 +125,9 @@ class TerritorySearch:
         if relaxed is not None and cost <= relaxed.cost * (1 + Tuning.near_relaxed):
             # Merged points stand for their sets only roughly.
             return (relaxed.feasible and not self._instance.has_bonds) or self._stale_rounds > 0
+        is_settled = self._stale_rounds >= Tuning.layout_patience and self._draft is None
+        if self._instance.has_layout and self._is_regional and is_settled:
+            return self._rounds >= Tuning.fewest_rounds
         confirmations = (np.array(self._costs) <= cost * (1 + Tuning.same_territories)).sum()
         gains = self._draft is not None or self._stale_rounds < Tuning.stale_rounds
         most = Tuning.longest_territories * usual if gains and self._is_regional else usual
@@ -201,16 +204,16 @@ class TerritorySearch:
             ].clip(0)
         else:
             urgency = np.sqrt(np.bincount(plan.labels + 1, costs)[1:])
-        count, (fewest, most) = (
-            max(self._options.replicas, k // Tuning.clusters_a_region),
-            Tuning.region_sizes,
+        count = max(self._options.replicas, k // Tuning.clusters_a_region)
+        fewest, most, effort = (
+            Tuning.regions_with_splits if self._instance.prices_splits else Tuning.regions
         )
         widening = Tuning.region_widening * self._draft_rounds if missed.any() else 0
         sizes = rng.integers(fewest, most + widening + 1, count)
         drawn = self._regions.draw(plan, missed > 0 if missed.any() else urgency, sizes, rng)
         labels = to_core_labels(self._instance, plan.given, self._k)
-        effort = Tuning.layout_effort if self._instance.has_layout else Tuning.regional_effort
-        steps = effort * _steps(sum(len(rows) for rows, _ in drawn) / len(drawn), base=0)
+        size = sum(len(rows) for rows, _ in drawn) / len(drawn)
+        steps = effort * _steps(size, base=0)
         steps *= 2 ** rng.uniform(-1, 1)
         return [
             Job(

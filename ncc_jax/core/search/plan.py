@@ -298,9 +298,12 @@ class Plan:
 
     def measure(self) -> tuple[Array, Array]:
         """Brings the centers up to date, and returns the cost and whether all pairs are allowed."""
-        problem, members = self.problem, self.members
+        problem, members, total, allowed = self.problem, self.members, Cell(0.0), Cell(True)
+        # This comes before the use of all the labels, or they would be copied.
+        if (prices := self.rules.border_prices) is not None:
+            total.value = border_cost(self.rules.neighbours, prices, self.labels, problem.n)
         clusters = measure(problem, self.labels.value, members.centers.value)
-        members.centers.value, total, allowed = clusters.centers, Cell(0.0), Cell(True)
+        members.centers.value = clusters.centers
         if self._tilts is not None:
             self._tilts.value = clusters.tilts
 
@@ -312,8 +315,6 @@ class Plan:
                 cost += look(opening, cluster) * (look(clusters.sizes, cluster) > 0)
             total.value += cost
 
-        if (prices := self.rules.border_prices) is not None:
-            total.value += border_cost(self.rules.neighbours, prices, self.labels, problem.n)
         if self.splits is not None and self.rules.regions is not None:
             total.value += self.rules.regions.price * self.splits.count.value
         return total.value, allowed.value

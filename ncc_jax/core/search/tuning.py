@@ -301,9 +301,11 @@ class Tuning:
     bridged_share = 0.02  # of a mean load. Lighter pieces are given to their neighbours.
     most_bridge_points = 2_000_000  # points times corridors, each of which goes over the map
     regional_clusters = 12  # With fewer, a region would be most of the map.
-    region_sizes, clusters_a_region = (3, 9), 24  # clusters in one; and on the map for each
+    # The fewest and the most clusters in one, and its share of the steps for as many points. Many
+    # brief annealings gain more than a long one.
+    regions, regions_with_splits = (3, 9, 0.2), (5, 10, 0.14)
+    clusters_a_region = 24  # on the map
     region_widening = 3  # clusters more, for each round in which a limit stays broken
-    regional_effort = 0.2  # of the steps for as many points. Many brief annealings gain more.
     regional_doublings = -2.5, 2.5  # of the temperature
     regret_share = 0.7  # of the regions lie where the plan loses most against the relaxed one
     whole_round_every = 5  # The other rounds are regional.
@@ -321,17 +323,18 @@ class Tuning:
     first_emphasis = 3e-3, 0.3  # Each annealing draws the share of a split's price to begin with.
     counted_share = 0.1  # of that goes to the number of splits, beside the guide
     # Of the annealings where splits cost, so many first run on chunks. Smoothing gains nothing so.
-    chunk_share = 0.8
-    chunks = 10, 40  # for each cluster, drawn from this range
+    chunk_share = 0.95
+    chunks = 10, 30  # for each cluster, drawn from this range
     coarse_room = 1.7  # mean chunks, at most, to which the room between the limits is widened
     coarse_flat = 0.3  # as `Grain.flat`
-    coarse_share, coarse_cooling = 0.45, 10  # of the steps; and as `Grain.cooling`
+    coarse_share, coarse_cooling = 0.7, 10  # of the steps; and as `Grain.cooling`
     split_temperature = 0.2  # in prices of a split is added for chunks
     fine_temperature = 2.0  # times the usual one follows, to mend the limits and ragged borders
-    layout_effort = 0.1  # as `regional_effort`
-    layout_gain = 0.01  # as `worthwhile`, for going beyond the usual rounds. Such gains never end.
+    # As `worthwhile`, and the regional rounds without such a gain that end the search. Smaller
+    # gains go on for minutes.
+    layout_gain, layout_patience = 0.01, 2
     recut_share = 0.5  # of the annealings from the best plan first cut some of its clusters anew
-    most_recuts = 3  # pairs of neighbours in one
+    most_recuts = 2  # pairs of neighbours in one
     corridor_toll = 30  # times as dear is a point for the next corridor, once one has used it
     bond_corridors = 8  # for each piece that must be joined, after which a start is given up
 

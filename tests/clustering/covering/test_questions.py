@@ -46,7 +46,7 @@ def gaps(instances, optimum):
 @pytest.mark.slow
 @pytest.mark.parametrize("question", [*QUESTIONS, "new_sites"])
 def test_the_answer_is_that_of_brute_force(question, has_highs):
-    found = gaps((oracles.drawn(question, seed) for seed in range(30)), oracles.brute_force)
+    found = gaps((oracles.drawn(question, seed) for seed in range(34)), oracles.brute_force)
     assert len(found) > 18 and np.count_nonzero(found > 1e-9) <= 1
 
 
@@ -54,7 +54,7 @@ def test_the_answer_is_that_of_brute_force(question, has_highs):
 @pytest.mark.parametrize("question", QUESTIONS)
 def test_the_answer_is_near_that_of_an_integer_program(question, has_highs):
     among = ["sites", "matrix", "capacity", "unlike", "measures", "kept", "opening"]
-    drawn = (oracles.drawn(question, seed, 40, 14, among) for seed in range(16))
+    drawn = (oracles.drawn(question, seed, 40, 14, among) for seed in range(22))
     found = gaps((one for one in drawn if one.sites is not None), oracles.by_cp_sat)
     assert len(found) > 5 and found.mean() < 0.02
 
