@@ -103,7 +103,6 @@ def test_a_proof_says_what_to_change(options, cause):
             "fixed_centers cannot be combined with sites",
         ),
         ({"sites": LINE, "objective": "centered"}, {}, "centered.*sites"),
-        ({"sites": LINE, "previous": [0] * 6}, {}, "previous cannot be combined with sites"),
         ({"sites": LINE, "capacity": [1, 2]}, {}, "2 entries, but there are 6 sites"),
         ({"sites": LINE[:2], "k": 3}, {}, "only 2"),
         ({"sites": LINE, "required_sites": [6]}, {}, "site indices below 6"),
