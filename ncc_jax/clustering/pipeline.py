@@ -277,7 +277,7 @@ def _is_puzzle(problem: Problem) -> bool:
 def _best_of(
     runs: int, instance: Instance, start: Feasible, options: Options, clock: Clock
 ) -> Feasible:
-    """Solves anew from other seeds, until several runs agree on the best."""
+    """Solves anew from other seeds until several runs agree, and for longer if they lie apart."""
     options = dataclasses.replace(options, time_limit=None)
     found, k = [_refined(instance, start, options, clock)], start.solution.k
     for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
@@ -285,9 +285,11 @@ def _best_of(
         agreeing = np.count_nonzero(costs <= costs.min() * (1 + Tuning.worthwhile))
         if agreeing >= (2 if agreeing == len(found) else Tuning.agreeing_restarts) or clock.expired:
             break
+        is_scattered = np.median(costs) > costs.min() * (1 + Tuning.scattered_restarts)
+        length = Tuning.restart_pairs / (runs * instance.n * k) if is_scattered else 1
         own = dataclasses.replace(options, seed=seed)
         if (first := first_solution(instance, k, own, clock, insists=False)) is not None:
-            found.append(_refined(instance, first, own, clock))
+            found.append(_refined(instance, first, own, clock, length=length))
     return min(found, key=lambda one: one.solution.cost)
 
 
@@ -297,6 +299,7 @@ def _refined(
     options: Options,
     clock: Clock,
     is_best: Callable[[Solution], bool] | None = None,
+    length: float = 1,
 ) -> Feasible:
     def is_done(clustering: Clustering) -> bool:
         solution = is_best and _checked(instance, start.problem, clustering)
@@ -304,7 +307,7 @@ def _refined(
 
     problem, polishes = start.problem, ejection_chains.wants_polish(start.problem)
     with clock.sparing(Tuning.polishing_share if polishes else 0):
-        leaders = refine(problem, start.starts, options, clock, is_done)
+        leaders = refine(problem, start.starts, options, clock, is_done, length)
     if polishes:
         leaders.insert(
             0, ejection_chains.polish(problem, [*leaders, start.starts[0]][0], options, clock)

@@ -26,13 +26,13 @@ from ncc_jax.runtime.pace import Epoch, Pace
 from ncc_jax.runtime.workers import REPLICAS
 
 
-def default_steps(problem: Problem, rugged: float) -> tuple[float, float]:
+def default_steps(problem: Problem, rugged: float, length: float = 1) -> tuple[float, float]:
     """Returns a replica's steps in one annealing without a time limit, and the most in all."""
     n, k = int(problem.n), int(problem.k)
     effort = min(rugged + Tuning.base_effort, Tuning.most_effort)
     if is_smooth(problem) and not is_small(problem):
         effort = Tuning.smooth_share / problem.contrast**0.5
-    steps = Tuning.steps_per_pair * n * k * effort
+    steps = Tuning.steps_per_pair * n * k * effort * length
     if problem.has_sites:
         steps = max(Tuning.site_effort * steps, min(Tuning.fewest_site_steps, 1e5 * n))
     base, factor, power = Tuning.large_steps
@@ -48,10 +48,12 @@ def refine(
     options: Options,
     clock: Clock,
     is_done: Callable[[Clustering], bool],
+    length: float = 1,
 ) -> list[Clustering]:
     """Anneals from `starts`, best first. Returns the last few feasible leaders, best first.
 
-    It asks between two annealings whether the best `is_done`.
+    It asks between two annealings whether the best `is_done`. Without a time limit, each is
+    `length` times as long as usual.
     """
     searcher = Searcher(problem, starts[0].labels, options.workers)
     if problem.has_sites:  # The schedule goes by those that are open.
@@ -104,7 +106,7 @@ def refine(
             if leaders and not (clock.expired or pace.is_over) and is_done(leaders[0].clustering):
                 break
         return [leader.clustering for leader in leaders]
-    steps, most = default_steps(problem, rugged)
+    steps, most = default_steps(problem, rugged, length)
     if tiny:
         steps /= Tuning.tiny_annealings
     each, cuts = steps * REPLICAS / max(parts, REPLICAS), Tuning.fewest_cuts if split else 1
