@@ -56,17 +56,18 @@ class Best:
         k = len(np.unique(labels[labels >= 0]))
         if instance.n_numbered > instance.n_fixed and instance.k in (k, None) and labels.max() < k:
             forms.insert(0, renumber(instance, labels, instance.previous, k))
-        reports = (ClusterReport(instance, one) for one in forms)
-        if (report := next((one for one in reports if one.feasible), None)) is not None:
-            self.report = report if self.report is None else min(self.report, report, key=_rank)
-        elif instance.has_bonds:  # With its locks and groups mended, it is a plan to beat.
+        if any(self._take(one) for one in forms):
+            return True
+        if instance.has_bonds:  # With its locks and groups mended, it is a plan to beat.
             mended = Bonds.of(instance).enforced(forms[0], np.ones(instance.n))
-            if (
-                not np.array_equal(mended, forms[0])
-                and (own := ClusterReport(instance, mended)).feasible
-            ):
-                self.report = own if self.report is None else min(self.report, own, key=_rank)
-        return report is not None
+            if not np.array_equal(mended, forms[0]):
+                self._take(mended)
+        return False
+
+    def _take(self, labels: np.ndarray) -> bool:
+        if (report := ClusterReport(self.instance, labels)).feasible:
+            self.report = report if self.report is None else min(self.report, report, key=_rank)
+        return report.feasible
 
     def offer_homes(self, homes: np.ndarray | None) -> bool:
         """Is `offer` for each point's candidate."""

@@ -148,7 +148,7 @@ class Annealer:
             fine.relabel(recut(problem, rules, fine.state.labels, rng))
         schedule = _Schedule(job.steps, typical, job.temperature * hot, self.grain.cooling)
         if job.by_chunks:
-            fine.relabel(_by_chunks(job, problem, rules, fine, pace, rng))
+            fine.anneal_chunks(job)
             schedule = schedule._replace(
                 steps=(1 - Tuning.coarse_share) * job.steps,
                 temperature=Tuning.fine_temperature * hot,
@@ -195,9 +195,24 @@ class _Run:
         """Goes on from other labels."""
         self.state = self.state._replace(labels=labels)
 
-    def forget(self) -> None:
-        """Drops the plans that were kept, so that the start does not count among them."""
-        self._found.clear()
+    def anneal_chunks(self, job: Job) -> None:
+        """Goes on from the result of an annealing of chunks of the points."""
+        assert self._rules.regions is not None
+        count = int(self.clusters * self._rng.uniform(*Tuning.chunks))
+        coarse = coarsened(self._problem, self._rules, self.state.labels, count, self._rng)
+        start = self.state._replace(labels=coarse.labels)
+        run = _Run(coarse.problem, coarse.rules, start, self._pace, self._rng)
+        run._found.clear()  # The start must not count among its plans.
+        typical, hot = run.scales()
+        hot += Tuning.split_temperature * self._rules.regions.price
+        schedule = _Schedule(
+            steps=Tuning.coarse_share * job.steps,
+            penalty=typical + hot,
+            temperature=job.temperature * hot,
+            cooling=Tuning.coarse_cooling,
+        )
+        run.anneal(schedule, job.odds_factor)
+        self.relabel([*run.best, run.state.labels][0][coarse.chunks])
 
     def scales(self) -> tuple[float, float]:
         """Returns what a point typically costs, and the usual first temperature."""
@@ -235,27 +250,6 @@ class _Run:
         self.state, best, cost = _anneal(*self._shared, self.state, cooling, np.uint32(seed))
         if cost < HUGE / 2:
             self._found.append((cost, best))
-
-
-def _by_chunks(
-    job: Job, problem: Problem, rules: Rules, fine: _Run, pace: Pace, rng: np.random.Generator
-) -> np.ndarray:
-    """Returns (N,) labels for the points, from an annealing of their chunks."""
-    assert rules.regions is not None
-    count = int(fine.clusters * rng.uniform(*Tuning.chunks))
-    coarse = coarsened(problem, rules, fine.state.labels, count, rng)
-    run = _Run(coarse.problem, coarse.rules, fine.state._replace(labels=coarse.labels), pace, rng)
-    run.forget()
-    typical, hot = run.scales()
-    hot += Tuning.split_temperature * rules.regions.price
-    schedule = _Schedule(
-        steps=Tuning.coarse_share * job.steps,
-        penalty=typical + hot,
-        temperature=job.temperature * hot,
-        cooling=Tuning.coarse_cooling,
-    )
-    run.anneal(schedule, job.odds_factor)
-    return [*run.best, run.state.labels][0][coarse.chunks]
 
 
 def _typical_cost(problem: Problem, state: Territories) -> float:

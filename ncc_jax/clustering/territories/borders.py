@@ -7,6 +7,7 @@ splits cost anything, it is the answer. Otherwise it is the first start.
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -52,7 +53,8 @@ class TerritorySearch:
         self._rounds = self._whole_rounds = self._stale_rounds = self._draft_rounds = 0
         self._temperature = 1.0  # that has last paid
         self._costs: list[float] = []  # of the annealings from new starts
-        self._misses: list[np.ndarray] = []  # where annealings ended while there was no plan
+        # Where annealings ended while there was no plan.
+        self._misses: deque[np.ndarray] = deque(maxlen=Tuning.kept_misses)
         self.call: Call = self._annealer.call
         placing = [placing_call(self._starts.problem)] if self._starts.places else []
         prepare_all([self.call, *placing], clock, options.workers)
@@ -265,7 +267,7 @@ class TerritorySearch:
             before = self._best.cost if self._best else math.inf
             cost = min((self._offer(self._ids[one]) for one in cooled.feasible), default=math.inf)
             if self._best is None:
-                self._misses = [*self._misses[1 - Tuning.kept_misses :], self._ids[cooled.last]]
+                self._misses.append(self._ids[cooled.last])
             if is_new:
                 self._costs.append(cost)
             if cost < before * (1 - Tuning.worthwhile) and (
