@@ -267,10 +267,15 @@ def refine_feasible(
     return _refined(instance, start, options, clock, is_best).solution
 
 
+def has_unlike_limits(problem: Problem) -> bool:
+    """Says whether it is worth restarts to find which cluster gets which limits."""
+    return unlikeness(problem) > Tuning.restart_unlikeness
+
+
 def _is_puzzle(problem: Problem) -> bool:
     """Says whether a run settles early on what its trials seldom undo, such as who is how large."""
     has_walls = _has_reach(problem) or problem.outside or problem.points.weights.ndim > 1
-    is_unlike = unlikeness(problem) > Tuning.restart_unlikeness
+    is_unlike = has_unlike_limits(problem)
     return bool(problem.n_fixed < problem.k and not problem.has_sites and (has_walls or is_unlike))
 
 

@@ -48,9 +48,10 @@ def test_a_small_draw_shows_no_cliff(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
-def test_restarts_find_which_group_gets_which_tight_limits(shared_data, seed):
+@pytest.mark.parametrize("changes", [{}, {"regions": None}], ids=["regions", "plain"])
+def test_restarts_find_which_group_gets_which_tight_limits(shared_data, changes, seed):
     question = draw(1020, shared_data / "places")  # One run ends up to 2.6 times too dear.
-    planted = trial.score(instance := question.instance(), question.plan)
+    planted = trial.score(instance := question.instance().replace(**changes), question.plan)
     assert trial.gap(trial.score(instance, trial.answer(instance, seed=seed)[0]), planted) < 0.03
 
 

@@ -8,7 +8,6 @@ from ncc_jax.clustering import pipeline, presolve
 from ncc_jax.clustering.feasibility import proofs
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search.completing import complete, distances
-from ncc_jax.clustering.search.searcher import unlikeness
 from ncc_jax.clustering.starts import given, placement
 from ncc_jax.clustering.territories.anchors import Anchors
 from ncc_jax.clustering.territories.bridging import bridged
@@ -64,7 +63,7 @@ class Starts:
             if first is None:
                 return None
             # Moves across borders cannot change which cluster gets which limits.
-            restarts = start is None and unlikeness(first.problem) > Tuning.restart_unlikeness
+            restarts = start is None and pipeline.has_unlike_limits(first.problem)
             found = pipeline.refine_feasible(instance, first, self._options, clock, restarts)
         return self.renumber(site_labels(found))
 

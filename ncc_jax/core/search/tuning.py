@@ -255,9 +255,7 @@ class Tuning:
     restart_unlikeness = 0.05
     restart_pairs, most_restarts = 1.5e5, 8  # of a point and a cluster, in all runs; and runs
     agreeing_restarts = 3  # on the best end it, and so do the first two
-    scattered_restarts = (
-        0.02  # While the median is so far above the best, runs use all those pairs.
-    )
+    scattered_restarts = 0.02  # While the median is so far above the best, runs use all the pairs.
     restart_share = 0.6  # of what is left of a time limit
 
     # Ejection chains
