@@ -36,9 +36,11 @@ class Frame:
         """Returns the frame in which the points and fixed centers span about one unit."""
         if (matrix := instance.distances) is not None:
             return cls(instance, np.zeros(1), geometry.longest(matrix))
-        points = geometry.cartesian(instance, instance.points)
+        points = geometry.cartesian(instance, instance.stored_points)
         # float32 is finest near zero, so zero goes where most points are.
-        origin = np.median(points[:: 1 + len(points) // 10_000], axis=0)
+        step = 1 + max(len(points) // 10_000, points.size // 2**18)
+        origin = np.median(points[::step].astype(float), axis=0)
+        points = np.array([points.min(axis=0), points.max(axis=0)], float)
         for places in (instance.fixed_centers, instance.sites):
             if places is not None:
                 points = np.vstack([points, geometry.cartesian(instance, places)])
@@ -50,6 +52,14 @@ class Frame:
             return positions.astype(np.int32)
         offsets = geometry.cartesian(self.instance, positions) - self.origin
         return (offsets / self.extent).astype(np.float32)
+
+    def points(self, size: int) -> np.ndarray:
+        """Returns the instance's own points scaled, and padded to `size` rows."""
+        given = self.instance.stored_points
+        scaled = np.zeros((size, *(first := self.scale(given[:1])).shape[1:]), first.dtype)
+        for rows in geometry.in_blocks(np.arange(len(given)), self.instance.d):
+            scaled[rows] = self.scale(given[rows])
+        return scaled
 
     def metric(self) -> Metric:
         """Returns how the core measures between scaled positions."""
@@ -67,20 +77,24 @@ class Frame:
         return Plane()
 
 
-def to_problem(instance: Instance, k: int, depot: np.ndarray | None = None) -> Problem:
+def to_problem(
+    instance: Instance, k: int, depot: np.ndarray | None = None, room: tuple[int, int] | None = None
+) -> Problem:
     """Returns `instance` with `k` clusters, or with all its `k` sites, as arrays for the core.
 
     Args:
         depot: (d,) a routing depot, in the instance's coordinates.
+        room: the points and the clusters to pad to, if not the usual.
     """
     frame, ids = Frame.of(instance), cluster_ids(instance, k)
+    size, clusters = room or (padded_size(instance.n, 256), padded_size(len(ids), 16))
     power, rule = _RULES[instance.objective]
     pull = np.ones(instance.n) if instance.cost_weights is None else instance.cost_weights
     # A point that costs nothing should still prefer a center near it.
     shares, real = np.maximum(pull / pull.mean(), 1e-6), ids[ids != OUTLIER]
     opening, leaving = _overheads(instance, cost_unit(instance, frame), shares, k)
     weights, least, most = _whole_amounts(instance, k)
-    fixed = instance.points[:0] if instance.fixed_centers is None else instance.fixed_centers
+    fixed = instance.stored_points[:0] if instance.fixed_centers is None else instance.fixed_centers
     centers = frame.scale(fixed if instance.sites is None else instance.sites[real])
     limits = Limits(least[real], most[real], centers, None if opening is None else opening[real])
     if leaving is not None:
@@ -89,9 +103,9 @@ def to_problem(instance: Instance, k: int, depot: np.ndarray | None = None) -> P
     reach = None
     if instance.max_distance is not None and instance.distances is None:
         reach = np.float32(min(instance.max_distance / frame.extent + _REACH_MARGIN, 1e3) ** 2)
-    problem = Problem(
-        Points(frame.scale(instance.points), weights, shares.astype(np.float32), leaving),
-        limits,
+    return Problem(
+        Points(frame.points(size), *pad_rows((weights, shares.astype(np.float32), leaving), size)),
+        pad_rows(limits, clusters),
         Objective(frame.metric(), power, rule if instance.sites is None else "site", reach),
         n=np.int32(instance.n),
         k=np.int32(len(ids)),
@@ -99,7 +113,6 @@ def to_problem(instance: Instance, k: int, depot: np.ndarray | None = None) -> P
         depot=None if depot is None else frame.scale(np.asarray(depot, np.float64)),
         free_count=None if instance.sites is None else np.bool_(instance.k is None),
     )
-    return pad_problem(problem, padded_size(instance.n, 256), padded_size(len(ids), 16))
 
 
 def cost_unit(instance: Instance, frame: Frame | None = None) -> float:

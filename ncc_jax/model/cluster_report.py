@@ -98,9 +98,10 @@ class ClusterReport(Report):
     @functools.cached_property
     def distances(self) -> np.ndarray:
         """(n,) from each point to its center; NaN for one that is left out."""
-        rows, apart = self.labels != OUTLIER, np.full(self.instance.n, np.nan)
-        points = self.instance.points if rows.all() else self.instance.points[rows]
-        apart[rows] = geometry.distances(self.instance, points, self.centers[self.labels[rows]])
+        instance, apart = self.instance, np.full(self.instance.n, np.nan)
+        for rows in geometry.in_blocks(np.flatnonzero(self.labels != OUTLIER), instance.d):
+            points, centers = instance.stored_points[rows], self.centers[self.labels[rows]]
+            apart[rows] = geometry.distances(instance, points, centers)
         return apart
 
     @functools.cached_property

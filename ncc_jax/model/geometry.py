@@ -12,12 +12,19 @@ from ncc_jax.model.sphere import EARTH_RADIUS as EARTH_RADIUS
 LANDMARKS = 300  # rows of a matrix, by which all are laid out
 _SENTINEL_GAP = 100  # A lone value so many times the next below it stands for "no route".
 _PAIRS_AT_ONCE = 1 << 21
+_COORDINATES_AT_ONCE = 1 << 16
 _EXACT_MEDOID_PAIRS = 30_000_000
 
 
 def cartesian(instance: Instance, positions: np.ndarray) -> np.ndarray:
     """Returns coordinates in which a straight line ranks distances: 3-D ones for the globe."""
     return sphere.to_space(positions) if instance.geometry == "globe" else positions
+
+
+def in_blocks(rows: np.ndarray, d: int) -> Iterator[np.ndarray]:
+    """Cuts `rows` into parts whose `d` coordinates fit into a processor's cache."""
+    step = 1 + _COORDINATES_AT_ONCE // d
+    return (rows[start : start + step] for start in range(0, len(rows), step))
 
 
 def reach(instance: Instance) -> float:
@@ -165,16 +172,23 @@ def best_centers(
 
 def centroids(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
     """Returns the (k, d) means of the clusters' points, by their cost weights."""
-    pull = np.ones(instance.n) if instance.cost_weights is None else instance.cost_weights
-    points = cartesian(instance, instance.points)
-    if labels.min() < 0:
-        points, pull, labels = (values[labels >= 0] for values in (points, pull, labels))
-    # A cluster whose cost weights are all zero gets its plain mean.
-    pull = np.where(np.bincount(labels, pull, k)[labels] > 0, pull, 1.0)
-    origin = points[0]  # Summing offsets keeps the digits of far-off coordinates.
-    sums = [np.bincount(labels, pull * axis, k) for axis in (points - origin).T]
-    means = origin + np.column_stack(sums) / np.bincount(labels, pull, k).clip(1e-300)[:, None]
-    return sphere.to_degrees(means) if instance.geometry == "globe" else means
+    found = means(cartesian(instance, instance.stored_points), labels, k, instance.cost_weights)
+    return sphere.to_degrees(found) if instance.geometry == "globe" else found
+
+
+def means(
+    points: np.ndarray, labels: np.ndarray, k: int, pull: np.ndarray | None = None
+) -> np.ndarray:
+    """Is `centroids` for (n, d) points. A cluster without any `pull` gets its plain mean."""
+    served, d = np.flatnonzero(labels >= 0), points.shape[1]
+    pull = np.ones(len(points)) if pull is None else pull
+    pull = np.where(np.bincount(labels[served], pull[served], k)[labels] > 0, pull, 1.0)
+    origin = points[served[0]].astype(float)  # Summing offsets keeps the digits of far-off points.
+    sums = np.zeros((k, d))
+    for rows in in_blocks(served, d):
+        cells, offsets = labels[rows, None] * d + np.arange(d), points[rows] - origin
+        np.add.at(sums.ravel(), cells.ravel(), (pull[rows, None] * offsets).ravel())
+    return origin + sums / np.bincount(labels[served], pull[served], k).clip(1e-300)[:, None]
 
 
 def _least_radius(

@@ -113,6 +113,7 @@ class Instance:
     split_penalty: float = 1.0
     shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found
     has_degrees: bool = False  # whether a matrix's shapes are in longitude and latitude
+    _narrow: np.ndarray | None = None  # float32 points, which become `points` when that is read
     _stated: dict[str, Any] | None = None  # as `restating.remember` gives it
     _labels: dict[str, Any] | None = None  # as `frames.owners` gives them
 
@@ -150,8 +151,9 @@ class Instance:
         given = {name: value for name, value in locals().items() if name not in ("self", "points")}
         labels = frames.owners(given, frames.labels(points), frames.labels(points, 1))
         given = frames.align_all("the points", labels, given)
-        self._set(points=validate.coordinates("points", points), _labels=labels)
-        _note_square(self.points)
+        points = validate.coordinates("points", points, narrow=True)
+        self._set(**{"points" if points.dtype == float else "_narrow": points}, _labels=labels)
+        _note_square(points)
         self._set(
             weights=validate.weights(given["weights"], self.n),
             slack=validate.number("slack", slack),
@@ -276,10 +278,28 @@ class Instance:
         """The arguments that were left out or were a single value, as they were given."""
         return restating.guess_clusters(self) if self._stated is None else self._stated
 
+    if not TYPE_CHECKING:  # The type checker would take it for any name.
+
+        def __getattr__(self, name: str) -> np.ndarray:
+            if name != "points" or self._narrow is None:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            self._set(points=validate.array("points", self._narrow))
+            return self.points
+
+    @property
+    def stored_points(self) -> np.ndarray:
+        """`points` without a copy: in float32, if many dimensions were given so."""
+        return self.points if self._narrow is None else vars(self).get("points", self._narrow)
+
     @property
     def n(self) -> int:
         """The number of points."""
-        return len(self.points)
+        return len(self.stored_points)
+
+    @property
+    def d(self) -> int:
+        """The number of coordinates of a point."""
+        return self.stored_points.shape[1]
 
     @property
     def n_fixed(self) -> int:
@@ -400,7 +420,7 @@ class Instance:
     def __repr__(self) -> str:
         low, high = np.min(self.capacity), np.max(self.capacity)
         capacity = f"{low:g}" if low == high else f"{low:g}..{high:g}"
-        space = f"d={self.points.shape[1]}" if self.geometry == "plane" else self.geometry
+        space = f"d={self.d}" if self.geometry == "plane" else self.geometry
         sites = "" if self.sites is None else f" sites={len(self.sites)},"
         return (
             f"Instance(n={self.n}, {space},{sites} k={self.k}, capacity={capacity}, "
@@ -423,7 +443,7 @@ class Instance:
         for name, item in (("fixed_centers", "center"), ("sites", "site")):
             if given[name] is None:
                 continue
-            places, d = validate.coordinates(name, given[name], item), self.points.shape[1]
+            places, d = validate.coordinates(name, given[name], item), self.d
             if places.shape[1] != d:
                 raise InputError(
                     f"{arg(name)} has {places.shape[1]} coordinates a row; points has {d}."

@@ -40,7 +40,7 @@ def replace_clusters(instance: Any, changes: dict[str, Any]) -> Any:
     if given["contiguous"] and given["adjacency"] is None and shapes is not None:
         given["adjacency"] = np.vstack(polygons.neighbours(shapes, instance.shapes_on_globe))
     if instance.geometry == "plane":
-        other = type(instance)(given.pop("points", instance.points), **given)
+        other = type(instance)(given.pop("points", instance.stored_points), **given)
     elif instance.geometry == "globe":
         other = instance.from_latlon(*_latitudes_and_longitudes(instance.points, given), **given)
     else:

@@ -18,12 +18,14 @@ MAX_MEASURES = 8
 MAX_MAGNITUDE = 1e100  # Squares, times cost weights, must stay within float64.
 _NOISE = 1e-6  # of a typical distance. A distance that is so far below zero is a rounded zero.
 _MOST_FRACTIONS = 1000
+_NARROW_COLUMNS = 16
 
 
-def array(name: str, values: Any, amounts: bool = False) -> np.ndarray:
+def array(name: str, values: Any, amounts: bool = False, narrow: bool = False) -> np.ndarray:
     """Returns a read-only float64 copy of `values`.
 
     `amounts` must add up exactly, so those in float32 become the numbers that were rounded to it.
+    With `narrow`, rows of many floats that float32 holds exactly stay in float32.
     """
     if np.ma.is_masked(values):
         raise InputError(
@@ -37,7 +39,9 @@ def array(name: str, values: Any, amounts: bool = False) -> np.ndarray:
         given = _as_numpy(values)
         if given.dtype.kind in "cmM":
             raise TypeError(f"it holds {given.dtype}")
-        result = np.array(given, dtype=np.float64, order="C")
+        narrow &= given.ndim == 2 and given.shape[1] >= _NARROW_COLUMNS
+        narrow &= given.dtype.name in ("float32", "float16", "bfloat16")
+        result = np.array(given, dtype=np.float32 if narrow else np.float64, order="C")
     except (TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(
             f"{_called(name)} must be real numbers in rows of one length: {error}"
@@ -110,6 +114,8 @@ def refuse(name: str, values: np.ndarray, bad: np.ndarray, rule: str, item: str 
 
 def finite(name: str, values: np.ndarray, item: str = "point") -> None:
     """Refuses NaN, infinite and absurdly large entries."""
+    if all(abs(float(end(initial=0))) <= MAX_MAGNITUDE for end in (values.min, values.max)):
+        return
     refuse(name, values, ~np.isfinite(values), "finite", item)
     refuse(name, values, np.abs(values) > MAX_MAGNITUDE, f"within ±{MAX_MAGNITUDE:g}", item)
 
@@ -120,12 +126,12 @@ def at_most(what: str, count: int, limit: int, remedy: str = "") -> None:
         raise InputError(f"Too many {what}: {count:,}, and the limit is {limit:,}.{remedy}")
 
 
-def coordinates(name: str, values: Any, item: str = "point") -> np.ndarray:
-    """Returns `(n, d)` finite coordinates."""
+def coordinates(name: str, values: Any, item: str = "point", narrow: bool = False) -> np.ndarray:
+    """Returns `(n, d)` finite coordinates. `narrow` is as for `array`."""
     shape = getattr(values, "shape", ())
     if len(shape) == 2:  # Refuse before copying.
         _check_size(name, *shape)
-    result = array(name, values)
+    result = array(name, values, narrow=narrow)
     if result.size == 0:
         raise InputError(
             f"{_called(name)} is empty: there are no {item}s, or they have no coordinates."
