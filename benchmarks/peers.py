@@ -35,6 +35,36 @@ def k_means_constrained(instance: Instance) -> np.ndarray:
     return model.fit_predict(instance.points.copy())
 
 
+def priced_lloyd(points: np.ndarray, k: int, rounds: int = 20) -> np.ndarray:
+    """Returns equal clusters by Lloyd's iteration with a price on each size, and a greedy fill."""
+    from scipy import sparse
+
+    n, rows = len(points), np.arange(len(points))
+    centers = points[np.random.default_rng(0).choice(n, k, replace=False)]
+    prices = np.zeros(k, np.float32)
+    for _ in range(rounds):
+        costs = np.square(centers).sum(1) - 2 * points @ centers.T
+        gap = np.median(np.ptp(np.partition(costs[:2000] + prices, 1)[:, :2], axis=1))
+        for _ in range(3):
+            sizes = np.bincount(labels := (costs + prices).argmin(1), minlength=k)
+            prices += 0.5 * gap * np.log((sizes + 1) / (n / k + 1))
+        sums = sparse.csr_array((np.ones(n, np.float32), (labels, rows)), (k, n)) @ points
+        centers = np.where(sizes[:, None], sums / sizes.clip(1)[:, None], centers).astype("f4")
+    costs = np.square(centers).sum(1) - 2 * points @ centers.T + prices
+    room = n // k + (np.arange(k) < n % k)
+    for row in np.argsort(-np.ptp(np.partition(costs, 1)[:, :2], axis=1)):
+        labels[row] = np.where(room > 0, costs[row], np.inf).argmin()
+        room[labels[row]] -= 1
+    return labels
+
+
+def faiss_k_means(points: np.ndarray, k: int) -> np.ndarray:
+    """Returns the labels of FAISS's k-means with its defaults, which has no limits."""
+    model = imported("faiss").Kmeans(points.shape[1], k, min_points_per_centroid=1)
+    model.train(points)
+    return model.assign(points)[1]
+
+
 def proved_assignment(instance: Instance, costs: np.ndarray) -> float:
     """Returns CP-SAT's proved optimum for whole weights and the (n, k) costs of fixed centers."""
     from ortools.sat.python import cp_model

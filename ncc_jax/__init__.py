@@ -9,6 +9,7 @@ from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError
 if TYPE_CHECKING:
     from ncc_jax.clustering.batch import solve_many
     from ncc_jax.clustering.solve import solve
+    from ncc_jax.clustering.traced import cluster
     from ncc_jax.estimator import CapacitatedKMeans as CapacitatedKMeans
     from ncc_jax.estimator.constrained import KMeansConstrained as KMeansConstrained
     from ncc_jax.io.reading.reader import read
@@ -32,6 +33,7 @@ __all__ = [
     "RoutingInstance",
     "RoutingSolution",
     "Solution",
+    "cluster",
     "enable_compilation_cache",
     "evaluate",
     "plot",
@@ -49,6 +51,7 @@ _HOMES = {
     "RoutingInstance": "model.routing_instance",
     "RoutingSolution": "model.routing_solution",
     "Solution": "model.solution",
+    "cluster": "clustering.traced",
     "enable_compilation_cache": "runtime.cache",
     "evaluate": "model.evaluate",
     "plot": "pictures.plot",

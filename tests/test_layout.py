@@ -18,6 +18,7 @@ CLUSTERING = (
     "feasibility",
     "search",
     "starts",
+    "dense",
     "pipeline",
     "fewest",
     "territories",
@@ -25,6 +26,7 @@ CLUSTERING = (
     "covering",
     "solve",
     "batch",
+    "traced",
 )
 ROUTING = (
     *("tuning", "legs", "leg_table", "problem", "proofs", "search"),

@@ -149,8 +149,9 @@ def _plant(rng: Generator, n: int, k: int, places: Path | None) -> Draw:
         words.append("some weigh nothing")
     form = "globe" if real is not None and rng.random() < 0.3 else "plane"
     if form == "plane" and rng.random() < 0.1:
-        points = np.column_stack([points, np.ptp(points) / 20 * rng.normal(size=(n, 4))])
-        words.append("6 dimensions")
+        d, spread = (6, 0.05) if n % 3 else (32, 0.3)  # The second takes the path for embeddings.
+        points = np.column_stack([points, spread * np.ptp(points) * rng.normal(size=(n, d - 2))])
+        words.append(f"{d} dimensions")
     if form == "plane" and rng.random() < 0.1:
         points = points[np.where(rng.random(n) < 0.3, rng.integers(n, size=n), np.arange(n))]
         words.append("shared places")

@@ -7,7 +7,7 @@ import functools
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Literal, overload
 
 import jax
 import numpy as np
@@ -21,15 +21,30 @@ from ncc_jax.clustering.starts import construction
 from ncc_jax.core.loop import Construction
 from ncc_jax.core.nearest import Scorer
 from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
+from ncc_jax.model import validate
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import to_problem
 from ncc_jax.runtime.clock import Clock
-from ncc_jax.runtime.programs import core_settings, cpu_devices, shapes
+from ncc_jax.runtime.programs import callers_device, core_settings, cpu_devices, shapes
 from ncc_jax.runtime.workers import side_by_side, usable_cores
 
 _PER_DEVICE = 8  # Instances in one call. It is fixed, so that a batch's length compiles nothing.
 _LARGEST_BATCHED = 2048  # Beyond this, one instance keeps the cores busy by itself.
+
+Failure = InputError | InfeasibleError | NoSolutionError
+
+
+@overload
+def solve_many(
+    instances: Iterable[Instance], *, on_error: Literal["raise"] = ..., **options: Any
+) -> list[Solution]: ...
+
+
+@overload
+def solve_many(
+    instances: Iterable[Instance], *, on_error: Literal["return"], **options: Any
+) -> list[Solution | Failure]: ...
 
 
 def solve_many(
@@ -38,22 +53,39 @@ def solve_many(
     progress: bool = False,
     stop: threading.Event | None = None,
     start: Iterable[Any] | None = None,
+    on_error: str = "raise",
     **options: Any,
-) -> list[Solution]:
+) -> list[Any]:
     """Returns what `solve` returns for each instance, in order.
 
     `options` are the keyword arguments of `solve`; a `time_limit` holds for each instance, and
     `start` has a plan or None for each. An error says which instance it is about.
+
+    Args:
+        on_error: "return" puts an instance's error in the place of its solution, and solves the
+            others. An argument that is wrong for all of them is raised even so.
     """
     instances, chosen = list(instances), Options(**options)
+    validate.choice("on_error", on_error, ("raise", "return"))
     plans = list(start) if isinstance(start, Iterable) else [None] * len(instances)
     if not isinstance(start, Iterable | None) or len(plans) != len(instances):
         raise InputError(f"{arg('start')} must be a list with a plan or None for each instance.")
-    counts = []
+    results: dict[int, Solution | Failure] = {}
+
+    @contextlib.contextmanager
+    def naming(index: int) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, InfeasibleError, NoSolutionError) as error:
+            results[index] = named = type(error)(f"instances[{index}]: {error.marked}", error.point)
+            if on_error == "raise":
+                raise named from None
+
+    counts = {}
     for index, instance in enumerate(instances):
-        with _naming(index):
+        with naming(index):
             is_plain = not require_instance(instance).may_stand_empty
-            counts.append(possible_counts(instance)[0] if is_plain else 0)
+            counts[index] = possible_counts(instance)[0] if is_plain else 0
     devices, workers = cpu_devices(), chosen.workers or usable_cores()
     batched = chosen.method == "ncc" and chosen.constructs and chosen.time_limit is None
     batched &= not chosen.seeds_by_shares  # Those centers are drawn outside the compiled program.
@@ -61,41 +93,31 @@ def solve_many(
     first = _construct_all(instances, counts, chosen, devices) if batched else {}
 
     # A time limit is for one instance with all the workers. Without one, instances share them.
-    at_once = 1 if chosen.time_limit else min(workers, len(instances))
+    at_once, device = 1 if chosen.time_limit else min(workers, len(counts)), callers_device()
     each = dataclasses.replace(chosen, workers=max(1, workers // max(1, at_once)))
 
-    def finish(index: int) -> Solution:
-        with _naming(index):
-            clock = Clock(chosen.time_limit, stop)
-            return solve_with(instances[index], each, clock, first.get(index), plans[index])
+    def finish(index: int) -> None:
+        with naming(index), jax.default_device(device):  # A new thread has its own default.
+            clock, plan = Clock(chosen.time_limit, stop), plans[index]
+            results[index] = solve_with(instances[index], each, clock, first.get(index), plan)
 
-    solutions: list[Solution] = []
     with contextlib.closing(Clock(progress=progress)) as overall:
         pool = ThreadPoolExecutor(max(1, at_once))
         try:
-            for solution in pool.map(finish, range(len(instances))):
-                solutions.append(solution)
-                overall.report("Solving", len(solutions) / len(instances))
+            for done, _ in enumerate(pool.map(finish, counts), 1):
+                overall.report("Solving", done / len(counts))
         finally:
             pool.shutdown(cancel_futures=True)
-    return solutions
-
-
-@contextlib.contextmanager
-def _naming(index: int) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, InfeasibleError, NoSolutionError) as error:
-        raise type(error)(f"instances[{index}]: {error.marked}", error.point) from None
+    return [results[index] for index in range(len(instances))]
 
 
 def _construct_all(
-    instances: list[Instance], counts: list[int], options: Options, devices: list[jax.Device]
+    instances: list[Instance], counts: dict[int, int], options: Options, devices: list[jax.Device]
 ) -> dict[int, list[Construction]]:
     """Returns the constructions of the small instances, by index."""
     by_shape = collections.defaultdict(list)
-    for index, (instance, k) in enumerate(zip(instances, counts, strict=True)):
-        if instance.n <= _LARGEST_BATCHED and not instance.extras:
+    for index, k in counts.items():
+        if (instance := instances[index]).n <= _LARGEST_BATCHED and not instance.extras:
             problem = to_problem(instance, k)
             coarse, groups = construction.to_construct_on(problem, options)
             plan = tuple(construction.plan(problem, options))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ncc_jax.clustering import assignment, candidates, fewest, pipeline, presolve
+from ncc_jax.clustering import assignment, candidates, dense, fewest, pipeline, presolve
 from ncc_jax.clustering.feasibility.cluster_count import possible_counts, with_first_count
 from ncc_jax.clustering.lower_bound.proof import Proof
 from ncc_jax.clustering.options import Options
@@ -127,6 +127,13 @@ def _begin(
     instance = presolve.without_territories(instance)
     if options.refine and (best := assignment.proved_best(instance, counts[0], clock)):
         return lambda _: dataclasses.replace(best, bound=best.cost)
+    restarts, rivals, count = start is None, [], own if own and own in counts else counts[0]
+    if dense.applies(instance, count, options):
+        annealed = dense.search(instance, count, options, clock, start)
+        rivals = [] if annealed.solution is None else [annealed.solution]
+        if rivals and (dense.is_final(instance, annealed) or clock.expired):
+            return lambda _: rivals[0]
+        start = annealed.labels if annealed.is_diffuse else start
 
     def by_trials(k: int) -> pipeline.Feasible | None:
         found = first if k == counts[0] else None
@@ -144,9 +151,9 @@ def _begin(
     feasible = feasible or with_first_count(instance, counts, by_trials, clock, own)
 
     def finish(is_best: Callable[[Solution], bool] | None) -> Solution:
-        solution = pipeline.refine_feasible(
-            instance, feasible, options, clock, start is None, is_best
-        )
+        solution = pipeline.refine_feasible(instance, feasible, options, clock, restarts, is_best)
+        if rivals:  # One of these has the count that was wanted most.
+            solution = min(solution, *rivals, key=lambda one: (one.k != count, one.cost))
         return assignment.reassigned(instance, solution, clock) if options.refine else solution
 
     return finish

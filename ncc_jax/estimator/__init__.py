@@ -10,6 +10,7 @@ from ncc_jax.errors import InfeasibleError, InputError
 from ncc_jax.model import frames, validate
 from ncc_jax.model.instance import TOLERANCE, Instance
 from ncc_jax.model.solution import Solution
+from ncc_jax.model.transport import SquaredDistances
 
 try:
     from sklearn.base import (
@@ -99,7 +100,7 @@ class CapacitatedKMeans(
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Finds the clusters. `sample_weight` counts against the limits, and not in the inertia."""
         sample_weight = frames.aligned("sample_weight", sample_weight, frames.labels(X), "X")
-        X = validate_data(self, X, dtype=np.float64)
+        X = validate_data(self, X, dtype=[np.float64, np.float32])
         k = None if self.n_clusters is None else validate.whole("n_clusters", self.n_clusters)
         if k is not None and k > len(X):
             raise InputError(f"n_samples={len(X)} should be at least n_clusters={k}.")
@@ -180,10 +181,9 @@ class CapacitatedKMeans(
         return -float(squared @ validate.per_point("sample_weight", weights, len(squared)))
 
     def _distances(self, X: Any) -> np.ndarray:
-        from scipy.spatial.distance import cdist
-
         check_is_fitted(self)
-        return cdist(validate_data(self, X, dtype=np.float64, reset=False), self.cluster_centers_)
+        X = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        return np.sqrt(SquaredDistances(X, self.cluster_centers_)[:])
 
     def _weights(self, X: np.ndarray, sample_weight: Any) -> np.ndarray:
         if sample_weight is None:

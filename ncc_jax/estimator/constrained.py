@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from ncc_jax.core.search import dense
 from ncc_jax.errors import InputError
 from ncc_jax.estimator import CapacitatedKMeans
-from ncc_jax.model import validate
-from ncc_jax.model.transport import cheapest_assignment
+from ncc_jax.model import geometry, validate
+from ncc_jax.model.transport import SquaredDistances, cheapest_assignment
 
 # isort: split
 from sklearn.base import (
@@ -32,7 +33,8 @@ class KMeansConstrained(
             function of X, k and `random_state` that returns them. The result is then no worse than
             Lloyd's iteration from there, and cluster i is the one that began at center i.
         n_init: at least 1. The solver's own search takes the place of restarts.
-        max_iter, tol: bound Lloyd's iteration, which ends each fit with an exact assignment.
+        max_iter, tol: bound Lloyd's iteration, which ends each fit with an exact assignment. In
+            many dimensions that assignment is all, unless `init` gives centers.
         verbose: shows progress on a terminal.
         random_state: a seed, a `RandomState` or None, as in scikit-learn.
         copy_x, n_jobs: have no effect. X is never changed, and all cores are used.
@@ -80,15 +82,17 @@ class KMeansConstrained(
             raise InputError(f"n_samples={len(X)} should be >= n_clusters={k}.")
         validate.whole("n_init", self.n_init), validate.whole("max_iter", self.max_iter)
         least, most = _sizes(self.size_min, self.size_max, len(X), k)
-        rng, points = check_random_state(self.random_state), X.astype(np.float64)
-        given = self._first_centers(points, k, rng)
+        rng = check_random_state(self.random_state)
+        given = self._first_centers(X, k, rng)
         seed = self.random_state if isinstance(self.random_state, numbers.Integral) else rng
         model = CapacitatedKMeans(
             k, least or None, most, random_state=seed, verbose=self.verbose
-        ).fit(points)
-        found = self._iterate(points, model.cluster_centers_, least, most)
+        ).fit(X)
+        # In many dimensions, centers creep on for hundreds of rounds that gain next to nothing.
+        rounds = 0 if dense.suits(len(X), k, X.shape[1]) else self.max_iter
+        found = self._iterate(X, model.cluster_centers_, least, most, rounds)
         if given is not None:
-            own = self._iterate(points, given, least, most)
+            own = self._iterate(X, given, least, most, self.max_iter)
             found = _numbered_like(own[2], *found) if found[0] < own[0] * (1 - 1e-9) else own
         self.inertia_, self.labels_, centers, self.n_iter_ = found
         self.cluster_centers_, self._n_features_out = centers.astype(X.dtype), k
@@ -109,30 +113,30 @@ class KMeansConstrained(
 
     def transform(self, X: Any) -> np.ndarray:
         """Returns the (n, k) distances to the centers."""
-        return np.sqrt(self._squared(X)).astype(
+        return np.sqrt(self._squared(X)[:]).astype(
             np.result_type(self._validated(X), self.cluster_centers_)
         )
 
     def score(self, X: Any, y: Any = None) -> float:
         """Returns minus the summed squared distance to the nearest centers, whatever the sizes."""
-        return -float(self._squared(X).min(axis=1).sum())
+        return -float(self._squared(X)[:].min(axis=1).sum())
 
     def _validated(self, X: Any, reset: bool = False) -> np.ndarray:
         if hasattr(X, "toarray"):
             raise NotImplementedError("Not implemented for sparse X. Pass X.toarray().")
         return validate_data(self, X, dtype=[np.float64, np.float32], reset=reset)
 
-    def _squared(self, X: Any) -> np.ndarray:
-        from scipy.spatial.distance import cdist
-
+    def _squared(self, X: Any) -> SquaredDistances:
         check_is_fitted(self, "cluster_centers_")
-        return cdist(self._validated(X), self.cluster_centers_, "sqeuclidean")
+        return SquaredDistances(self._validated(X), self.cluster_centers_)
 
     def _first_centers(self, X: np.ndarray, k: int, rng: Any) -> np.ndarray | None:
         if isinstance(self.init, str):
             validate.choice("init", self.init, ("k-means++", "random"))
             return None
-        given = self.init(X, k, random_state=rng) if callable(self.init) else self.init
+        given = (
+            self.init(X.astype(float), k, random_state=rng) if callable(self.init) else self.init
+        )
         if (centers := validate.coordinates("init", given, "center")).shape != (k, X.shape[1]):
             raise InputError(
                 f"The shape of the initial centers {centers.shape} does not match "
@@ -141,26 +145,23 @@ class KMeansConstrained(
         return centers
 
     def _iterate(
-        self, X: np.ndarray, centers: np.ndarray, least: int, most: int
+        self, X: np.ndarray, centers: np.ndarray, least: int, most: int, most_rounds: int
     ) -> tuple[float, np.ndarray, np.ndarray, int]:
         """Runs Lloyd's iteration. Returns the inertia, the labels, the centers and its rounds."""
-        from scipy.spatial.distance import cdist
-
-        at_rest, rounds, shift = self.tol * X.var(axis=0).mean(), 0, np.inf
+        at_rest = self.tol * X.var(axis=0, dtype=float).mean() if most_rounds else 0
+        rounds, shift, rows = 0, np.inf, np.arange(len(X))
         while True:
-            labels = _assign(cdist(X, centers, "sqeuclidean"), least, most)
-            if shift <= at_rest or rounds == self.max_iter:
+            labels = _assign(SquaredDistances(X, centers), least, most)
+            if shift <= at_rest or rounds == most_rounds:
                 break
-            sizes, sums = (
-                np.bincount(labels, minlength=len(centers))[:, None],
-                np.zeros(centers.shape),
-            )
-            np.add.at(sums, labels, X)
-            moved = np.where(sizes > 0, sums / np.maximum(sizes, 1), centers)
+            is_used = np.bincount(labels, minlength=len(centers))[:, None] > 0
+            moved = np.where(is_used, geometry.means(X, labels, len(centers)), centers)
             shift, centers, rounds = np.square(moved - centers).sum(), moved, rounds + 1
             if shift <= 1e-9 * at_rest:  # The labels are those of these centers already.
                 break
-        return float(np.square(X - centers[labels]).sum()), labels, centers, rounds
+        blocks = geometry.in_blocks(rows, X.shape[1])
+        inertia = sum(np.square(X[some] - centers[labels[some]]).sum() for some in blocks)
+        return float(inertia), labels, centers, max(rounds, 1)
 
 
 def _sizes(least: Any, most: Any, n: int, k: int) -> tuple[int, int]:
@@ -186,7 +187,7 @@ def _sizes(least: Any, most: Any, n: int, k: int) -> tuple[int, int]:
     return least, most
 
 
-def _assign(squared: np.ndarray, least: int, most: int) -> np.ndarray:
+def _assign(squared: SquaredDistances, least: int, most: int) -> np.ndarray:
     """Returns the cheapest labels within the sizes for (n, k) costs."""
     labels = cheapest_assignment(squared, least, most)
     assert labels is not None  # The sizes are checked to fit.
@@ -198,7 +199,6 @@ def _numbered_like(
 ) -> tuple[float, np.ndarray, np.ndarray, int]:
     """Returns a result in which each cluster has the number of a `wanted` center near it."""
     from scipy.optimize import linear_sum_assignment
-    from scipy.spatial.distance import cdist
 
-    order = linear_sum_assignment(cdist(wanted, centers, "sqeuclidean"))[1]
+    order = linear_sum_assignment(SquaredDistances(wanted, centers)[:])[1]
     return inertia, np.argsort(order).astype(np.int32)[labels], centers[order], rounds

@@ -43,9 +43,9 @@ _TRACED_SETTINGS = (
     "jax_default_prng_impl",
     "jax_threefry_partitionable",
 )
-_tracing = (
-    threading.Lock()
-)  # Python traces one program at a time; the first is then soon compiling.
+# Python traces one program at a time; the first is then soon compiling.
+_tracing = threading.Lock()
+_caller = threading.local()
 
 
 def cpu_devices() -> list[jax.Device]:
@@ -60,8 +60,19 @@ def cpu_devices() -> list[jax.Device]:
 @contextlib.contextmanager
 def core_settings() -> Iterator[None]:
     """Gives this thread the JAX settings that the core is written for, whatever the caller's."""
-    with usual_numbers(), jax.default_device(cpu_devices()[0]):
-        yield
+    _caller.device, before = callers_device(), getattr(_caller, "device", None)
+    try:
+        with usual_numbers(), jax.default_device(cpu_devices()[0]):
+            yield
+    finally:
+        _caller.device = before
+
+
+def callers_device() -> jax.Device:
+    """Returns JAX's default device, as it is outside `core_settings`."""
+    guards.refuse_forked()
+    chosen = getattr(_caller, "device", None) or getattr(jax.config, "jax_default_device", None)
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
 def on_cpu(tree: Any) -> Any:
@@ -78,6 +89,7 @@ class Program:
         name: tells its entries in the store from all others.
         options: for XLA.
         wide: whether it takes and works in float64.
+        device: where it runs, if not on the CPU's first. Only programs for that one are stored.
     """
 
     def __init__(
@@ -86,9 +98,10 @@ class Program:
         function: Callable[..., Any],
         options: dict[str, Any] = KERNEL_OPTIONS,
         wide: bool = False,
+        device: jax.Device | None = None,
     ) -> None:
         self.function, self._name, self._options = function, name, options
-        self._wide = wide
+        self._wide, self._device = wide, device
         self._compiled: dict[Any, Any] = {}
         self._lock = threading.Lock()  # Workers start together, and one compilation serves all.
 
@@ -125,7 +138,7 @@ class Program:
                 *tree.unflatten(k if type(k) is str else next(rest) for k in kinds)
             )
 
-        place = on_cpu(np.int32(0)).sharding
+        place = jax.sharding.SingleDeviceSharding(self._device or cpu_devices()[0])
         types = [jax.ShapeDtypeStruct(*k, sharding=place) for k in kinds if type(k) is not str]
         # Without each operation's Python stack, a program takes a tenth less to compile.
         with _tracing, _setting("traceback_in_locations_limit", 0):
@@ -143,6 +156,8 @@ class Program:
 
     def _entry(self, signature: tuple) -> str | None:
         """Returns a name that stands for all that the machine code depends on."""
+        if self._device not in (None, cpu_devices()[0]):
+            return None
         described = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(signature))
         if re.search("<lambda>|<locals>", described) or (sources := _sources()) is None:
             return None  # What a closure holds does not show in its name.

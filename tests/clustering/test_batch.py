@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from ncc_jax import InfeasibleError, Instance, solve_many
+from ncc_jax import InfeasibleError, InputError, Instance, solve, solve_many
 
 ON_THREE_DEVICES = """
 import jax, numpy as np
@@ -45,3 +45,23 @@ def test_an_error_names_its_instance():
     instances = [Instance([[0]], k=1), Instance([[0]], [5], capacity=1)]
     with pytest.raises(InfeasibleError, match=r"instances\[1\]: Point 0"):
         solve_many(instances)
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": False, "scorer": "distance"}])
+def test_errors_can_be_returned_in_their_places(options):
+    good = Instance(np.random.default_rng(0).random((40, 2)), k=3)
+    too_heavy = Instance([[0]], [5], capacity=1)
+    no_packing = Instance([[0], [1], [2], [3], [4]], [4, 4, 4, 3, 3], k=2, capacity=9)
+    found = solve_many([too_heavy, good, no_packing, "text", good], on_error="return", **options)
+    assert [type(one) for one in found[:4:2]] == [InfeasibleError] * 2
+    assert isinstance(found[3], InputError) and found[0].point == 0
+    assert [str(found[i])[:13] for i in (0, 2, 3)] == [f"instances[{i}]:" for i in (0, 2, 3)]
+    for solution in found[1::3]:
+        np.testing.assert_array_equal(solution.labels, solve(good, **options).labels)
+
+
+def test_an_argument_that_is_wrong_for_all_is_raised():
+    with pytest.raises(InputError, match="on_error must be one of raise, return"):
+        solve_many([], on_error="skip")
+    with pytest.raises(InputError, match="time_limit"):
+        solve_many([Instance([[0]], k=1)], on_error="return", time_limit=-1)

@@ -109,7 +109,9 @@ def search_call(problem: Problem) -> Call:
 
 def for_search(problem: Problem) -> Problem:
     """Pads generously, so that one program serves most sizes. It loops over real points alone."""
-    size = padded_size(int(problem.n), max(Tuning.smallest_program // problem.shape[2], 1024), 8)
+    d = problem.shape[2]
+    factor = 8 if d < Tuning.many_dimensions else 2  # There padding takes much memory.
+    size = padded_size(int(problem.n), max(Tuning.smallest_program // d, 1024), factor)
     problem = pad_problem(problem, size, padded_size(int(problem.k), 256, 8)).replace(depot=None)
     if not problem.limits.min_load.any():
         return problem.replace(limits=problem.limits._replace(min_load=None))

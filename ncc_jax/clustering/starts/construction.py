@@ -31,14 +31,19 @@ _SHARE_OF_TIME = 0.2  # of a time limit, when refinement follows
 
 def chosen_scorer(problem: Problem, options: Options) -> Scorer:
     """Returns the scorer that `options` name; by default the network, where it applies."""
+    size, _, d = problem.shape
+    return scorer_for(size, d, options, routing=problem.depot is not None)
+
+
+def scorer_for(size: int, d: int, options: Options, routing: bool = False) -> Scorer:
+    """Is `chosen_scorer` for so many padded points and dimensions."""
     if options.scorer in RULES:
         return RULES[str(options.scorer)]
-    size, _, d = problem.shape
     if options.scorer is None and (d > _NETWORK_DIMENSIONS or size > _NETWORK_POINTS):
         return priced_scorer
     from ncc_jax import scorer  # Flax takes a while to import.
 
-    return scorer.load(options.scorer, routing=problem.depot is not None)
+    return scorer.load(options.scorer, routing=routing)
 
 
 def to_construct_on(problem: Problem, options: Options) -> tuple[Problem, np.ndarray]:

@@ -78,6 +78,27 @@ class Tuning:
     part_margin = 0.1  # of the spare room stays on each side of a cut
     last_descent = 0.5  # of the effort, at most, on the finest level
 
+    # Many dimensions
+    # The other searches do as well in fewer, and below such a product of n, k and d unless there
+    # are very many.
+    many_dimensions, dense_work, very_many_dimensions = 8, 2**21, 128
+    dense_blocks, dense_pairs = 16, 2**22  # the fewest in a pass; and the most pairs in one
+    # In an annealing: as a rule; however late it is; and at most, to fill a time limit
+    dense_passes, fewest_dense_passes, most_dense_passes = 35, 4, 2000
+    dense_calls = 5  # at least, so that a wish to stop is soon seen
+    first_dense_share = 0.5  # of a time limit, at most
+    finishing_margin = 1.3  # times what the last finish took is kept for the next
+    # Where `between` is above this share of `within`, the placing and the trials may do better.
+    # They are tried sooner for up to so many coordinates, which take them seconds.
+    diffuse_contrasts, quickly_placed = (0.4, 1.2), 2**21
+    dense_temperatures = 0.15, 0.02  # the first and the last, in units of the `Contrast`
+    noisy_share = 0.93  # of the passes draw at random. The others take the likeliest cluster.
+    price_temperature = 0.03  # of a typical price is the lowest temperature
+    price_gain = 2.0  # for an overload of one cluster. From about 10 on, prices swing ever wider.
+    price_steps, longest_price_step = 3, 2.0  # for each block; and in temperatures
+    least_pull = 0.25  # of a usual cluster's
+    filling_sweeps = 30  # at most. Equal weights need two or three.
+
     # Kicks
     far_share = 0.3  # of trials take a cheap cluster's center to a costly one, however far
     own_share = 0.2  # move a center within its own cluster, which turns its borders
@@ -250,6 +271,11 @@ class Tuning:
     probe_steps = 1e5  # in a first call under a time limit, which measures the machine
     calls_a_cycle = 25  # at least, under a time limit, so that the pace can be corrected
     dimensions_a_step = 6  # In so many, a step takes as long as on a plane; then it grows.
+
+    # Under a user's `jit`, one core does all, and a tight packing gets further tries.
+    traced_starts, traced_rounds = 2, 10  # of Algorithm 2, where the search follows
+    traced_repairs = 8  # rounds, at most
+    traced_annealings, traced_effort = 3, 2.1  # which share so many times a replica's steps
 
     # Restarts. With unlike limits or walls, single runs can end several percent apart.
     restart_unlikeness = 0.05

@@ -1,0 +1,112 @@
+"""The repair and the refinement in one program, where no host can steer them."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ncc_jax.core.kernel import HUGE, mix
+from ncc_jax.core.problem import UNASSIGNED, Problem
+from ncc_jax.core.search.trials import Budget, Clustering, search
+from ncc_jax.core.search.tuning import Tuning
+
+
+class _Best(NamedTuple):
+    clustering: Clustering
+    cost: Array  # () HUGE while a limit is broken
+    runs: Array  # ()
+    is_done: Array  # ()
+
+
+def finish(
+    problem: Problem, labels: Array, centers: Array, is_wanted: Array, only_fits: Array, seed: Array
+) -> Array:
+    """Returns (N,) labels that are repaired, and refined for as long as that gains.
+
+    Args:
+        labels: (N,) which may leave points out, leave clusters empty and break capacities.
+        is_wanted: whether to search at all.
+        only_fits: whether to stop once the limits hold.
+    """
+    problem = problem.replace(limits=problem.limits._replace(min_load=None))
+    steps, temperature, annealings = _schedule(problem)
+    base, per_point = Tuning.repair_steps
+
+    def run(best: _Best) -> _Best:
+        mends = best.cost == HUGE
+        budget = Budget(
+            steps=jnp.where(mends, base + per_point * problem.n.astype(float), steps)
+            .clip(max=1e9)
+            .astype(jnp.int32),
+            settles=jnp.where(
+                mends, Tuning.mending_settles * problem.k, 1 + problem.k // Tuning.clusters_a_settle
+            ),
+            temperature=jnp.stack([jnp.where(mends, 0, temperature), 0]),
+            until_feasible=mends,
+        )
+        found = search(problem, best.clustering, budget, mix(seed, best.runs))
+        cost = jnp.where(
+            found.violated > 0, HUGE, jnp.where(problem.cluster_mask, found.costs, 0).sum()
+        )
+        kept = lax.cond(cost <= best.cost, lambda: found.clustering, lambda: best.clustering)
+        runs = jnp.where(mends & (cost < HUGE), Tuning.traced_repairs, best.runs + 1)
+        most = Tuning.traced_repairs + jnp.where((cost == HUGE) | only_fits, 0, annealings)
+        return _Best(kept, jnp.minimum(cost, best.cost), runs, runs >= most)
+
+    def improve() -> Array:
+        start = Clustering(_completed(problem, labels, centers), centers, jnp.zeros(len(centers)))
+        first = _Best(start, jnp.float32(HUGE), jnp.int32(0), ~needs_search)
+        return lax.while_loop(lambda best: ~best.is_done, run, first).clustering.labels
+
+    needs_search = is_wanted & ~(only_fits & is_feasible(problem, labels))
+    return lax.cond(needs_search, improve, lambda: labels)
+
+
+def is_feasible(problem: Problem, labels: Array) -> Array:
+    """Says whether each point has a cluster, and each cluster a point and no overload."""
+    is_placed = problem.point_mask & (labels != UNASSIGNED)
+    empty = jnp.zeros_like(problem.limits.capacity)
+    sizes, loads = (empty.at[labels].add(is_placed * one) for one in (1, problem.points.weights))
+    fits = ((sizes > 0) == problem.cluster_mask) & (loads <= problem.limits.capacity)
+    return fits.all() & (is_placed.sum() == problem.n)
+
+
+def _schedule(problem: Problem) -> tuple[Array, Array, Array]:
+    """Returns the steps and the first temperature of an annealing, and how many there are."""
+    n, k, weights = (a.astype(jnp.float32) for a in (problem.n, problem.k, problem.points.weights))
+    spare = (problem.limits.capacity.sum(dtype=jnp.float32) - weights.sum()).clip(1) / k
+    typical = jnp.square(weights).sum() / weights.sum().clip(1)
+    rugged = (Tuning.temperature_a_weight * typical / spare).clip(*Tuning.temperatures)
+    effort = (rugged + Tuning.base_effort).clip(max=Tuning.most_effort)
+    base, factor, power = Tuning.large_steps
+    steps = (Tuning.steps_per_pair * n * k * effort).clip(
+        Tuning.fewest_steps, base + factor * n**power
+    )
+    annealings = jnp.where(n < Tuning.tiny, Tuning.tiny_annealings, Tuning.traced_annealings)
+    steps *= Tuning.traced_effort / annealings / max(problem.shape[2] / Tuning.dimensions_a_step, 1)
+    return steps, jnp.where(n < Tuning.tiny, 1, rugged.clip(max=Tuning.hottest)), annealings
+
+
+def _completed(problem: Problem, labels: Array, centers: Array) -> Array:
+    """Gives each point a cluster and each cluster a point, by distance and whatever the limits."""
+    positions = problem.points.positions
+
+    def unplaced(labels: Array) -> Array:
+        return problem.point_mask & (labels == UNASSIGNED)
+
+    def sizes(labels: Array) -> Array:
+        return jnp.zeros(len(centers), jnp.int32).at[labels].add(labels != UNASSIGNED)
+
+    def place(labels: Array) -> Array:
+        row = unplaced(labels).argmax()
+        squared = jnp.square(centers - positions[row]).sum(1)
+        return labels.at[row].set(jnp.where(problem.cluster_mask, squared, HUGE).argmin())
+
+    def populate(labels: Array) -> Array:
+        empty = ((held := sizes(labels)) == 0).argmax()
+        squared = jnp.square(positions - centers[empty]).sum(1)
+        is_spare = problem.point_mask & (held[labels] > 1)
+        return labels.at[jnp.where(is_spare, squared, HUGE).argmin()].set(empty)
+
+    labels = lax.while_loop(lambda labels: unplaced(labels).any(), place, labels)
+    return lax.while_loop(lambda now: (sizes(now) > 0).sum() < problem.k, populate, labels)
