@@ -40,14 +40,15 @@ def priced_lloyd(points: np.ndarray, k: int, rounds: int = 20) -> np.ndarray:
     from scipy import sparse
 
     n, rows = len(points), np.arange(len(points))
-    centers = points[np.random.default_rng(0).choice(n, k, replace=False)]
+    # Means of random points start it several percent better than single points do.
+    centers = points[np.random.default_rng(0).choice(n, (k, 30))].mean(axis=1)
     prices = np.zeros(k, np.float32)
     for _ in range(rounds):
         costs = np.square(centers).sum(1) - 2 * points @ centers.T
         gap = np.median(np.ptp(np.partition(costs[:2000] + prices, 1)[:, :2], axis=1))
-        for _ in range(3):
+        for _ in range(6):
             sizes = np.bincount(labels := (costs + prices).argmin(1), minlength=k)
-            prices += 0.5 * gap * np.log((sizes + 1) / (n / k + 1))
+            prices += 0.25 * gap * np.log((sizes + 1) / (n / k + 1))
         sums = sparse.csr_array((np.ones(n, np.float32), (labels, rows)), (k, n)) @ points
         centers = np.where(sizes[:, None], sums / sizes.clip(1)[:, None], centers).astype("f4")
     costs = np.square(centers).sum(1) - 2 * points @ centers.T + prices

@@ -60,5 +60,5 @@ def _assign(instance: Instance, k: int, ids: np.ndarray, is_needed: np.ndarray) 
         own = costs[heads, clusters]
         costs[heads] = np.inf
         costs[heads, clusters] = own
-    labels = cheapest_assignment(costs, least, most)
-    return None if labels is None else check_labels(instance, ids[labels], k)
+    found = cheapest_assignment(costs, least, most)
+    return None if found is None else check_labels(instance, ids[found.labels], k)

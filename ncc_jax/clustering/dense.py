@@ -1,5 +1,6 @@
 """Clusters in many dimensions: anneals on JAX's default device, and then makes the loads fit."""
 
+import dataclasses
 import functools
 import math
 from typing import NamedTuple
@@ -9,14 +10,15 @@ import numpy as np
 
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search.searcher import with_one_measure
+from ncc_jax.core.problem import Problem, take
 from ncc_jax.core.search import dense
 from ncc_jax.core.search.filling import fill
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model.check import check_labels, with_weightless_nearest
 from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.solution import Solution
-from ncc_jax.model.transport import SquaredDistances, cheapest_assignment
-from ncc_jax.prepare import to_problem
+from ncc_jax.model.transport import Assignment, SquaredDistances, cheapest_assignment
+from ncc_jax.prepare import cost_unit, to_problem
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.pace import Pace
 from ncc_jax.runtime.programs import Call, Program, callers_device, prepare_all
@@ -90,6 +92,7 @@ class _Annealer:
         self._instance, self._k, self._clock = instance, k, clock
         plain = changed(instance, objective="inertia", max_distance=None, outlier_cost=None)
         problem = with_one_measure(to_problem(plain, k, room=dense.room(instance.n, k)))[0]
+        self._cost_unit = cost_unit(plain)
         self._problem = problem = dense.without_empty_clusters(problem)
         self._has_equal_weights = not np.ptp(problem.points.weights[: instance.n])
         self._on_device = jax.device_put(self._problem, device := callers_device())
@@ -132,21 +135,27 @@ class _Annealer:
         return Found(labels, solution, bool(dense.is_diffuse(self._problem, found.contrast)))
 
     def _finished(self, found: dense.Annealed) -> tuple[np.ndarray, Solution | None]:
-        instance, (points, limits), k = (
-            self._instance,
-            (self._problem.points, self._problem.limits),
-            self._k,
-        )
-        n, (labels, prices, *_) = instance.n, found.state
-        if self._has_equal_weights:
-            costs = SquaredDistances(
-                points.positions[:n], found.centers[:k], points.cost_weights[:n]
-            )
-            unit = points.weights[0]
-            least, most = -(-limits.min_load[:k] // unit), limits.capacity[:k] // unit
-            exact = cheapest_assignment(costs, least, most, prices[:k].astype(float))
-            labels = labels if exact is None else exact
-        else:
+        instance, n, k, exact = self._instance, self._instance.n, self._k, None
+        labels, prices = found.state.labels, found.state.prices
+        if not self._has_equal_weights:
             labels = self._fill(self._on_device, labels, found.centers, prices)
-        solution = check_labels(instance, labels[:n], k)
-        return labels[:n], solution and with_weightless_nearest(instance, solution)
+        elif exact := _by_flow(self._problem, found):
+            labels = exact.labels
+        if (solution := check_labels(instance, labels[:n], k)) is None:
+            return labels[:n], None
+        if exact is not None:
+            solution = dataclasses.replace(solution, _prices=exact.prices * self._cost_unit)
+        return labels[:n], with_weightless_nearest(instance, solution)
+
+
+def _by_flow(problem: Problem, found: dense.Annealed) -> Assignment | None:
+    """Assigns points of equal weight to the annealed centers."""
+    points, limits = take(problem.points, slice(problem.n)), take(problem.limits, slice(problem.k))
+    centers, prices = take((found.centers, found.state.prices), slice(problem.k))
+    costs, unit = (
+        SquaredDistances(points.positions, centers, points.cost_weights),
+        points.weights[0],
+    )
+    return cheapest_assignment(
+        costs, -(-limits.min_load // unit), limits.capacity // unit, prices.astype(float)
+    )

@@ -121,6 +121,7 @@ class CapacitatedKMeans(
         self._capacity = np.array(instance.limits(solution.k)[1])
         self.room_ = np.maximum(self._capacity - solution.loads, 0)
         self.n_iter_ = 1
+        self._prices = solution._prices
         self._n_features_out = solution.k
         return self
 

@@ -1,7 +1,7 @@
 """A stand-in for the class `KMeansConstrained` of the package k-means-constrained."""
 
 import numbers
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ncc_jax.core.search import dense
 from ncc_jax.errors import InputError
 from ncc_jax.estimator import CapacitatedKMeans
 from ncc_jax.model import geometry, validate
-from ncc_jax.model.transport import SquaredDistances, cheapest_assignment
+from ncc_jax.model.transport import Assignment, SquaredDistances, cheapest_assignment
 
 # isort: split
 from sklearn.base import (
@@ -19,6 +19,14 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+
+
+class _Fit(NamedTuple):
+    inertia: float
+    labels: np.ndarray
+    centers: np.ndarray
+    rounds: int
+    prices: np.ndarray | None  # from which the last assignment began
 
 
 class KMeansConstrained(
@@ -48,6 +56,7 @@ class KMeansConstrained(
     """
 
     algorithm = precompute_distances = "auto"
+    _prices: np.ndarray | None = None
 
     def __init__(
         self,
@@ -90,11 +99,15 @@ class KMeansConstrained(
         ).fit(X)
         # In many dimensions, centers creep on for hundreds of rounds that gain next to nothing.
         rounds = 0 if dense.suits(len(X), k, X.shape[1]) else self.max_iter
-        found = self._iterate(X, model.cluster_centers_, least, most, rounds)
+        found = self._iterate(X, model.cluster_centers_, least, most, rounds, model._prices)
         if given is not None:
             own = self._iterate(X, given, least, most, self.max_iter)
-            found = _numbered_like(own[2], *found) if found[0] < own[0] * (1 - 1e-9) else own
-        self.inertia_, self.labels_, centers, self.n_iter_ = found
+            found = (
+                _numbered_like(own.centers, found)
+                if found.inertia < own.inertia * (1 - 1e-9)
+                else own
+            )
+        self.inertia_, self.labels_, centers, self.n_iter_, self._prices = found
         self.cluster_centers_, self._n_features_out = centers.astype(X.dtype), k
         return self
 
@@ -109,7 +122,8 @@ class KMeansConstrained(
             own if isinstance(given, str) and given == "init" else given
             for given, own in ((size_min, self.size_min), (size_max, self.size_max))
         )
-        return _assign(squared, *_sizes(least, most, *squared.shape))
+        prices = self._prices if (least, most) == (self.size_min, self.size_max) else None
+        return _assign(squared, *_sizes(least, most, *squared.shape), prices).labels
 
     def transform(self, X: Any) -> np.ndarray:
         """Returns the (n, k) distances to the centers."""
@@ -145,13 +159,19 @@ class KMeansConstrained(
         return centers
 
     def _iterate(
-        self, X: np.ndarray, centers: np.ndarray, least: int, most: int, most_rounds: int
-    ) -> tuple[float, np.ndarray, np.ndarray, int]:
-        """Runs Lloyd's iteration. Returns the inertia, the labels, the centers and its rounds."""
+        self,
+        X: np.ndarray,
+        centers: np.ndarray,
+        least: int,
+        most: int,
+        most_rounds: int,
+        prices: np.ndarray | None = None,
+    ) -> _Fit:
+        """Runs Lloyd's iteration, from a guess at the clusters' `prices` if there is one."""
         at_rest = self.tol * X.var(axis=0, dtype=float).mean() if most_rounds else 0
         rounds, shift, rows = 0, np.inf, np.arange(len(X))
         while True:
-            labels = _assign(SquaredDistances(X, centers), least, most)
+            labels, prices = _assign(SquaredDistances(X, centers), least, most, guess := prices)
             if shift <= at_rest or rounds == most_rounds:
                 break
             is_used = np.bincount(labels, minlength=len(centers))[:, None] > 0
@@ -161,7 +181,7 @@ class KMeansConstrained(
                 break
         blocks = geometry.in_blocks(rows, X.shape[1])
         inertia = sum(np.square(X[some] - centers[labels[some]]).sum() for some in blocks)
-        return float(inertia), labels, centers, max(rounds, 1)
+        return _Fit(float(inertia), labels, centers, max(rounds, 1), guess)
 
 
 def _sizes(least: Any, most: Any, n: int, k: int) -> tuple[int, int]:
@@ -187,18 +207,18 @@ def _sizes(least: Any, most: Any, n: int, k: int) -> tuple[int, int]:
     return least, most
 
 
-def _assign(squared: SquaredDistances, least: int, most: int) -> np.ndarray:
-    """Returns the cheapest labels within the sizes for (n, k) costs."""
-    labels = cheapest_assignment(squared, least, most)
-    assert labels is not None  # The sizes are checked to fit.
-    return labels
+def _assign(
+    squared: SquaredDistances, least: int, most: int, prices: np.ndarray | None
+) -> Assignment:
+    found = cheapest_assignment(squared, least, most, prices)
+    assert found is not None  # The sizes are checked to fit.
+    return found
 
 
-def _numbered_like(
-    wanted: np.ndarray, inertia: float, labels: np.ndarray, centers: np.ndarray, rounds: int
-) -> tuple[float, np.ndarray, np.ndarray, int]:
+def _numbered_like(wanted: np.ndarray, found: _Fit) -> _Fit:
     """Returns a result in which each cluster has the number of a `wanted` center near it."""
     from scipy.optimize import linear_sum_assignment
 
-    order = linear_sum_assignment(SquaredDistances(wanted, centers)[:])[1]
-    return inertia, np.argsort(order).astype(np.int32)[labels], centers[order], rounds
+    order = linear_sum_assignment(SquaredDistances(wanted, found.centers)[:])[1]
+    labels = np.argsort(order).astype(np.int32)[found.labels]
+    return found._replace(labels=labels, centers=found.centers[order], prices=None)

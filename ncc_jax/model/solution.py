@@ -53,6 +53,7 @@ class Solution:
     covered: float | None = None
     bound: float | None = None
     rollout: Rollout | None = None
+    _prices: np.ndarray | None = None  # (k,) of a last exact assignment, which speed up the next
 
     @property
     def gap(self) -> float | None:

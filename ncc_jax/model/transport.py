@@ -1,9 +1,9 @@
 """The cheapest assignment of like items to places, by a minimum-cost flow.
 
-At the right price for each place, nearly every row simply takes its cheapest. So the flow gets only
-the pairs within some margin of that, and may break a limit at half the margin for each row. If it
-breaks none, no pair that was left out could help. Otherwise it gives better prices, and runs again.
-This is Marsten's boxstep method on the dual.
+At the right price for each place, nearly every row simply takes its cheapest. So each price may
+move only within a box, and the flow gets only the pairs that this could make the cheapest. It may
+break a limit, at the box's width for each row. If it breaks none, it is the best of all. Otherwise
+it runs again from its new prices, with wider boxes. This is Marsten's boxstep method on the dual.
 """
 
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ _FEW_PAIRS = 20_000  # The flow solves so many in a few milliseconds.
 _PAIRS_AN_ARC = 40  # Going over so many takes as long as one arc does in the flow.
 _MOST_PAIRS = 2_000_000  # in a first flow
 _CANCELLED = 1e-3  # A squared distance below this share of its terms has lost too many digits.
+_WIDENING = 1.1, 4  # of every box; and of one whose limit was broken
 _THINNING = 4  # One row in so many gives the first prices.
 
 
@@ -30,19 +31,26 @@ class Costs(Protocol):
     def __getitem__(self, rows: Any, /) -> np.ndarray: ...
 
 
+class Assignment(NamedTuple):
+    """The cheapest labels, and the prices that prove it."""
+
+    labels: np.ndarray  # (n,) int32
+    prices: np.ndarray  # (k,) with which each row's column is its cheapest
+
+
 class _Choices(NamedTuple):
-    """The pairs that cost at most `margin` more than their row's cheapest, at some prices."""
+    """The pairs that can be their row's cheapest, while each price stays in its box."""
 
     cheapest: np.ndarray  # (n,) a column
     rows: np.ndarray  # (e,) ascending; only those with more than one such pair
     columns: np.ndarray  # (e,)
     regrets: np.ndarray  # (e,)
-    margin: float  # infinite if only forbidden pairs are left out
+    is_whole: bool  # whether only forbidden pairs are left out
 
 
 def cheapest_assignment(
     costs: Costs, least: ArrayLike, most: ArrayLike, prices: np.ndarray | None = None
-) -> np.ndarray | None:
+) -> Assignment | None:
     """Returns each row's column, or None if the limits cannot be kept.
 
     Args:
@@ -50,94 +58,112 @@ def cheapest_assignment(
         least, most: the rows that each column takes; one whole number, or (k,).
         prices: (k,) a guess at what each column must charge a row. It only saves time.
 
-    >>> cheapest_assignment(np.array([[1.0, 2], [1, 5]]), 0, 1)
+    >>> cheapest_assignment(np.array([[1.0, 2], [1, 5]]), 0, 1).labels
     array([1, 0], dtype=int32)
     """
     n, k = costs.shape
     least, most = (np.broadcast_to(limit, k).astype(np.int64) for limit in (least, most))
     if (least > most).any() or not least.sum() <= n <= most.sum():
         return None
-    found = _solved(costs, 1, least, most, prices)
-    return None if found is None else found[0].astype(np.int32)
+    return _solved(costs, 1, least, most, prices)
 
 
 def _solved(
     costs: Costs, stride: int, least: np.ndarray, most: np.ndarray, prices: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Returns labels and prices for every `stride`-th row, within such a share of the limits."""
+) -> Assignment | None:
+    """Assigns every `stride`-th row, within such a share of the limits."""
     n, k = len(range(0, costs.shape[0], stride)), costs.shape[1]
     if prices is None and n * k > _FEW_PAIRS and n >= 4 * _THINNING * k:
         thinned = _solved(costs, stride * _THINNING, least, most, None)
-        prices = None if thinned is None else thinned[1]
+        prices = None if thinned is None else thinned.prices
     prices = np.zeros(k) if prices is None else prices
     least, most = least // stride, -(-most // stride)
-    pairs = max(_FEW_PAIRS, min(n * k // _PAIRS_AN_ARC, _MOST_PAIRS))
-    while (choices := _choices(costs, stride, prices, pairs)) is not None:
+    widths = np.full(k, _first_width(costs, n, prices))
+    while (choices := _choices(costs, stride, prices, widths)) is not None:
         sizes = np.bincount(choices.cheapest, minlength=k)
         if not prices.any() and ((least <= sizes) & (sizes <= most)).all():
-            return choices.cheapest, prices
-        if (found := _flow(choices, least, most, prices)) is None:
+            return Assignment(choices.cheapest.astype(np.int32), prices)
+        if (found := _flow(choices, least, most, prices, widths)) is None:
             break
-        labels, prices, is_final = found
-        if is_final:
-            return labels, prices
-        pairs *= 3
+        labels, prices, is_broken = found
+        if not is_broken.any():
+            return Assignment(labels.astype(np.int32), prices)
+        widths = widths * np.take(_WIDENING, is_broken)
     return None
 
 
-def _choices(costs: Costs, stride: int, prices: np.ndarray, pairs: int) -> _Choices | None:
-    """Returns about so many `pairs` beside the cheapest, or None if some row has none at all."""
-    every, k = np.arange(0, costs.shape[0], stride), len(prices)
+def _regrets(
+    costs: Costs, stride: int, prices: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yields for some rows at a time the cheapest columns, and how much dearer each pair is."""
+    step = stride * max(_PAIRS_AT_ONCE // len(prices), 1)
+    for start in range(0, costs.shape[0], step):
+        table = costs[start : start + step : stride] + prices
+        cheapest = table.argmin(axis=1)
+        with np.errstate(invalid="ignore"):  # A row may be all forbidden.
+            table -= np.take_along_axis(table, cheapest[:, None], 1)
+        yield cheapest, table
 
-    def regrets(stride: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        step = stride * max(_PAIRS_AT_ONCE // k, 1)
-        for start in range(0, costs.shape[0], step):
-            table = costs[start : start + step : stride] + prices
-            cheapest = table.argmin(axis=1)
-            with np.errstate(invalid="ignore"):
-                table -= np.take_along_axis(table, cheapest[:, None], 1)
-            yield cheapest, table
 
-    limit = np.finfo(float).max
-    if pairs < len(every) * (k - 1):
-        sample = next(regrets(stride * (1 + len(every) * k // _PAIRS_AT_ONCE)))[1]
-        rank = int(len(sample) * (1 + pairs / len(every)))
-        limit = np.fmin(np.partition(sample.ravel(), rank)[rank], limit)
-    parts, margin, done = [], np.inf, 0
-    for cheapest, table in regrets(stride):
-        is_near = table <= limit
-        rows, columns = np.divmod(np.flatnonzero(is_near), k)
+def _first_width(costs: Costs, n: int, prices: np.ndarray) -> float:
+    """Returns a width at which the flow for `n` rows takes about as long as going over them."""
+    k, widest = len(prices), np.finfo(float).max / 2**10
+    pairs = max(_FEW_PAIRS, min(n * k // _PAIRS_AN_ARC, _MOST_PAIRS))
+    if pairs >= n * (k - 1):
+        return widest
+    sample = next(_regrets(costs, 1 + costs.shape[0] * k // (_PAIRS_AT_ONCE // 4), prices))[1]
+    rank = int(len(sample) * (1 + pairs / n))
+    limit = np.partition(sample.ravel(), rank)[rank]
+    return (
+        float(
+            sample.min(where=sample > limit, initial=widest)
+            if limit == 0
+            else np.fmin(limit, widest)
+        )
+        / 2
+    )
+
+
+def _choices(costs: Costs, stride: int, prices: np.ndarray, widths: np.ndarray) -> _Choices | None:
+    """Returns None if some row has no choice at all."""
+    parts, is_whole, done = [], True, 0
+    for cheapest, table in _regrets(costs, stride, prices):
+        is_near = table <= widths[cheapest, None] + widths
+        rows, columns = np.divmod(np.flatnonzero(is_near), len(prices))
         if not (counts := np.bincount(rows, minlength=len(table))).all():
             return None
+        is_whole = is_whole and len(rows) == np.count_nonzero(np.isfinite(table))
         rows, columns = rows[counts[rows] > 1], columns[counts[rows] > 1]
         parts.append((cheapest, done + rows, columns, table[rows, columns]))
-        table[is_near] = np.inf
-        margin, done = min(margin, table.min()), done + len(table)
-    cheapest, rows, columns, near = map(np.concatenate, zip(*parts, strict=True))
-    return _Choices(cheapest, rows, columns, near, margin)
+        done += len(table)
+    cheapest, rows, columns, regrets = map(np.concatenate, zip(*parts, strict=True))
+    return _Choices(cheapest, rows, columns, regrets, is_whole)
 
 
 def _flow(
-    choices: _Choices, least: np.ndarray, most: np.ndarray, prices: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, bool] | None:
-    """Returns the best labels among `choices`, their prices, and whether they are best of all."""
+    choices: _Choices, least: np.ndarray, most: np.ndarray, prices: np.ndarray, widths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Returns the best labels among `choices`, their prices, and (k,) which limits they break."""
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-    labels, k, is_exact = choices.cheapest.copy(), len(prices), np.isinf(choices.margin)
+    labels, k, is_whole = choices.cheapest.copy(), len(prices), choices.is_whole
     free, rows = np.unique(choices.rows, return_inverse=True)
-    top = max(choices.regrets.max(initial=0), np.abs(prices).max()) if is_exact else choices.margin
-    unit = (top or 1) / min(_RESOLUTION, 2**58 / (len(free) + k) ** 2)
-    regrets, charges = (
-        np.rint(a / unit).astype(int) for a in (choices.regrets, prices.clip(-top, top))
+    top = (
+        max(choices.regrets.max(initial=0), np.abs(prices).max()) if is_whole else 2 * widths.max()
     )
-    places, sink, toll = np.arange(k), np.full(k, k), int(top / unit / 2)
+    unit = (top or 1) / min(_RESOLUTION, 2**58 / (len(free) + k) ** 2)
+    regrets, charges, tolls = (
+        np.rint(amounts.clip(-top, top) / unit).astype(int)
+        for amounts in (choices.regrets, prices, np.tile(widths, 2))
+    )
+    places, sink = np.arange(k), np.full(k, k)
 
     flow = SimpleMinCostFlow()  # The columns come first, then the sink, then the free rows.
     add = flow.add_arcs_with_capacity_and_unit_cost
     pairs = add(k + 1 + rows, choices.columns, np.ones_like(rows), regrets)
     optional = add(places, sink, most - least, -charges)
-    width = np.full(2 * k, 0 if is_exact else len(labels))
-    breaches = add(np.r_[places, sink], np.r_[sink, places], width, np.full(2 * k, toll))
+    room = np.full(2 * k, 0 if is_whole else len(labels))
+    breaches = add(np.r_[places, sink], np.r_[sink, places], room, tolls)
     settled = np.bincount(np.delete(labels, free), minlength=k)
     supplies = np.r_[settled - least, least.sum() - len(labels), np.ones_like(free)]
     flow.set_nodes_supplies(np.arange(len(supplies)), supplies)
@@ -153,11 +179,11 @@ def _flow(
         regrets - regrets[is_used][rows],
         np.where(extra < most - least, -charges, np.inf),
         np.where(extra > 0, charges, np.inf),
-        np.where(np.roll(broken, k), -toll, 2 * k * toll if is_exact else toll),
+        np.where(np.roll(broken, k), -tolls, k * tolls if is_whole else tolls),
     ]
     # Any prices between these two fit. The middle is the best guess for other rows.
     highest, lowest = _paths(heads, tails, lengths, k), -_paths(tails, heads, lengths, k)
-    return labels, prices + unit * (highest + lowest) / 2, not broken.any()
+    return labels, prices + unit * (highest + lowest) / 2, broken[:k] | broken[k:]
 
 
 def _paths(tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray, k: int) -> np.ndarray:

@@ -31,10 +31,12 @@ def test_it_is_as_cheap_as_a_linear_program(few, monkeypatch):
         least = rng.integers(0, n // k + 2, k) if seed % 5 else np.full(k, n // k)
         most = least + (rng.integers(0, 2 * n // k + 2, k) if seed % 5 else 1)
         guess = rng.normal(size=k) if seed % 2 else None
-        labels = transport.cheapest_assignment(costs, least, most, guess)
+        found = transport.cheapest_assignment(costs, least, most, guess)
         if (optimum := by_highs(costs, least, most)) is None:
-            assert labels is None
+            assert found is None
             continue
+        labels, priced = found.labels, costs + found.prices
+        np.testing.assert_allclose(priced[np.arange(n), labels], priced.min(axis=1), atol=1e-6)
         sizes, solved = np.bincount(labels, minlength=k), solved + 1
         assert (least <= sizes).all() and (sizes <= most).all()
         assert costs[np.arange(n), labels].sum() == pytest.approx(optimum, abs=1e-6)

@@ -90,7 +90,7 @@ class Tuning:
     finishing_margin = 1.3  # times what the last finish took is kept for the next
     # Where `between` is above this share of `within`, the placing and the trials may do better.
     # They are tried sooner for up to so many coordinates, which take them seconds.
-    diffuse_contrasts, quickly_placed = (0.4, 1.2), 2**21
+    diffuse_contrasts, quickly_placed = (0.4, 0.7), 2**21
     dense_temperatures = 0.15, 0.02  # the first and the last, in units of the `Contrast`
     noisy_share = 0.93  # of the passes draw at random. The others take the likeliest cluster.
     price_temperature = 0.03  # of a typical price is the lowest temperature
