@@ -70,7 +70,8 @@ class _Heat(NamedTuple):
 def suits(n: int, k: int, d: int) -> bool:
     """Says whether so many points, clusters and dimensions are worth an annealing."""
     is_large = n * k * d >= Tuning.dense_work or (d >= Tuning.very_many_dimensions and n >= 64)
-    return d >= Tuning.many_dimensions and is_large and 1 < k <= n // 3
+    is_affordable = n * k <= Tuning.most_dense_pairs * d**2
+    return d >= Tuning.many_dimensions and is_large and is_affordable and 1 < k <= n // 3
 
 
 def is_diffuse(problem: Problem, contrast: Contrast) -> Values:

@@ -82,6 +82,7 @@ class Tuning:
     # The other searches do as well in fewer, and below such a product of n, k and d unless there
     # are very many.
     many_dimensions, dense_work, very_many_dimensions = 8, 2**21, 128
+    most_dense_pairs = 2**18  # times d squared. Beyond, a search among neighbours is far quicker.
     dense_blocks, dense_pairs = 16, 2**22  # the fewest in a pass; and the most pairs in one
     # In an annealing: as a rule; however late it is; and at most, to fill a time limit
     dense_passes, fewest_dense_passes, most_dense_passes = 35, 4, 2000
