@@ -14,7 +14,7 @@ from ncc_jax.core.problem import Problem, take
 from ncc_jax.core.search import dense
 from ncc_jax.core.search.filling import fill
 from ncc_jax.core.search.tuning import Tuning
-from ncc_jax.model.check import check_labels, with_weightless_nearest
+from ncc_jax.model.check import check_labels, with_weightless_nearest, within_limits
 from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.solution import Solution
 from ncc_jax.model.transport import Assignment, SquaredDistances, cheapest_assignment
@@ -39,16 +39,13 @@ class Found(NamedTuple):
 
 def applies(instance: Instance, k: int, options: Options) -> bool:
     """Says whether an annealing is worth a try. Algorithm 2's arguments ask for that instead."""
-    others = set(options.own_arguments) - {
-        "starts",
-        "seeding" if options.seeding == "random" else "",
-    }
-    if others or not options.refine or instance.sites is not None or not instance.weights.any():
+    understood = {"starts", "seeding"} if options.seeding == "random" else {"starts"}
+    if not options.refine or not understood.issuperset(options.own_arguments):
         return False
-    has_room = np.all(
-        instance.limits(k)[1].sum(axis=0) >= instance.weights.sum(axis=0) * (1 - 1e-9)
-    )
-    return dense.suits(instance.n, k, instance.d) and bool(has_room)
+    if instance.sites is not None or not dense.suits(instance.n, k, instance.d):
+        return False
+    totals, room = instance.measures.sum(axis=0), instance.limits(k)[1].sum(axis=0)
+    return bool(totals.any()) and within_limits(totals, 0, room)  # It leaves no point out.
 
 
 def search(

@@ -14,8 +14,8 @@ from ncc_jax.core.search.tuning import Tuning
 class _Best(NamedTuple):
     clustering: Clustering
     cost: Array  # () HUGE while a limit is broken
-    runs: Array  # ()
-    is_done: Array  # ()
+    repairs: Array  # () so far
+    annealings: Array  # () so far
 
 
 def finish(
@@ -29,35 +29,38 @@ def finish(
         only_fits: whether to stop once the limits hold.
     """
     problem = problem.replace(limits=problem.limits._replace(min_load=None))
-    steps, temperature, annealings = _schedule(problem)
+    annealing, annealings = _schedule(problem)
     base, per_point = Tuning.repair_steps
+    repair = Budget(
+        steps=jnp.minimum(base + per_point * problem.n.astype(jnp.float32), 1e9).astype(jnp.int32),
+        settles=Tuning.mending_settles * problem.k,
+        temperature=jnp.zeros(2),
+        until_feasible=jnp.bool_(True),
+    )
+
+    def goes_on(best: _Best) -> Array:
+        refines = ~only_fits & (best.annealings < annealings)
+        return needs_search & jnp.where(
+            best.cost < HUGE, refines, best.repairs < Tuning.traced_repairs
+        )
 
     def run(best: _Best) -> _Best:
+        """Serves both stages, so that the search is compiled once."""
         mends = best.cost == HUGE
-        budget = Budget(
-            steps=jnp.where(mends, base + per_point * problem.n.astype(float), steps)
-            .clip(max=1e9)
-            .astype(jnp.int32),
-            settles=jnp.where(
-                mends, Tuning.mending_settles * problem.k, 1 + problem.k // Tuning.clusters_a_settle
-            ),
-            temperature=jnp.stack([jnp.where(mends, 0, temperature), 0]),
-            until_feasible=mends,
-        )
-        found = search(problem, best.clustering, budget, mix(seed, best.runs))
-        cost = jnp.where(
-            found.violated > 0, HUGE, jnp.where(problem.cluster_mask, found.costs, 0).sum()
-        )
+        budget = lax.cond(mends, lambda: repair, lambda: annealing)
+        found = search(problem, best.clustering, budget, mix(seed, best.repairs + best.annealings))
+        cost = jnp.where(found.violated > 0, HUGE, found.costs.sum(where=problem.cluster_mask))
         kept = lax.cond(cost <= best.cost, lambda: found.clustering, lambda: best.clustering)
-        runs = jnp.where(mends & (cost < HUGE), Tuning.traced_repairs, best.runs + 1)
-        most = Tuning.traced_repairs + jnp.where((cost == HUGE) | only_fits, 0, annealings)
-        return _Best(kept, jnp.minimum(cost, best.cost), runs, runs >= most)
+        return _Best(
+            kept, jnp.minimum(cost, best.cost), best.repairs + mends, best.annealings + ~mends
+        )
 
     def improve() -> Array:
         start = Clustering(_completed(problem, labels, centers), centers, jnp.zeros(len(centers)))
-        first = _Best(start, jnp.float32(HUGE), jnp.int32(0), ~needs_search)
-        return lax.while_loop(lambda best: ~best.is_done, run, first).clustering.labels
+        first = _Best(start, jnp.float32(HUGE), repairs=jnp.int32(0), annealings=jnp.int32(0))
+        return lax.while_loop(goes_on, run, first).clustering.labels
 
+    # `vmap` runs both branches, so the loop asks again.
     needs_search = is_wanted & ~(only_fits & is_feasible(problem, labels))
     return lax.cond(needs_search, improve, lambda: labels)
 
@@ -71,8 +74,11 @@ def is_feasible(problem: Problem, labels: Array) -> Array:
     return fits.all() & (is_placed.sum() == problem.n)
 
 
-def _schedule(problem: Problem) -> tuple[Array, Array, Array]:
-    """Returns the steps and the first temperature of an annealing, and how many there are."""
+def _schedule(problem: Problem) -> tuple[Budget, Array]:
+    """Returns the budget of an annealing, and how many there are.
+
+    They follow the host's schedule in clustering/search/trials.py.
+    """
     n, k, weights = (a.astype(jnp.float32) for a in (problem.n, problem.k, problem.points.weights))
     spare = (problem.limits.capacity.sum(dtype=jnp.float32) - weights.sum()).clip(1) / k
     typical = jnp.square(weights).sum() / weights.sum().clip(1)
@@ -84,7 +90,13 @@ def _schedule(problem: Problem) -> tuple[Array, Array, Array]:
     )
     annealings = jnp.where(n < Tuning.tiny, Tuning.tiny_annealings, Tuning.traced_annealings)
     steps *= Tuning.traced_effort / annealings / max(problem.shape[2] / Tuning.dimensions_a_step, 1)
-    return steps, jnp.where(n < Tuning.tiny, 1, rugged.clip(max=Tuning.hottest)), annealings
+    budget = Budget(
+        steps=steps.clip(max=1e9).astype(jnp.int32),
+        settles=1 + problem.k // Tuning.clusters_a_settle,
+        temperature=jnp.stack([jnp.where(n < Tuning.tiny, 1, rugged.clip(max=Tuning.hottest)), 0]),
+        until_feasible=jnp.bool_(False),
+    )
+    return budget, annealings
 
 
 def _completed(problem: Problem, labels: Array, centers: Array) -> Array:
