@@ -55,7 +55,7 @@ def _cases() -> Iterator[tuple[str, Instance, float]]:
 
 
 def _runs(instance: Instance) -> list[Solution]:
-    solve(instance, time_limit=0.01)
+    solve(instance)  # This compiles.
     return [solve(instance, seed=seed) for seed in range(FLAGS.seeds)]
 
 
