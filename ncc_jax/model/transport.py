@@ -18,7 +18,9 @@ _FEW_PAIRS = 20_000  # The flow solves so many in a few milliseconds.
 _PAIRS_AN_ARC = 40  # Going over so many takes as long as one arc does in the flow.
 _MOST_PAIRS = 2_000_000  # in a first flow
 _CANCELLED = 1e-3  # A squared distance below this share of its terms has lost too many digits.
-_WIDENING = 1.1, 4  # of every box; and of one whose limit was broken
+_WIDENING = 4  # of a box whose limit was broken
+_FIRST_GROWTH = 1.1  # of all boxes. It is squared in each round, which soon ends a hopeless search.
+_WIDEST = 1e303
 _THINNING = 4  # One row in so many gives the first prices.
 
 
@@ -54,7 +56,7 @@ def cheapest_assignment(
     """Returns each row's column, or None if the limits cannot be kept.
 
     Args:
-        costs: (n, k), infinite for a pair that is forbidden.
+        costs: (n, k), infinite for a pair that is forbidden. An array is solved in one flow.
         least, most: the rows that each column takes; one whole number, or (k,).
         prices: (k,) a guess at what each column must charge a row. It only saves time.
 
@@ -65,6 +67,8 @@ def cheapest_assignment(
     least, most = (np.broadcast_to(limit, k).astype(np.int64) for limit in (least, most))
     if (least > most).any() or not least.sum() <= n <= most.sum():
         return None
+    if isinstance(costs, np.ndarray):  # Its huge entries, if it has some, would take many boxes.
+        return _by_boxes(costs, 1, least, most, np.zeros(k), _WIDEST)
     return _solved(costs, 1, least, most, prices)
 
 
@@ -77,8 +81,15 @@ def _solved(
         thinned = _solved(costs, stride * _THINNING, least, most, None)
         prices = None if thinned is None else thinned.prices
     prices = np.zeros(k) if prices is None else prices
-    least, most = least // stride, -(-most // stride)
-    widths = np.full(k, _first_width(costs, n, prices))
+    width = _first_width(costs, n, prices)
+    return _by_boxes(costs, stride, least // stride, -(-most // stride), prices, width)
+
+
+def _by_boxes(
+    costs: Costs, stride: int, least: np.ndarray, most: np.ndarray, prices: np.ndarray, width: float
+) -> Assignment | None:
+    k = len(prices)
+    widths, growth = np.full(k, width), _FIRST_GROWTH
     while (choices := _choices(costs, stride, prices, widths)) is not None:
         sizes = np.bincount(choices.cheapest, minlength=k)
         if not prices.any() and ((least <= sizes) & (sizes <= most)).all():
@@ -88,7 +99,8 @@ def _solved(
         labels, prices, is_broken = found
         if not is_broken.any():
             return Assignment(labels.astype(np.int32), prices)
-        widths = widths * np.take(_WIDENING, is_broken)
+        widths = np.minimum(widths, _WIDEST / growth) * growth * np.where(is_broken, _WIDENING, 1)
+        growth = min(growth**2, _WIDENING**2)
     return None
 
 
@@ -107,21 +119,16 @@ def _regrets(
 
 def _first_width(costs: Costs, n: int, prices: np.ndarray) -> float:
     """Returns a width at which the flow for `n` rows takes about as long as going over them."""
-    k, widest = len(prices), np.finfo(float).max / 2**10
+    k = len(prices)
     pairs = max(_FEW_PAIRS, min(n * k // _PAIRS_AN_ARC, _MOST_PAIRS))
     if pairs >= n * (k - 1):
-        return widest
+        return _WIDEST
     sample = next(_regrets(costs, 1 + costs.shape[0] * k // (_PAIRS_AT_ONCE // 4), prices))[1]
     rank = int(len(sample) * (1 + pairs / n))
     limit = np.partition(sample.ravel(), rank)[rank]
-    return (
-        float(
-            sample.min(where=sample > limit, initial=widest)
-            if limit == 0
-            else np.fmin(limit, widest)
-        )
-        / 2
-    )
+    if limit == 0:  # A box without a width would never grow.
+        limit = sample.min(where=sample > 0, initial=np.inf)
+    return float(np.fmin(limit / 2, _WIDEST))
 
 
 def _choices(costs: Costs, stride: int, prices: np.ndarray, widths: np.ndarray) -> _Choices | None:
@@ -147,10 +154,11 @@ def _flow(
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
     labels, k, is_whole = choices.cheapest.copy(), len(prices), choices.is_whole
-    free, rows = np.unique(choices.rows, return_inverse=True)
-    top = (
-        max(choices.regrets.max(initial=0), np.abs(prices).max()) if is_whole else 2 * widths.max()
-    )
+    is_first = np.diff(choices.rows, prepend=-1) > 0
+    free, rows = choices.rows[is_first], is_first.cumsum() - 1
+    if is_whole:
+        widths = np.full(k, max(choices.regrets.max(initial=0), np.abs(prices).max()))
+    top = widths.max() * (1 if is_whole else 2)
     unit = (top or 1) / min(_RESOLUTION, 2**58 / (len(free) + k) ** 2)
     regrets, charges, tolls = (
         np.rint(amounts.clip(-top, top) / unit).astype(int)
@@ -179,8 +187,11 @@ def _flow(
         regrets - regrets[is_used][rows],
         np.where(extra < most - least, -charges, np.inf),
         np.where(extra > 0, charges, np.inf),
-        np.where(np.roll(broken, k), -tolls, k * tolls if is_whole else tolls),
+        np.where(np.roll(broken, k), -tolls, 2 * k * tolls if is_whole else tolls),
     ]
+    if (k + 1) ** 2 < len(lengths):  # Only the shortest arc between two nodes counts.
+        np.minimum.at(shortest := np.full((k + 1) ** 2, np.inf), tails * (k + 1) + heads, lengths)
+        (tails, heads), lengths = np.divmod(np.arange(len(shortest)), k + 1), shortest
     # Any prices between these two fit. The middle is the best guess for other rows.
     highest, lowest = _paths(heads, tails, lengths, k), -_paths(tails, heads, lengths, k)
     return labels, prices + unit * (highest + lowest) / 2, broken[:k] | broken[k:]

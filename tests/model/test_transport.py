@@ -6,6 +6,14 @@ from scipy.spatial.distance import cdist
 from ncc_jax.model import transport
 
 
+class Lazy:
+    def __init__(self, table):
+        self.shape, self.table = table.shape, table
+
+    def __getitem__(self, rows):
+        return self.table[rows]
+
+
 def by_highs(costs, least, most):
     n, k = costs.shape
     rows = [
@@ -17,9 +25,9 @@ def by_highs(costs, least, most):
     return optimize.milp(np.where(allowed, costs.ravel(), 0), constraints=rows, bounds=bounds).fun
 
 
-@pytest.mark.parametrize("few", [10, 20_000], ids=["by prices", "at once"])
-def test_it_is_as_cheap_as_a_linear_program(few, monkeypatch):
-    monkeypatch.setattr(transport, "_FEW_PAIRS", few)
+@pytest.mark.parametrize("form", [Lazy, np.array])
+def test_it_is_as_cheap_as_a_linear_program(form, monkeypatch):
+    monkeypatch.setattr(transport, "_FEW_PAIRS", 10)
     monkeypatch.setattr(transport, "_PAIRS_AT_ONCE", 200)
     solved = 0
     for seed in range(120):
@@ -31,7 +39,7 @@ def test_it_is_as_cheap_as_a_linear_program(few, monkeypatch):
         least = rng.integers(0, n // k + 2, k) if seed % 5 else np.full(k, n // k)
         most = least + (rng.integers(0, 2 * n // k + 2, k) if seed % 5 else 1)
         guess = rng.normal(size=k) if seed % 2 else None
-        found = transport.cheapest_assignment(costs, least, most, guess)
+        found = transport.cheapest_assignment(form(costs), least, most, guess)
         if (optimum := by_highs(costs, least, most)) is None:
             assert found is None
             continue
@@ -49,3 +57,11 @@ def test_products_keep_the_digits_of_far_off_and_of_near_points():
     exact = cdist(points, points[::30], "sqeuclidean")
     np.testing.assert_allclose(table[:], exact, rtol=1e-10)
     np.testing.assert_allclose(table[7:200:3], exact[7:200:3], rtol=1e-10)
+
+
+def test_a_hopeless_table_with_huge_entries_ends_in_few_rounds(monkeypatch):
+    costs, flow, calls = np.random.default_rng(0).random((3000, 40)), transport._flow, []
+    costs[:, 1:9], costs[50:, 0] = costs[:, 1:9] + 999_999, np.inf
+    monkeypatch.setattr(transport, "_flow", lambda *given: calls.append(0) or flow(*given))
+    assert transport.cheapest_assignment(Lazy(costs), 75, 75, np.zeros(40)) is None
+    assert len(calls) < 15
