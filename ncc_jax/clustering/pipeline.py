@@ -259,12 +259,19 @@ def refine_feasible(
     if clock.limited and is_best is not None and is_best(start.solution):  # Later is too late.
         return start.solution
     runs = min(int(Tuning.restart_pairs / (instance.n * k)), Tuning.most_restarts)
-    if restarts and runs > 1 and _is_puzzle(start.problem):
+    is_puzzle = _is_puzzle(start.problem)
+    if restarts and runs > 1 and is_puzzle:
         with clock.sparing(1 - Tuning.restart_share):
             start = _best_of(runs, instance, start, options, clock.unpaced())
         if not clock.limited:
             return start.solution
-    return _refined(instance, start, options, clock, is_best).solution
+    # A puzzle that is too large for restarts gets a longer annealing, if the first gains much.
+    for length in Tuning.puzzle_lengths if is_puzzle and runs <= 1 and not clock.limited else [1]:
+        before = start.solution.cost
+        start = _refined(instance, start, options, clock, is_best, length)
+        if start.solution.cost >= before * (1 - Tuning.unsettled_gain) or clock.stopped:
+            break
+    return start.solution
 
 
 def has_unlike_limits(problem: Problem) -> bool:

@@ -32,14 +32,13 @@ def default_steps(problem: Problem, rugged: float, length: float = 1) -> tuple[f
     effort = min(rugged + Tuning.base_effort, Tuning.most_effort)
     if is_smooth(problem) and not is_small(problem):
         effort = Tuning.smooth_share / problem.contrast**0.5
-    steps = Tuning.steps_per_pair * n * k * effort * length
+    steps = Tuning.steps_per_pair * n * k * effort
     if problem.has_sites:
         steps = max(Tuning.site_effort * steps, min(Tuning.fewest_site_steps, 1e5 * n))
     base, factor, power = Tuning.large_steps
     most, slowness = base + factor * n**power, step_cost(problem) ** 0.75
-    return max(min(steps, most), Tuning.fewest_steps) / slowness, max(
-        most, Tuning.ample_steps
-    ) / slowness
+    steps = max(min(steps, most) * length, Tuning.fewest_steps)
+    return steps / slowness, max(most, Tuning.ample_steps, steps) / slowness
 
 
 def refine(

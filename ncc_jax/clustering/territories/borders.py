@@ -127,7 +127,8 @@ class TerritorySearch:
         if relaxed is not None and cost <= relaxed.cost * (1 + Tuning.near_relaxed):
             # Merged points stand for their sets only roughly.
             return (relaxed.feasible and not self._instance.has_bonds) or self._stale_rounds > 0
-        is_settled = self._stale_rounds >= Tuning.layout_patience and self._draft is None
+        patience = self._annealer.grain.layout_patience
+        is_settled = self._stale_rounds >= patience and self._draft is None
         if self._instance.has_layout and self._is_regional and is_settled:
             return self._rounds >= Tuning.fewest_rounds
         confirmations = (np.array(self._costs) <= cost * (1 + Tuning.same_territories)).sum()
@@ -158,7 +159,7 @@ class TerritorySearch:
             self._anneal_regions()
         else:
             self._anneal_whole()
-        least = Tuning.layout_gain if self._instance.has_layout else Tuning.worthwhile
+        least = self._annealer.grain.layout_gain if self._instance.has_layout else Tuning.worthwhile
         gained = self._best is None or self._best.cost < before * (1 - least)
         self._rounds, self._stale_rounds = self._rounds + 1, 0 if gained else self._stale_rounds + 1
 

@@ -17,6 +17,10 @@ class Grain(NamedTuple):
     flat: float  # mean weights, which are added to any violation
     cooling: float  # the first temperature of an annealing over its last
     rounds: int  # at most
+    # With smoothing or regions, so many regional rounds in a row that each gain less than this
+    # share end the search. Smaller gains go on for minutes.
+    layout_gain: float
+    layout_patience: int
 
 
 class Tuning:
@@ -284,6 +288,7 @@ class Tuning:
     agreeing_restarts = 3  # on the best end it, and so do the first two
     scattered_restarts = 0.02  # While the median is so far above the best, runs use all the pairs.
     restart_share = 0.6  # of what is left of a time limit
+    puzzle_lengths, unsettled_gain = (1, 6), 0.015  # of two annealings; the first must gain so
 
     # Ejection chains
     few_members = 4.5  # times the root of the dimensions. Larger clusters gain nothing from chains.
@@ -300,7 +305,9 @@ class Tuning:
     # Territories
     # With few points in a cluster, each load is a puzzle, and a near miss is of no use. With many,
     # borders are smooth: they need fewer rounds, and must be able to slide past a limit.
-    fine_size, coarse_grain, fine_grain = 50, Grain(1.5, 12, 24), Grain(0.05, 30, 10)
+    fine_size = 50
+    coarse_grain = Grain(flat=1.5, cooling=12, rounds=24, layout_gain=0.003, layout_patience=3)
+    fine_grain = Grain(flat=0.05, cooling=30, rounds=10, layout_gain=0.01, layout_patience=2)
     wild_share = 0.3  # of the steps take any point anywhere, unless only neighbours can serve
     partner_draws = 8  # for a point that makes room, before a step is given up
     fewest_visits, most_visits = 16, 512  # to points, to see whether a cluster stays connected
@@ -358,9 +365,6 @@ class Tuning:
     coarse_share, coarse_cooling = 0.7, 10  # of the steps; and as `Grain.cooling`
     split_temperature = 0.2  # in prices of a split is added for chunks
     fine_temperature = 2.0  # times the usual one follows, to mend the limits and ragged borders
-    # As `worthwhile`, and the regional rounds without such a gain that end the search. Smaller
-    # gains go on for minutes.
-    layout_gain, layout_patience = 0.01, 2
     recut_share = 0.5  # of the annealings from the best plan first cut some of its clusters anew
     most_recuts = 2  # pairs of neighbours in one
     corridor_toll = 30  # times as dear is a point for the next corridor, once one has used it
