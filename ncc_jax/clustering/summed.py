@@ -148,7 +148,12 @@ def _begin(
         and not options.own_arguments
     ):
         feasible = fewest.first_solution(instance, counts, options, clock)
-    feasible = feasible or with_first_count(instance, counts, by_trials, clock, own)
+    try:
+        feasible = feasible or with_first_count(instance, counts, by_trials, clock, own)
+    except NoSolutionError:
+        if not rivals:
+            raise
+        return lambda _: rivals[0]
 
     def finish(is_best: Callable[[Solution], bool] | None) -> Solution:
         solution = pipeline.refine_feasible(instance, feasible, options, clock, restarts, is_best)

@@ -65,3 +65,5 @@ def test_an_argument_that_is_wrong_for_all_is_raised():
         solve_many([], on_error="skip")
     with pytest.raises(InputError, match="time_limit"):
         solve_many([Instance([[0]], k=1)], on_error="return", time_limit=-1)
+    with pytest.raises(InputError, match="missing"):
+        solve_many([Instance([[0]], k=1)], on_error="return", time_limit=1, scorer="missing.npz")

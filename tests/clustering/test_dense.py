@@ -116,6 +116,12 @@ def test_two_measures_are_repaired_from_it(equal):
     assert solve(instance).cost < 1.006 * equal.cost
 
 
+def test_the_annealed_plan_stands_if_the_other_search_finds_none(monkeypatch):
+    monkeypatch.setattr("ncc_jax.clustering.dense.is_final", lambda *_: False)
+    monkeypatch.setattr("ncc_jax.clustering.pipeline.first_solution", lambda *_: None)
+    assert_solves(instance := Instance(X, k=K, tolerance=0), solve(instance))
+
+
 def test_a_start_keeps_its_numbers_and_may_have_gaps(alone, equal):
     start = np.where(np.arange(N) < 30, -1, equal.labels)
     found = solve(Instance(X, k=K, tolerance=0), start=start)

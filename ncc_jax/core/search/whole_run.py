@@ -21,7 +21,7 @@ class _Best(NamedTuple):
 def finish(
     problem: Problem, labels: Array, centers: Array, is_wanted: Array, only_fits: Array, seed: Array
 ) -> Array:
-    """Returns (N,) labels that are repaired, and refined for as long as that gains.
+    """Returns (N,) labels that are repaired, and then annealed a fixed number of times.
 
     Args:
         labels: (N,) which may leave points out, leave clusters empty and break capacities.
