@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ncc_jax.estimator.constrained import KMeansConstrained as KMeansConstrained
     from ncc_jax.io.reading.reader import read
     from ncc_jax.model.evaluate import evaluate
+    from ncc_jax.model.fleet import Vehicle
     from ncc_jax.model.instance import Instance
     from ncc_jax.model.report import Report
     from ncc_jax.model.routing_instance import RoutingInstance
@@ -33,6 +34,7 @@ __all__ = [
     "RoutingInstance",
     "RoutingSolution",
     "Solution",
+    "Vehicle",
     "cluster",
     "enable_compilation_cache",
     "evaluate",
@@ -51,6 +53,7 @@ _HOMES = {
     "RoutingInstance": "model.routing_instance",
     "RoutingSolution": "model.routing_solution",
     "Solution": "model.solution",
+    "Vehicle": "model.fleet",
     "cluster": "clustering.traced",
     "enable_compilation_cache": "runtime.cache",
     "evaluate": "model.evaluate",

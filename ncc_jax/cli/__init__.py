@@ -19,6 +19,7 @@ with quitting():  # These take most of a second.
     from ncc_jax.io.writing import results
     from ncc_jax.model.matching import line_up
     from ncc_jax.model.report import Report
+    from ncc_jax.model.routing_instance import RoutingInstance
 
 BAD_INPUT = 2
 UNSOLVED = 3
@@ -76,7 +77,12 @@ def _report(request: arguments.Request, source: reader.Source) -> Report:
         return results.report(source, source.plan)
     solution = stoppable(lambda stop: _solve(request, source, stop))
     plan = solution
-    if request.routing and source.cluster_names:  # A route that is gone must not shift the names.
+    # A route that is gone must not shift the names. A fleet's routes have their vehicles' numbers.
+    if (
+        isinstance(instance := source.instance, RoutingInstance)
+        and source.cluster_names
+        and not instance.fleet_options
+    ):
         plan = line_up(solution.routes, results.report(source, source.plan).labels)
     report = results.report(source, plan)
     report.seconds, report.interrupted = solution.seconds, solution.interrupted

@@ -20,7 +20,7 @@ from ncc_jax.pictures.html_map import TILES
 _SOLVING = tuple(field.name for field in dataclasses.fields(Options))
 _NUMERIC = ("depot", *fields.names(fields.ALL, "limit", "amount"))  # or else they hold a name
 _LISTS = ("--depot", *(f"--{name.replace('_', '-')}" for name in fields.names(fields.ALL, "limit")))
-_PER_MEASURE = ("capacity", "min_load", "tolerance")
+_PER_MEASURE = ("capacity", "min_load", "tolerance", "pickups")
 _FILES = ("file", "out", "centers_out", "territories_out", "plot", "map", "tiles", "tiles_credit")
 _NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+|inf)([eE][-+]?\d+)?([, ]+|$))+")
 _EXAMPLES = """examples:
@@ -62,7 +62,7 @@ def parse(argv: Sequence[str]) -> Request:
         parser.exit(2, f"{command} does not take {' '.join(unknown)}. See {command} --help.\n")
     given = vars(known)
     routing = given.pop("command") == "route"
-    notes = _settle_repeats(given, parser, routing)
+    notes = _settle_repeats(given, parser)
     files = {key: given.pop(key, None) for key in _FILES}
     files["tiles"] = files["tiles"] or TILES
     solving = {key: value for key in _SOLVING if (value := given.pop(key, None)) is not None}
@@ -89,15 +89,13 @@ def parse(argv: Sequence[str]) -> Request:
     return request
 
 
-def _settle_repeats(
-    given: dict[str, Any], parser: argparse.ArgumentParser, routing: bool
-) -> list[str]:
+def _settle_repeats(given: dict[str, Any], parser: argparse.ArgumentParser) -> list[str]:
     """Keeps the last value of each flag, or one for each weight. Returns notes on the others."""
     notes, weights = [], list(dict.fromkeys(given.get("weight") or ()))
-    if len(weights) > 1 and routing:
-        parser.exit(2, "Routes take one --weight, and several are given.\n")
     for key, values in given.items():
         if key in ("out", "join", "join_on") or not isinstance(values, list):
+            continue
+        if key == "depot" and len(set(values)) > 1:
             continue
         if len(weights) > 1 and key in ("weight", *_PER_MEASURE) and len(values) > 1:
             given[key] = weights if key == "weight" else values
@@ -207,7 +205,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose, formats in (
         ("solve", "Group points into clusters.", "a p-median benchmark"),
-        ("route", "Plan vehicle routes from one depot.", "a VRPLIB instance"),
+        ("route", "Plan the routes of vehicles.", "a VRPLIB instance"),
     ):
         usage = "%(prog)s FILE [flags]"
         command = commands.add_parser(
@@ -237,7 +235,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COLUMN"},
     "limit": {"type": _limit, "metavar": "Q"},
     "file": {"metavar": "FILE"},
-    "fleet": {"type": _fleet, "metavar": "N"},
+    "count": {"type": _fleet, "metavar": "N"},
 }
 
 
@@ -246,8 +244,11 @@ def _add_problem(command: argparse.ArgumentParser, routing: bool) -> None:
     add = section("the problem").add_argument
     weight = "counts against capacity (default: 1 each). May be repeated, with a limit for each"
     if routing:
-        add("--depot", metavar="WHERE", help="X,Y or LAT,LON, or the name or id of a row")
-        weight = "each stop's demand (default: 1 each)"
+        add(
+            "--depot",
+            metavar="WHERE",
+            help="X,Y or LAT,LON, or the name or id of a row. May be repeated",
+        )
     add("--weight", "--weights", metavar="COLUMN", help=weight)
     for field in fields.ROUTES if routing else fields.CLUSTERS:
         settings = _KINDS.get(field.kind, {}).copy()
@@ -259,7 +260,9 @@ def _add_problem(command: argparse.ArgumentParser, routing: bool) -> None:
         section(field.section).add_argument(flag, *field.aliases, help=field.help, **settings)
     add("--distances", metavar="FILE", help="a matrix, or rows of origin, destination, distance")
     add("--distance-column", metavar="COLUMN", help="of that file, if it has several")
-    if not routing:
+    if routing:
+        section("times").add_argument("--duration-column", metavar="COLUMN", help="of that file")
+    else:
         add("--distances-from", choices=("points", "sites"), help="where its labels fit both ways")
         links = "pairs of ids, such as ferries, that are neighbours beside those of --contiguous"
         section("territories").add_argument("--links", metavar="FILE", help=links)
@@ -269,7 +272,7 @@ def _add_plan(section: Any, routing: bool) -> None:
     add = section.add_mutually_exclusive_group().add_argument
     what = "each row's cluster or site"
     if routing:
-        what = "each row's route, beside its place in the column stop; or a .sol file"
+        what = "each row's route or vehicle, beside its place in the column stop; or a .sol file"
     add("--evaluate", metavar="COLUMN", help=f"measure this plan, and solve nothing: {what}")
     add("--start", metavar="COLUMN", help="search on from such a plan, which may break limits")
 
@@ -325,7 +328,9 @@ def _add_reading(add: Any, routing: bool) -> None:
 
 def _add_search(add: Any, routing: bool) -> None:
     baselines = (
-        "sweep, sweep+, petal" if routing else "random, rnd-nn, topk-nn, capkmeans, pack, gb21"
+        "sweep, sweep+, petal, pyvrp"
+        if routing
+        else "random, rnd-nn, topk-nn, capkmeans, pack, gb21"
     )
     limit = "search for this long; compiling comes on top"
     add("--time-limit", type=float, metavar="SECONDS", help=limit)

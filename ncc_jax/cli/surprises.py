@@ -27,9 +27,8 @@ def notes(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
     """Returns the notes on a solution. `given` has the flags, as keywords of `read`."""
     instance = report.instance
     if not isinstance(report, ClusterReport):
-        return (
-            list(_too_full(instance.stops, report, "vehicles")) if instance.vehicles is None else []
-        )
+        is_fewest = instance.vehicles is None and not instance.fleet_options
+        return list(_too_full(instance.stops, report, "vehicles")) if is_fewest else []
     if instance.objective in goals.BY_REACH:  # Their distances only break ties.
         return list(_fewer_than_asked(report))
     is_fewest = instance.k is None and instance.sites is None
@@ -51,6 +50,7 @@ def notes(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
 def notes_on_given(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
     """Is `notes` for a plan that is only evaluated."""
     is_derived = report.instance.stated.get("capacity", 0) is None
+    is_derived &= getattr(report.instance, "fleet", None) is None
     if not is_derived or not any(one.rule == "capacity" for one in report.violations):
         return []
     return [

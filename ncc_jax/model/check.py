@@ -7,8 +7,8 @@ import numpy as np
 
 from ncc_jax.model import geometry
 from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.model.fleet_report import route_report
 from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
-from ncc_jax.model.route_report import RouteReport
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.routing_solution import Route, RoutingSolution
 from ncc_jax.model.solution import Solution
@@ -39,7 +39,7 @@ def check_routes(instance: RoutingInstance, routes: Iterable[Route]) -> RoutingS
     given = [np.asarray(route, dtype=np.int64) for route in routes]
     if any(((route < 0) | (route >= instance.n)).any() for route in given):
         return None
-    report = RouteReport(instance, given)
+    report = route_report(instance, given)
     return report.plan if report.feasible else None
 
 

@@ -241,7 +241,7 @@ class ClusterReport(Report):
         return {"labels": self.labels}, sites
 
     @staticmethod
-    def added_titles(instance: Instance) -> list[str]:
+    def added_titles(instance: Instance, names: Names | None = None) -> list[str]:
         titles = ["cluster"] if instance.sites is None else ["cluster", "site", "distance"]
         return titles if instance.previous is None else [*titles, "moved"]
 

@@ -9,6 +9,7 @@ from ncc_jax.errors import InputError, arg
 from ncc_jax.model import frames, validate
 from ncc_jax.model.check import site_labels
 from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.model.fleet_report import FleetReport, route_report
 from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.report import Names, Report
 from ncc_jax.model.route_report import RouteReport
@@ -22,7 +23,8 @@ def evaluate(instance: Instance | RoutingInstance, plan: Any) -> Report:
 
     Args:
         plan: a solution or a report; or (n,) labels, which with sites are each point's site, and
-            -1 for a point that is left out; or for a `RoutingInstance` a list of routes.
+            -1 for a point that is left out; or for a `RoutingInstance` a list of routes, which
+            with a fleet has one for each vehicle.
 
     Raises:
         InputError: if `plan` has none of these forms.
@@ -43,14 +45,16 @@ def report_on(
     if isinstance(instance, Instance):
         return ClusterReport(instance, as_labels(instance, plan, name), names)
     if isinstance(instance, RoutingInstance):
-        return RouteReport(instance, as_routes(instance, plan, name), names)
+        return route_report(instance, as_routes(instance, plan, name), names)
     kind = type(instance).__name__
     raise InputError(f"instance must be an Instance or a RoutingInstance, but is a {kind}.")
 
 
 def report_class(instance: Instance | RoutingInstance) -> type[Report]:
     """Returns the kind of report that an instance's plans get."""
-    return ClusterReport if isinstance(instance, Instance) else RouteReport
+    if isinstance(instance, Instance):
+        return ClusterReport
+    return FleetReport if instance.fleet_options else RouteReport
 
 
 def as_labels(instance: Instance, plan: Any, name: str) -> np.ndarray:
@@ -81,7 +85,8 @@ def as_routes(instance: RoutingInstance, plan: Any, name: str) -> list[np.ndarra
     if isinstance(plan, RouteReport):
         plan = plan.given
     elif isinstance(plan, RoutingSolution):
-        plan = plan.routes
+        by_vehicle = dict(zip(plan.vehicle_ids.tolist(), plan.routes, strict=True))
+        plan = [by_vehicle.get(id_, []) for id_ in range(max(by_vehicle, default=-1) + 1)]
     form = (
         f"{arg(name)} does not belong to {instance}: it must be a list of routes, each a list of "
         "stops in driving order."
@@ -91,6 +96,13 @@ def as_routes(instance: RoutingInstance, plan: Any, name: str) -> list[np.ndarra
     routes = [validate.array(name, route) for route in plan]
     if any(route.ndim != 1 for route in routes):
         raise InputError(form)
+    if instance.fleet is not None and any(
+        map(len, routes[(most := instance.kinds.counts.sum()) :])
+    ):
+        raise InputError(
+            f"{arg(name)} has {len(routes):,} routes, and {arg('fleet')} has {most:,} vehicles. "
+            "Give each vehicle one route, which may be empty."
+        )
     rule = f"indices of stops below {instance.n}, without the depot"
     return [
         validate.indices(f"Route {index} of {arg(name)}", route, instance.n, rule)

@@ -7,14 +7,15 @@ guard on its input file, and its place in `replace`.
 from typing import Literal, NamedTuple
 
 OBJECTIVES = ("inertia", "median", "centered", "coverage", "longest")
-ROUNDINGS = ("none", "nearest", "up", "down")
+ROUTE_OBJECTIVES = ("cost", "longest")
+ROUNDINGS = ("none", "nearest", "up", "down", "dimacs", "milli")
 
 # What the rows of a value stand for. A "place" has coordinates as the points do.
 Axis = Literal["point", "site", "place", "measure"]
 # How a value is typed. An "amount" is a number or a column of the points, a "column" only the
 # latter, and a "limit" a number, a list or a column of the sites. The reader makes sense of "text".
 Kind = Literal[
-    "whole", "number", "share", "switch", "amount", "column", "limit", "file", "fleet", "text"
+    "whole", "number", "share", "switch", "amount", "column", "limit", "file", "count", "text"
 ]
 
 
@@ -177,12 +178,57 @@ CLUSTERS = (
         metavar="FACTOR",
     ),
 )
+# What only the search for fleets knows
+FLEETS = (
+    Field("fleet", None, "file", "a row for each kind of vehicle", "a fleet"),
+    Field("skills", "point", "text", "what a stop's vehicle must have", "a fleet", "COLUMN"),
+    Field(
+        "pickups", "point", "text", "collected at a stop; one for each weight", "a fleet", "COLUMN"
+    ),
+    Field("shipments", None, "file", "rows with the ids of a pickup and its delivery", "a fleet"),
+    Field(
+        "outlier_cost",
+        "point",
+        "amount",
+        "at which a stop may stay out; or a column, in which a blank must be served",
+        "a fleet",
+        "COST",
+    ),
+    Field(
+        "objective",
+        None,
+        "text",
+        "the least cost (default), or the shortest longest day, which evens out the work",
+        "a fleet",
+        choices=ROUTE_OBJECTIVES,
+    ),
+    Field(
+        "time_windows",
+        "point",
+        "text",
+        "two columns, of clock times or minutes, between which service starts",
+        "times",
+        "FROM,TO",
+    ),
+    Field("speed", None, "number", "distance in an hour, which makes times minutes", "times", "V"),
+    Field("durations", None, "file", "driving times, in the forms of --distances", "times"),
+    Field(
+        "locked", "point", "text", "the vehicle that a stop must have", "a second round", "COLUMN"
+    ),
+    Field("previous", "point", "text", "today's vehicles", "a second round", "COLUMN"),
+    Field("max_moved", None, "share", "of the weight that may change vehicle", "a second round"),
+)
 ROUTES = (
-    Field("capacity", None, "limit", "the most on one vehicle (default: by --vehicles)"),
+    Field(
+        "capacity",
+        "measure",
+        "limit",
+        "the most on one vehicle (default: by --vehicles); or a column of the fleet",
+    ),
     Field(
         "vehicles",
         None,
-        "fleet",
+        "count",
         "the most to use, or any for the shortest routes (default: the fewest that fit)",
     ),
     Field(
@@ -208,6 +254,7 @@ ROUTES = (
         "of each leg (default: a VRPLIB file's own, or none)",
         choices=ROUNDINGS,
     ),
+    *FLEETS,
 )
 ALL = CLUSTERS + ROUTES
 

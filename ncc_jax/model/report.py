@@ -53,6 +53,7 @@ class Names(NamedTuple):
     point: Callable[[int], str] | None = None  # in a sentence
     member: Callable[[int], str] | None = None  # the same in a table
     unit: str = ""  # of distances on a plane
+    minute: float | None = None  # in the unit of the times, if those are times of day
 
 
 class Tables(collections.UserDict[str, Any]):
@@ -216,7 +217,7 @@ class Report(abc.ABC):
 
     @staticmethod
     @abc.abstractmethod
-    def added_titles(instance: Any) -> list[str]:
+    def added_titles(instance: Any, names: Names | None = None) -> list[str]:
         """Returns the columns of the points' table that are added to the user's own rows."""
 
     def __repr__(self) -> str:

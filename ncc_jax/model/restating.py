@@ -62,10 +62,12 @@ def replace_routes(instance: Any, changes: dict[str, Any]) -> Any:
     names, others = {
         "plane": (["depot"], ["points"]),
         "globe": (["depot"], ["points", "latitude", "longitude"]),
-        "matrix": (["positions", "latlon"], ["distances", "matrix"]),
+        "matrix": (["positions", "latlon"], ["distances", "matrix", "depots"]),
     }[instance.geometry]
     names += ["weights", *fields.names(fields.ROUTES)]
     given = _restated(instance, names, changes, others)
+    if changes.get("fleet") is not None:  # It takes the place of these.
+        given |= {name: changes.get(name) for name in ("capacity", "vehicles")}
     if instance.geometry == "plane":
         other = type(instance)(points=given.pop("points", instance.points), **given)
     elif instance.geometry == "globe":
@@ -73,10 +75,11 @@ def replace_routes(instance: Any, changes: dict[str, Any]) -> Any:
         other = instance.from_latlon(latitude=latitude, longitude=longitude, **given)
     else:
         matrix = given.pop("distances", given.pop("matrix", instance.distances))
-        other = instance.from_distances(matrix, **given)
-    if other.n == instance.n:
+        other = instance.from_distances(matrix, **{"depots": instance.n_depots} | given)
+    if (other.n, other.n_depots) == (instance.n, instance.n_depots):
         labels = (instance._labels or {}) | (other._labels or {})
-        vars(other).update(depot_node=instance.depot_node, _labels=labels)
+        nodes = {"depot_node": instance.depot_node, "depot_nodes": instance.depot_nodes}
+        vars(other).update(nodes, _labels=labels)
     return other
 
 

@@ -10,7 +10,7 @@ from ncc_jax.model import wording
 from ncc_jax.model.instance import OUTLIER, TOLERANCE
 from ncc_jax.model.report import Columns, Names, Report, Violation
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.model.routing_solution import RoutingSolution, route_lengths
+from ncc_jax.model.routing_solution import RoutingSolution, route_legs
 from ncc_jax.model.wording import count, figure, span
 
 
@@ -41,20 +41,33 @@ class RouteReport(Report):
         def sums(values: np.ndarray) -> np.ndarray:
             return np.array([values[route].sum() for route in routes])
 
+        lengths, arrivals = np.empty(0), np.full(instance.n, np.nan)
+        if routes:
+            legs, firsts = route_legs(instance, routes)
+            lengths = np.add.reduceat(legs, firsts)
+            for route, first in zip(routes, firsts, strict=True):
+                service = instance.service[route]
+                arrivals[route] = (legs[first : first + len(route)] + service).cumsum() - service
         return RoutingSolution(
             routes=[route.tolist() for route in routes],
             loads=sums(instance.weights),
-            lengths=route_lengths(instance, routes) if routes else np.empty(0),
+            lengths=lengths,
+            arrivals=arrivals,
             service=None if instance.service_times is None else sums(instance.service_times),
         )
 
     @property
     def cost(self) -> float:
-        return self.plan.length
+        return self.plan.cost
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """(k,) of the routes."""
+        return self.plan.lengths
 
     @property
     def loads(self) -> np.ndarray:
-        return self.plan.loads[:, None]
+        return self.plan.loads.reshape(-1, self.instance.stops.measures.shape[1])
 
     @property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -97,20 +110,29 @@ class RouteReport(Report):
         return {"labels": labels, "order": order[1], **dict(sums)}, {}
 
     @staticmethod
-    def added_titles(instance: RoutingInstance) -> list[str]:
+    def added_titles(instance: RoutingInstance, names: Names | None = None) -> list[str]:
         titles = ["route", "stop", "distance_so_far", "load_so_far"]
         return titles if instance.service_times is None else [*titles, "duration_so_far"]
 
-    def _legs(self, route: np.ndarray) -> np.ndarray:
-        """Returns the leg to each stop, and last the one back to the depot."""
-        path = np.vstack([self.instance.depot, self.instance.points[route], self.instance.depot])
-        return self.instance.legs(path[:-1], path[1:])
+    def nodes(self, row: int) -> np.ndarray:
+        """Returns all the nodes that a route passes, where the depots come before the stops."""
+        return np.concatenate([[0], 1 + self.routes[row], [0]])
+
+    def _legs(self, row: int) -> np.ndarray:
+        """Returns the leg to each stop of a route, and last the one back to the depot."""
+        nodes = self.nodes(row)
+        return self.instance.travel(nodes[:-1], nodes[1:])[0]
 
     def _find_violations(self) -> Iterator[Violation]:
-        instance, plan, k = self.instance, self.plan, len(self.ids)
-        if isinstance(most := instance.vehicles, int) and k > most:
+        if isinstance(most := self.instance.vehicles, int) and (k := len(self.ids)) > most:
             sentence = f"The plan has {count(k, 'route')}, and may have {most:,}."
             yield Violation("vehicles", None, k - most, sentence)
+        yield from self._broken_limits()
+        yield from self._forbidden_legs()
+        yield from self._wrong_visits()
+
+    def _broken_limits(self) -> Iterator[Violation]:
+        instance, plan = self.instance, self.plan
         for rule, verb, amounts, limit, named in (
             ("capacity", "carries", plan.loads, instance.capacity, "its capacity"),
             ("max_duration", "takes", plan.durations, instance.max_duration, "its working day"),
@@ -125,16 +147,24 @@ class RouteReport(Report):
                     f"more than {named} of {figure(limit)}."
                 )
                 yield Violation(rule, id_, over, sentence, group=row)
-        for row in np.flatnonzero(np.isinf(plan.lengths)).tolist():
+
+    def _forbidden_legs(self) -> Iterator[Violation]:
+        for row in np.flatnonzero(np.isinf(self.lengths)).tolist():
             id_, stops = (
                 int(self.ids[row]),
-                ["the depot", *map(self.point_name, plan.routes[row]), "the depot"],
+                ["the depot", *map(self.point_name, self.routes[row].tolist()), "the depot"],
             )
-            for leg in np.flatnonzero(np.isinf(self._legs(self.routes[row]))):
+            for leg in np.flatnonzero(np.isinf(self._legs(row))):
                 sentence = f"{self.called(id_)} has no way from {stops[leg]} to {stops[leg + 1]}."
                 yield Violation("distances", id_, np.inf, sentence, group=row)
-        visits = np.bincount(self._visits, minlength=instance.n)
-        for stop in np.flatnonzero(visits != 1).tolist():
+
+    def _wrong_visits(self) -> Iterator[Violation]:
+        visits, prices = (
+            np.bincount(self._visits, minlength=self.instance.n),
+            self.instance.outlier_cost,
+        )
+        fewest = 1 if prices is None else np.isinf(prices)
+        for stop in np.flatnonzero((visits > 1) | (visits < fewest)).tolist():
             times = int(visits[stop])
             fault = f"is visited {times} times" if times else "is on no route"
             yield Violation(
@@ -144,8 +174,8 @@ class RouteReport(Report):
     def _item_columns(self) -> Columns:
         instance, service = self.instance, self.instance.service_times
         sums = np.full((3, instance.n), np.nan)
-        for route in self.routes:
-            legs = self._legs(route)[:-1]
+        for row, route in enumerate(self.routes):
+            legs = self._legs(row)[:-1]
             times = legs if service is None else legs + service[route]
             sums[:, route] = np.cumsum([legs, instance.weights[route], times], axis=1)
         order = [place or None for place in self.order.tolist()]

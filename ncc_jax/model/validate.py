@@ -203,6 +203,25 @@ def one_or_each(name: str, values: Any, n: int, item: str = "point") -> np.ndarr
     return per_point(name, result if result.ndim else np.full(n, number(name, result)), n, item)
 
 
+def spans(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Returns pairs of a first and a last time. NaN, None and infinity leave an end open."""
+    given = array(name, values)
+    if given.shape != shape:
+        form = "a first and a last time" + " for each stop" * (len(shape) > 1)
+        raise InputError(f"{_called(name)} must be {form}, but has shape {given.shape}.")
+    result = np.where(np.isnan(given) | (given == -np.inf), (0, np.inf), given)
+    finite(name, np.where((result == np.inf) & (False, True), 0, result))
+    refuse(name, result, result < 0, "non-negative")
+    for row, (first, last) in enumerate(result.reshape(-1, 2).tolist()):
+        if first > last:
+            where = f" at {point(row)}" if len(shape) > 1 else ""
+            raise InputError(
+                f"{_called(name)} ends before it begins{where}: {first:g} to {last:g}. After "
+                "midnight, count on from the day before."
+            )
+    return array(name, result)
+
+
 def weights(values: Any, n: int, name: str = "weights") -> np.ndarray:
     """Returns `(n,)` weights, or `(n, r)` of several measures. One each by default."""
     result = array(name, np.ones(n) if values is None else values, amounts=True)

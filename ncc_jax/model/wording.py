@@ -47,6 +47,15 @@ def span(values: np.ndarray | float) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def clock(minutes: float) -> str:
+    """Writes minutes since midnight as a time of day. The next day counts on.
+
+    >>> clock(485.4), clock(1500)
+    ('08:05', '25:00')
+    """
+    return "{:02}:{:02}".format(*divmod(round(minutes), 60))
+
+
 def count(number: int | np.integer, thing: str) -> str:
     """Writes a number of things.
 

@@ -46,7 +46,10 @@ def write(
     credit: str | None = None,
 ) -> None:
     """Writes the page. `names` has one entry for each point; only the globe gets `tiles`."""
-    depot, others = [] if view.depot is None else [view.depot], others or Names(view.names)
+    depot, others = (
+        [] if view.depot is None else [view.depot.reshape(-1, 2)],
+        others or Names(view.names),
+    )
     rings = [ring for area in view.areas or () for ring in area]
     closed = view.centers[:0] if view.closed is None else view.closed
     everything = _project(
@@ -72,7 +75,7 @@ def write(
         "labels": view.labels.tolist(),
         "centers": packed(view.centers),
         "outlines": [packed(outline) for outline in view.outlines],
-        "depot": packed(depot[0][None]) if depot else None,
+        "depot": packed(depot[0]) if depot else None,
         "turns": None if view.turns is None else view.turns.tolist(),
         "loads": view.loads.tolist(),
         "least": view.least.tolist(),

@@ -271,6 +271,8 @@ function drawCenters() {
     if (inSight(x, y)) pen.strokeRect(x - 5, y - 5, 10, 10);
   }
   pen.fillStyle = "#222";
-  if (data.depot) pen.fillRect(screenX(data.depot[0]) - 7, screenY(data.depot[1]) - 7, 14, 14);
+  for (let i = 0; i < (data.depot || []).length; i += 2) {
+    pen.fillRect(screenX(data.depot[i]) - 7, screenY(data.depot[i + 1]) - 7, 14, 14);
+  }
 }
 

@@ -125,14 +125,14 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
         )
     else:
         # The legs to and from the depot are faint, or they would cover the stops near it.
-        legs = [path[[1, 0, -2]] for path in view.outlines]
+        legs = [leg for path in view.outlines for leg in (path[:2], path[-2:])]
         ax.add_collection(
             LineCollection(legs, colors=colors * (1, 1, 1, 0.3), linewidths=0.6 * line)
         )
         ax.add_collection(
             LineCollection([p[1:-1] for p in view.outlines], colors=colors, linewidths=line)
         )
-        x, y = view.depot
+        x, y = view.depot.T
         ax.scatter(x, y, marker="s", s=90 * zoom, c=_INK, edgecolors="white", zorder=5)
     shares = view.weights[:, 0] / (view.weights[:, 0].mean() or 1)
     sizes = zoom * np.clip(8_000 / n, 0.8, 22) * np.clip(0.4 + 0.6 * shares, 0.4, 5)

@@ -38,7 +38,7 @@ class Scene:
         broken, faulty: (k,) and (n,) whether a group or a point breaks a limit.
         violations: those in words.
         unit: of distances, with a space before it; empty if it is unknown.
-        depot: (2,), for routes only.
+        depot: (2,), or (m, 2) several; for routes only.
         turns: (n,) each stop's place on its route, for routes only.
         lengths: (k,) for routes only.
         spread: the distances to the centers, for clusters only.
@@ -146,15 +146,26 @@ def _routes(report: RouteReport, positions: Any, latlon: bool) -> dict[str, Any]
     elif positions is None:
         nodes = geometry.embed(instance.distances)
     else:
-        nodes = node_positions(positions, instance.n, latlon)
-    parts, (depot,) = _flat(instance, nodes[1:], nodes[:1], positions, latlon)
-    outlines = [np.vstack([depot, parts["points"][route], depot]) for route in report.routes]
+        nodes = node_positions(positions, instance.n_depots + instance.n, latlon)
+    m = instance.n_depots
+    parts, depots = _flat(instance, nodes[m:], nodes[:m], positions, latlon)
+    places = np.vstack([depots, parts["points"]])
+    paths = [report.nodes(row) for row in range(len(report.ids))]
+    # An open route has a last leg of no length.
+    outlines = [places[path if path[-1] < m else np.append(path, path[-1])] for path in paths]
+    stops = (path[1:-1] for path in outlines)
     return parts | {
-        "centers": np.array([path[((path - depot) ** 2).sum(1).argmax()] for path in outlines]),
+        "centers": np.array(
+            [
+                one[((one - path[0]) ** 2).sum(1).argmax()]
+                for one, path in zip(stops, outlines, strict=True)
+            ]
+        ),
         "outlines": outlines,
-        "depot": depot,
+        "depot": depots[0] if m == 1 else depots,
         "turns": report.order,
-        "lengths": report.plan.lengths,
+        "lengths": report.lengths,
+        "moved": getattr(report, "moved", None),
     }
 
 

@@ -13,6 +13,7 @@ from ncc_jax.errors import InputError, NoSolutionError, arg
 from ncc_jax.model import validate
 from ncc_jax.model.check import check_routes
 from ncc_jax.model.evaluate import as_routes
+from ncc_jax.model.fleet_report import FleetReport
 from ncc_jax.model.matching import line_up
 from ncc_jax.model.route_report import RouteReport
 from ncc_jax.model.routing_instance import RoutingInstance
@@ -29,7 +30,7 @@ from ncc_jax.routing.search.schedule import refine
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import core_settings, prepare_all
 
-METHODS = ("ncc", "sweep", "sweep+", "petal")
+METHODS = ("ncc", "pyvrp", "sweep", "sweep+", "petal")
 
 
 def solve_routes(
@@ -51,10 +52,11 @@ def solve_routes(
     """Returns short routes that visit each stop once and keep the limits.
 
     Args:
-        method: "ncc", or a baseline, which is never refined: "sweep", "sweep+" or "petal".
+        method: "ncc"; "pyvrp", which needs that extra; or a baseline, which is never refined:
+            "sweep", "sweep+" or "petal". With reloads or shipments, "ncc" too runs PyVRP.
         refine: False gives the paper's clusters, repaired where they do not fit, and their tours.
-            A matrix or a working day starts from savings instead, and then takes no other
-            `method`, nor `scorer`, `alpha`, `rollouts` or `starts`.
+            A matrix, a working day or a fleet's options start in another way, and then take no
+            baseline, nor `scorer`, `alpha`, `rollouts` or `starts`.
         scorer: None for the shipped routing network, the path of a checkpoint, or a rule without
             a network: "priced", "distance" or "none".
         seed: without `time_limit`, the same seed gives the same answer.
@@ -88,29 +90,68 @@ def solve_routes(
     options = Options(
         "ncc", refine, scorer, seed, time_limit, alpha, rollouts, starts, None, workers
     )
-    given = [arg("method", method)] if method != "ncc" else list(map(arg, options.own_arguments))
+    is_baseline = method not in ("ncc", "pyvrp")
+    given = [arg("method", method)] if is_baseline else list(map(arg, options.own_arguments))
+    if method == "pyvrp" and given:
+        raise InputError(f"{arg('method', method)} cannot be combined with {given[0]}.")
     if instance.extras and given:
         raise InputError(
             f"{given[0]} works on straight lines and loads alone, so it cannot be combined with "
             f"{arg(instance.extras[0])}. Leave it out."
         )
-    plan = None
+    routes = None
     if start is not None:
-        refuse_with_start(method, options)
-        plan = RouteReport(instance, as_routes(instance, start, "start"))
+        refuse_with_start(method if is_baseline else "ncc", options)
+        routes = as_routes(instance, start, "start")
     clock = Clock(options.time_limit, stop, progress)
     with contextlib.closing(clock), core_settings():
-        fewest, problem = proofs.fewest_vehicles(instance), RoutingProblem(instance)
-        if method == "ncc":
-            solution = _by_ncc(problem, fewest, options, clock, plan.routes if plan else [])
-        else:
-            with clock.paused():
-                from ncc_jax.routing.paper import baselines  # OR-Tools takes a while to import.
-            solution = baselines.run(method, problem, options.seed, clock)
-        if plan is not None:
-            routes = line_up(solution.routes, plan.labels)
-            solution = check_routes(instance, routes) or solution
+        solver = _for_fleet if instance.fleet_options or method == "pyvrp" else _for_alike
+        solution = solver(instance, method, options, clock, routes)
         return dataclasses.replace(solution, seconds=clock.elapsed, interrupted=clock.stopped)
+
+
+def _for_fleet(
+    instance: RoutingInstance,
+    method: str,
+    options: Options,
+    clock: Clock,
+    start: list[np.ndarray] | None,
+) -> RoutingSolution:
+    from ncc_jax.routing.fleets import search
+    from ncc_jax.routing.pyvrp import whole
+
+    plan = None if start is None else FleetReport(instance, start)
+    is_ours = method == "ncc" and not whole.needed_for(instance)
+    found = (search if is_ours else whole).search(instance, options, clock, plan)
+    fewest = len(plan.ids) if plan is not None and plan.feasible else 0
+
+    def rank(report: FleetReport) -> tuple[float, ...]:
+        count = max(len(report.ids), fewest) * search.wants_fewest(instance)
+        longest = report.durations.max(initial=0) * (instance.objective == "longest")
+        return count, float(f"{longest:.12g}"), report.cost
+
+    best = min(found, key=rank)
+    return best.plan if instance.fleet_options else RouteReport(instance, best.routes).plan
+
+
+def _for_alike(
+    instance: RoutingInstance,
+    method: str,
+    options: Options,
+    clock: Clock,
+    start: list[np.ndarray] | None,
+) -> RoutingSolution:
+    plan = None if start is None else RouteReport(instance, start)
+    fewest, problem = proofs.fewest_vehicles(instance), RoutingProblem(instance)
+    if method == "ncc":
+        solution = _by_ncc(problem, fewest, options, clock, plan.routes if plan else [])
+    else:
+        with clock.paused():
+            from ncc_jax.routing.paper import baselines  # OR-Tools takes a while to import.
+        solution = baselines.run(method, problem, options.seed, clock)
+    if plan is None:
+        return solution
+    return check_routes(instance, line_up(solution.routes, plan.labels)) or solution
 
 
 def _first_solution(

@@ -83,6 +83,10 @@ class Clock:
         """Returns a clock for searches of the default effort, which stop when this one expires."""
         return _Unpaced(self) if self.limited else self
 
+    def part(self, share: float) -> "Clock":
+        """Returns a clock for a `share` of the time that is left, which one thread can keep to."""
+        return Clock(share * self.left, self.stop) if self.limited and share < 1 else self
+
     def reserve(self, seconds: float) -> None:
         """Keeps the last `seconds` of the time limit for work after the search."""
         self._reserved = seconds

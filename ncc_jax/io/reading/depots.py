@@ -1,4 +1,4 @@
-"""The depot of a table's routes, and places whose two coordinates seem swapped."""
+"""The depots of a table's routes, and places whose two coordinates seem swapped."""
 
 from typing import Any
 
@@ -15,25 +15,40 @@ _FAR = 5  # times the points' spread, and times the way to them once swapped
 _SAMPLE = 5000
 
 
-def depot(given: Any, points: Points) -> Any:
-    """Returns the depot's coordinates. A row that `given` names is then no longer a stop."""
-    if not isinstance(given, str | int):
-        return _in_measured_system(given, points)
+def take(given: Any, points: Points, table: str | None = None) -> list[Any]:
+    """Returns each depot's coordinates, or its row, which is then no longer a stop.
+
+    Args:
+        table: an argument that needs the depots to have rows.
+    """
+    is_list = isinstance(given, list | tuple | np.ndarray) and len(given)
+    are_several = is_list and all(isinstance(one, str) or np.ndim(one) for one in given)
+    places = []
+    for one in given if are_several else [given]:
+        if table is not None and not isinstance(one, str | int):
+            raise InputError(
+                f"With {table}, the depot needs a row in {points.table.path} and in the "
+                f"distances. Give {arg('depot', ...)} that row's name or id, and not coordinates."
+            )
+        places.append(_take_row(one, points) if isinstance(one, str | int) else one)
+    return places
+
+
+def positions(places: list[Any], points: Points) -> Any:
+    """Returns the coordinates of the depots that `take` has given."""
     assert points.axes is not None
-    row = take_row(given, points)
-    position = np.array([points.values[column][row] for column in points.axes.columns])
-    if np.isnan(position).any():
-        raise InputError(f"The depot, {points.label(row)}, has a blank coordinate.")
-    return position
+    found = []
+    for place in places:
+        if not isinstance(place, int):
+            found.append(_in_measured_system(place, points))
+            continue
+        found.append(np.array([points.values[column][place] for column in points.axes.columns]))
+        if np.isnan(found[-1]).any():
+            raise InputError(f"The depot, {points.label(place)}, has a blank coordinate.")
+    return found if len(found) > 1 else found[0]
 
 
-def take_row(given: Any, points: Points) -> int:
-    """Returns the row that `given` names, which is then no longer a stop."""
-    if not isinstance(given, str | int):
-        raise InputError(
-            f"With {arg('distances')}, the depot needs a row in {points.table.path} and in the "
-            f"distances. Give {arg('depot', ...)} that row's name or id, and not coordinates."
-        )
+def _take_row(given: str | int, points: Points) -> int:
     table, (found,) = points.table, labels.find([given], points) or [[]]
     if not (rows := points.kept[found].tolist()):
         raise InputError(
@@ -42,8 +57,9 @@ def take_row(given: Any, points: Points) -> int:
         )
     if len(rows) > 1:
         raise InputError(
-            f"Several depots are not supported, and {quote(given)} names {len(rows)} "
-            f"{table.unit}s: {', '.join(map(points.label, rows[:3]))}."
+            f"{quote(given)} names {len(rows)} {table.unit}s: "
+            f"{', '.join(map(points.label, rows[:3]))}. For several depots, give each its own "
+            f"name, and repeat {arg('depot')}."
         )
     for option, amount in (("weight", "weight"), ("service_times", "service time")):
         if any(points.values[column][rows[0]] > 0 for column in points.columns_of(option)):

@@ -19,13 +19,14 @@ from ncc_jax.io.tables import formats, numbers
 from ncc_jax.io.tables.table import as_id, as_key, quote
 from ncc_jax.io.tables.text import Text
 from ncc_jax.model import geometry
+from ncc_jax.model.fleet import vehicle_names
 from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.wording import count
 
 RULES = ("locked", "together", "regions")  # Their columns need not name every cluster, or any.
 _BLANK = ("", "-1", "nan", "#n/a")
-_SOL_ROUTE = re.compile(r"^\s*Route\s*#?\s*\d+\s*:(.*)$", re.I | re.M)
+_SOL_ROUTE = re.compile(r"^\s*Route\s*#?\s*(\d{1,7})\s*:(.*)$", re.I | re.M)
 
 
 class Wanted(NamedTuple):
@@ -138,7 +139,7 @@ def with_vehicles(options: dict[str, Any], points: Points, wanted: Wanted | None
     if (
         wanted is None
         or wanted.is_file
-        or options.keys() & {"vehicles", "capacity", "max_duration"}
+        or options.keys() & {"vehicles", "capacity", "max_duration", "fleet", "time_windows"}
     ):
         return options
     return options | {"vehicles": len(Column.read(points, wanted.column, wanted.option).names)}
@@ -163,12 +164,34 @@ def attach(source: Source, wanted: Wanted) -> Source:
             f"The one that is read is {quote(table.title(column.place))}."
         )
     if isinstance(instance, RoutingInstance):
-        labels, names = column.labels([])
+        labels, names = at_vehicles(source.points, column, known, instance.fleet, wanted.option)
         return source._replace(plan=_in_order(source.points, column, labels), cluster_names=names)
     if instance.sites is not None:
         return source._replace(plan=at_sites(source, column))
     labels, names = _clusters(source, instance, column)
     return source._replace(plan=labels, cluster_names=names)
+
+
+def at_vehicles(
+    points: Points, column: Column, known: Sequence[Any], fleet: Any, option: str
+) -> tuple[np.ndarray, list[Any]]:
+    """Returns each stop's vehicle or -1, and each vehicle's name. The `known` ones come first.
+
+    A vehicle of a `fleet` may also go by its number from 1. A previous one may be gone.
+    """
+    if not fleet:
+        return column.labels(list(known))
+    names = vehicle_names(fleet)
+    numbers = {as_id(name): index for index, name in enumerate(names)}
+    if _ending(points, column, "route") is not None or numbers.keys().isdisjoint(column.names):
+        numbers |= {str(index + 1): index for index in range(len(names))}
+    for key in (key for key in column.names if key not in numbers):
+        fact = f"{column.cell(points, key)} is no vehicle of {arg('fleet')}"
+        if option != "previous" or numbers.keys().isdisjoint(column.names):
+            raise InputError(f"{fact}. {hint(key, names)}")
+        points.table.notes.append(f"{fact}, so its stops must move.")
+    numbers[""] = OUTLIER
+    return np.array([numbers.get(key, len(names)) for key in column.keys]), names
 
 
 def _words_for_blank(
@@ -333,7 +356,7 @@ def _in_order(points: Points, column: Column, labels: np.ndarray) -> list[np.nda
         )
     else:
         places = values.read_columns(table, {index: ""}, points.decimal, [])[0][index][points.kept]
-    routes = geometry.members(labels, len(column.names))
+    routes = geometry.members(labels, labels.max() + 1)
     return [stops[np.argsort(places[stops], kind="stable")] for stops in routes]
 
 
@@ -342,11 +365,19 @@ def _from_sol(path: str | os.PathLike[str], instance: RoutingInstance) -> list[n
     lines = _SOL_ROUTE.findall(content.content if isinstance(content, Text) else "")
     if not lines:
         raise InputError(f'{Path(path)} has no lines such as "Route #1: 4 2 7".')
-    nodes = {str(stop + (stop >= instance.depot_node)): stop for stop in range(instance.n)}
-    for number, line in enumerate(lines, 1):
+    depots, stops = np.split(instance.file_nodes, [instance.n_depots])
+    nodes = {str(node): stop for stop, node in enumerate(stops.tolist())}
+    listed = (
+        f"{', '.join(map(str, depots))} {'are the depots' if len(depots) > 1 else 'is the depot'}"
+    )
+    for number, line in lines:
         for word in (word for word in line.split() if word not in nodes):
             raise InputError(
                 f"{path}, route {number}: {quote(word)} is no stop. The nodes count from 0 to "
-                f"{instance.n}, and {instance.depot_node} is the depot."
+                f"{len(depots) + instance.n - 1}, and {listed}."
             )
-    return [np.array([nodes[word] for word in line.split()], int) for line in lines]
+    routes = [np.array([nodes[word] for word in line.split()], int) for _, line in lines]
+    numbered = {int(number): route for (number, _), route in zip(lines, routes, strict=True)}
+    if instance.fleet is None or len(numbered) < len(routes) or 0 in numbered:
+        return routes
+    return [numbered.get(number + 1, np.empty(0, int)) for number in range(max(numbered))]

@@ -1,6 +1,7 @@
 """`ncc_jax.read`: from any supported file to an instance."""
 
 import dataclasses
+import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -18,14 +19,13 @@ from ncc_jax.io.reading import (
     locks,
     plans,
     pmedian,
-    service,
+    routes,
     sites,
 )
-from ncc_jax.io.reading.columns import Axes, AxisNames
+from ncc_jax.io.reading.columns import AxisNames
 from ncc_jax.io.reading.points import COLUMN_OPTIONS, Points, look_like_degrees, read_points
 from ncc_jax.io.reading.source import Source as Source
-from ncc_jax.io.reading.travel import matrix, matrix_file
-from ncc_jax.io.tables import durations, formats, layers, systems
+from ncc_jax.io.tables import durations, formats, layers
 from ncc_jax.io.tables.table import Table, quote
 from ncc_jax.io.tables.text import FilePath, Text
 from ncc_jax.model import fields, validate
@@ -56,6 +56,7 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     distance_column: str | None = None
+    duration_column: str | None = None
     layer: str | None = None
     links: Any = None
     distances_from: str | None = None
@@ -99,9 +100,13 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
         distances: a file with a matrix or a list of pairs. For a p-median benchmark also
             "euclidean" (the default) or "euclidean_floor".
         distance_column: the column of that file to use, if it has several.
+        fleet, durations, shipments: a file, or a value as for `RoutingInstance`. With a file of
+            vehicles, `capacity` may name its columns.
+        duration_column: as `distance_column`, for the file of `durations`.
+        time_windows, pickups, skills: columns, or values as for `RoutingInstance`.
         distances_from: "points" or "sites", where its labels fit both ways.
         depot: two coordinates, (latitude, longitude) on the globe; or the name of a row, which
-            `distances` needs.
+            `distances` needs; or a list of several depots.
         skip_incomplete: leaves out rows with a blank coordinate or weight, and a row of totals.
         sheet, layer: the sheet of a workbook; the layer of a GIS file.
         encoding: that of a text file without a byte-order mark.
@@ -138,7 +143,7 @@ def load(
         _refuse_unused(reading, options, _ROUTING_OPTIONS, "a VRPLIB file")
         if plan is not None and not plan.is_file:
             raise InputError(f"{path} has no columns, so {arg(plan.option)} takes a .sol file.")
-        source = _from_vrplib(path, options)
+        source = routes.from_vrplib(path, options)
         return source if plan is None else plans.attach(source, plan)
     if pmedian.recognises(text):
         if routing:
@@ -164,6 +169,7 @@ def load(
         )
     try:
         if reading.depot is None:
+            keys.remove("duration_column")
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
             return _clustering(table, reading, options, plan)
         keys = [key for key in keys if key not in ("links", "distances_from", "join", "join_on")]
@@ -203,42 +209,16 @@ def _clustering(
 def _routing(
     table: Table, reading: Reading, options: dict[str, Any], plan: plans.Wanted | None
 ) -> Source:
-    points = _points(table, reading, options)
+    # A blank outlier cost is a stop that must be served, and no incomplete row.
+    counted = {key: value for key, value in options.items() if key != "outlier_cost"}
+    points = _points(table, reading, counted)
     if reading.distances is not None:
-        return _on_roads(points, reading, options, plan)
-    if reading.distance_column is not None:
-        raise InputError(f"{arg('distance_column')} has no meaning without {arg('distances')}.")
-    assert points.axes is not None
-    depot = depots.depot(reading.depot, points)
+        _drop_blank_coordinates(points)
+    tables = [arg("distances")] * (reading.distances is not None)
+    tables += [arg("durations")] * isinstance(options.get("durations"), str | os.PathLike)
+    places = depots.take(reading.depot, points, *tables[:1])
     _drop_incomplete(points, reading)
-    unit = "km" if points.axes.globe else systems.length_unit(sites.measured_system(points))
-    options = service.arguments(points, plans.with_vehicles(options, points, plan), unit or None)
-    positions = points.positions
-    assert positions is not None
-    if points.axes.globe:
-        latitude, longitude = positions.T
-        instance = RoutingInstance.from_latlon(depot, latitude, longitude, **options)
-    else:
-        instance = RoutingInstance(depot, positions, **options)
-    depots.note_swapped(instance.depot[None], lambda _: "the depot", points)
-    return Source(instance, points)
-
-
-def _on_roads(
-    points: Points, reading: Reading, options: dict[str, Any], plan: plans.Wanted | None
-) -> Source:
-    assert reading.distances is not None
-    _drop_blank_coordinates(points)
-    depot = depots.take_row(reading.depot, points)
-    _drop_incomplete(points, reading)
-    nodes = dataclasses.replace(points, kept=np.append(depot, points.kept))
-    how = reading.distance_column, reading.encoding, reading.decimal
-    listed = matrix_file.read(reading.distances, nodes, [nodes], *how)
-    legs = matrix.between_points(listed, nodes)
-    options = service.arguments(points, plans.with_vehicles(options, points, plan), listed.unit)
-    if nodes.axes is not None and len(nodes.axes.columns) == 2:
-        options = options | {"positions": nodes.positions, "latlon": nodes.axes.globe}
-    return Source(RoutingInstance.from_distances(legs, **options), points)
+    return routes.build(points, places, reading, options, plan)
 
 
 def _amounts(table: Table, reading: Reading, options: dict[str, Any]) -> dict[str, Any]:
@@ -309,24 +289,3 @@ def _drop_incomplete(points: Points, reading: Reading) -> None:
             f"{quote(x)} and {quote(y)} are read as plane coordinates. If they are degrees, "
             f"{arg('lon', x)} {arg('lat', y)} measures on the globe."
         )
-
-
-def _from_vrplib(path: FilePath, options: dict[str, Any]) -> Source:
-    from ncc_jax.io.reading import vrplib
-
-    instance = vrplib.read(path, **options)
-    depot, places = instance.depot_node, instance.positions
-    if instance.distances is None:
-        places = np.vstack([instance.depot, instance.points])
-    known = {} if places is None else dict(zip("xy", places.T, strict=True))
-    known["demand"] = np.append(0, instance.weights)
-    values = {1 + i: np.insert(one[1:], depot, one[0]) for i, one in enumerate(known.values())}
-    numbers = list(range(1, instance.n + 2))
-    cells = ([int(v) if v.is_integer() else v for v in each.tolist()] for each in values.values())
-    rows: list[Any] = list(zip(numbers, *cells, strict=True))
-    table = Table(str(path), rows, numbers, ["node", *known], unit="node")
-    axes, stops = (
-        None if places is None else Axes((1, 2), False),
-        np.delete(np.arange(len(rows)), depot),
-    )
-    return Source(instance, Points(table, axes, {"weight": len(known)}, None, values, stops))

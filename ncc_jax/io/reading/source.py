@@ -20,6 +20,7 @@ class Source(NamedTuple):
     cluster_names: Sequence[Any] = ()  # or the routes', from the column of today's or of a plan
     plan: Any = None  # labels or routes, if a plan was asked for
     has_fixed_centers: bool = False  # With a table of their costs, they are the instance's sites.
+    minute: float | None = None  # in the unit of the routes' times, if those are times of day
 
     @property
     def site_names(self) -> list[str]:

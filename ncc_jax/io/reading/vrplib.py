@@ -10,6 +10,7 @@ import numpy as np
 from vrplib.parse import parse_vrplib
 
 from ncc_jax.errors import InputError
+from ncc_jax.io.reading import vrplib_fleet
 from ncc_jax.io.reading.travel import edge_weights
 from ncc_jax.model import validate
 from ncc_jax.model.routing_instance import RoutingInstance
@@ -22,26 +23,38 @@ _ROUNDING = {
     "EXACT_2D": "none",
     "EXPLICIT": "none",
 }
-_TYPES = ("CVRP", "VRP", "ACVRP", "DCVRP")
+_TYPES = (
+    "CVRP",
+    "VRP",
+    "ACVRP",
+    "DCVRP",
+    "HFVRP",
+    "MDVRP",
+    "VRPTW",
+    "CVRPTW",
+    "MDVRPTW",
+    "SDVRPTW",
+    "PCVRPTW",
+)
 _SECTIONS = {  # the numbers for each node
     "NODE_COORD_SECTION": 2,
     "DISPLAY_DATA_SECTION": 2,
     "DEMAND_SECTION": 1,
     "SERVICE_TIME_SECTION": 1,
+    "TIME_WINDOW_SECTION": 2,
+    "PRIZE_SECTION": 1,
 }
 _UNDERSTOOD = {
     *_SECTIONS,
+    *vrplib_fleet.SECTIONS,
     *("TYPE", "DIMENSION", "CAPACITY", "VEHICLES", "DEPOT_SECTION", "EOF"),
     *("EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
     *("SERVICE_TIME", "DISTANCE", "VEHICLES_MAX_DURATION"),
 }
 _VARIANTS = {  # by a part of the keyword
-    "TIME_WINDOW": "time windows",
     "RELEASE_TIME": "release times",
     "BACKHAUL": "backhauls",
     "PICKUP": "pickups and deliveries",
-    "PRIZE": "optional stops with prizes",
-    "CAPACITY_SECTION": "a mixed fleet",
     "RELOAD": "several trips a vehicle",
     "DISTANCE": "a limit on the length alone",
 }
@@ -53,25 +66,30 @@ def read(path: str | os.PathLike, **options: Any) -> RoutingInstance:
         text, numbers = edge_weights.cut_out(_text(Path(path)))
         fields = _parse(text)
         _refuse_variants(fields, numbers is not None)
-        depot = _depot(fields)
-        nodes = np.append(depot, np.delete(np.arange(len(fields["demand"])), depot))
-        options = _limits(fields, nodes[1:]) | {k: v for k, v in options.items() if v is not None}
-        if all(options[name] is None for name in ("capacity", "vehicles", "max_duration")):
+        depots = _depots(fields)
+        stops, m = np.delete(np.arange(len(fields["demand"])), depots), len(depots)
+        nodes = np.append(depots, stops)
+        options = _limits(fields, stops) | {k: v for k, v in options.items() if v is not None}
+        if vrplib_fleet.has_fleet(fields):
+            options = vrplib_fleet.arguments(fields, depots, stops, options)
+        elif options.get("fleet") is not None:
+            options |= {"capacity": None, "vehicles": None}
+        elif all(options[name] is None for name in ("capacity", "vehicles", "max_duration")):
             raise InputError("CAPACITY is missing.")
         places, demands = fields.get("node_coord", fields.get("display_data")), fields["demand"]
         places = None if places is None else places[nodes]
         if numbers is None:
             assert places is not None
-            instance = RoutingInstance(places[0], places[1:], demands[nodes[1:]], **options)
+            instance = RoutingInstance(places[:m], places[m:], demands[stops], **options)
         else:
             legs = edge_weights.to_matrix(numbers, fields.get("edge_weight_format"), len(nodes))
-            legs = legs[np.ix_(nodes, nodes)] if depot else legs
+            legs = legs[np.ix_(nodes, nodes)] if (np.diff(nodes) < 0).any() else legs
             instance = RoutingInstance.from_distances(
-                legs, demands[nodes[1:]], positions=places, **options
+                legs, demands[stops], positions=places, depots=m, **options
             )
     except InputError as error:
         raise InputError(f"{path}: {error.marked}") from None
-    vars(instance)["depot_node"] = depot
+    vars(instance).update(depot_node=int(depots[0]), depot_nodes=tuple(depots.tolist()))
     return instance
 
 
@@ -83,10 +101,14 @@ def _limits(fields: dict[str, Any], stops: np.ndarray) -> dict[str, Any]:
         for key in ("distance", "vehicles_max_duration")
     ]
     service = service[stops] if np.ndim(service) else validate.number("SERVICE_TIME", service)
+    # The collections of fleets each round in a way of their own, which their files do not state.
+    kind = fields["edge_weight_type"]
     return {
         "capacity": fields.get("capacity"),
         "vehicles": fields.get("vehicles"),
-        "rounding": _ROUNDING[fields["edge_weight_type"]],
+        "rounding": "none"
+        if kind == "EUC_2D" and vrplib_fleet.has_fleet(fields)
+        else _ROUNDING[kind],
         "service_times": service if np.any(service) else None,
         "max_duration": min(filter(None, days), default=None),
     }
@@ -107,7 +129,7 @@ def _parse(text: str) -> dict[str, Any]:
     lines = [line.strip() for line in text.upper().splitlines()]
     lines = [line for line in lines if line and not line.startswith(("#", "NAME", "COMMENT"))]
     if "VEHICLE" in lines and "CUSTOMER" in lines:
-        raise InputError("not supported: time windows (this is a Solomon file).")
+        raise InputError("not supported: Solomon's own format. Use the instance's VRPLIB file.")
     keywords = [m[1] for line in lines if (m := re.match(r"(\w+_SECTION|[A-Z]\w*(?=\s*:))", line))]
     if not _UNDERSTOOD.intersection(keywords):
         raise InputError("not a VRPLIB instance: it has no DEMAND_SECTION.")
@@ -121,6 +143,9 @@ def _parse(text: str) -> dict[str, Any]:
     lines.sort(
         key=lambda line: not re.match(r"(?!\w+_SECTION)[A-Z]\w*\s*:", line)
     )  # The parser wants these first.
+    by_vehicle = {
+        name: _cut_rows(name, lines) for name in vrplib_fleet.SECTIONS if name in keywords
+    }
     try:
         fields: dict[str, Any] = parse_vrplib("\n".join(lines), compute_edge_weights=False)
     except (ValueError, RuntimeError, TypeError) as error:
@@ -129,7 +154,18 @@ def _parse(text: str) -> dict[str, Any]:
         name = section.removesuffix("_SECTION").lower()
         if section in keywords and name in fields:
             fields[name] = _by_node(section, fields[name], lines)
-    return fields
+    return fields | by_vehicle
+
+
+def _cut_rows(section: str, lines: list[str]) -> list[np.ndarray]:
+    """Takes a section out of the lines, and returns each vehicle's numbers."""
+    first = next((i for i, line in enumerate(lines) if line.startswith(section)), len(lines))
+    body = list(itertools.takewhile(lambda line: not line[0].isalpha(), lines[first + 1 :]))
+    del lines[first : first + 1 + len(body)]
+    rows = sorted((validate.array(section, line.split()) for line in body), key=lambda row: row[0])
+    if not rows or [row[0] for row in rows] != list(range(1, len(rows) + 1)):
+        raise InputError(f"{section} must have a line for each vehicle, and number them from 1.")
+    return [row[1:] for row in rows]
 
 
 def _variant(keyword: str) -> str:
@@ -155,8 +191,6 @@ def _by_node(section: str, rows: Any, lines: list[str]) -> np.ndarray:
 
 
 def _refuse_variants(fields: dict[str, Any], has_weights: bool) -> None:
-    if len(fields.get("depot", ())) > 1:
-        raise InputError(f"not supported: several depots ({len(fields['depot'])} are listed).")
     if fields.get("type", "CVRP") not in _TYPES:
         raise InputError(f"not supported: TYPE {fields['type']}. These are: {', '.join(_TYPES)}.")
     if "edge_weight_type" not in fields:
@@ -174,8 +208,8 @@ def _refuse_variants(fields: dict[str, Any], has_weights: bool) -> None:
             raise InputError(f"{name.upper()}_SECTION is missing.")
 
 
-def _depot(fields: dict[str, Any]) -> int:
-    """Checks the nodes, and returns the depot's index among them."""
+def _depots(fields: dict[str, Any]) -> np.ndarray:
+    """Checks the nodes, and returns the depots' indices among them."""
     demands = fields["demand"]
     dimension = fields.get("dimension", len(demands))
     for section in _SECTIONS:
@@ -184,15 +218,20 @@ def _depot(fields: dict[str, Any]) -> int:
             continue
         if len(rows) != dimension:
             raise InputError(f"{section} has {len(rows)} nodes, but DIMENSION is {dimension}.")
-        if rows.ndim == 2 and len(bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))):
+        if (
+            "WINDOW" not in section
+            and rows.ndim == 2
+            and len(bad := np.flatnonzero(~np.isfinite(rows).all(axis=1)))
+        ):
             raise InputError(f"the coordinates of node {bad[0] + 1} are not finite.")
-    if len(demands) < 2:
+    depots = list(dict.fromkeys(fields.get("depot", ()))) or [0]
+    if len(demands) <= len(depots):
         raise InputError("there are no stops beside the depot.")
     if len(bad := np.flatnonzero(~np.isfinite(demands) | (demands < 0))):
         raise InputError(f"the demand of node {bad[0] + 1} is {demands[bad[0]]:g}.")
-    depot = next(iter(fields.get("depot", ())), 0)
-    if depot not in range(len(demands)):
-        raise InputError(f"DEPOT_SECTION names node {depot + 1}, which does not exist.")
-    if demands[int(depot)]:
-        raise InputError(f"the depot, node {depot + 1}, has a demand of {demands[int(depot)]:g}.")
-    return int(depot)
+    for depot in depots:
+        if depot not in range(len(demands)):
+            raise InputError(f"DEPOT_SECTION names node {depot + 1}, which does not exist.")
+        if demand := demands[int(depot)]:
+            raise InputError(f"the depot, node {depot + 1}, has a demand of {demand:g}.")
+    return np.array(depots, int)

@@ -28,17 +28,20 @@ def report(source: Source, plan: Any) -> Report:
         point=lambda index: points.label(points.kept[index]),
         member=lambda index: points.called(points.kept[index]),
         unit=source.unit,
+        minute=source.minute,
     )
     found = report_on(instance, plan, names)
     count = max(found.ids.max(initial=-1) + 1, len(source.cluster_names))  # Some may be dissolved.
-    found.names = names._replace(groups=source.group_names(count))
+    found.names = names._replace(groups=source.group_names(count) or found.names.groups)
     return found
 
 
 def new_titles(source: Source) -> dict[str, str]:
     """Returns the title of each added column: `cluster_2` where the input has a `cluster`."""
     taken, titles = set(map(as_key, source.points.table.header)), {}
-    for title in report_class(source.instance).added_titles(source.instance):
+    for title in report_class(source.instance).added_titles(
+        source.instance, Names(minute=source.minute)
+    ):
         candidates = (title, *(f"{title}_{number}" for number in range(2, len(taken) + 2)))
         titles[title] = next(candidate for candidate in candidates if candidate not in taken)
     return titles
@@ -167,7 +170,13 @@ def _plain(columns: Columns) -> dict[str, list[Any]]:
         elif values.dtype.kind != "f":
             found[title] = values.tolist()
         else:
-            digits = 12 if title.endswith("so_far") else 9 if title.endswith("distance") else 14
+            digits = (
+                12
+                if title.endswith(("so_far", "arrival", "wait"))
+                else 9
+                if title.endswith("distance")
+                else 14
+            )
             found[title] = _tidy([float(f"{value:.{digits}g}") for value in values.tolist()])
     return found
 

@@ -5,20 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from ncc_jax.errors import spell
 from ncc_jax.model.routing_solution import Route
 from ncc_jax.routing.problem import RoutingProblem
 
 _RESOLUTION = 1e6  # the longest leg, at most
 
 
-def require_pyvrp() -> Any:
-    """Returns the `pyvrp` module, or says how to install it."""
+def require_pyvrp(cause: str | None = None) -> Any:
+    """Returns the `pyvrp` module, or says what needs it and how to install it."""
     try:
         import pyvrp.stop
     except ImportError:
         raise ImportError(
-            'This needs PyVRP. Run pip install ".[pyvrp]" in the checkout, '
-            'or pip install "pyvrp==0.14.*".'
+            f"{spell(f'With {cause}, this' if cause else 'This')} needs PyVRP. "
+            'Run pip install ".[pyvrp]" in the checkout, or pip install "pyvrp==0.14.*".'
         ) from None
     return pyvrp
 

@@ -139,20 +139,13 @@ class Annealing:
                 self._best, self._shortest = best, length
 
     def _owners(self) -> np.ndarray:
-        """Returns each route's worker: a random cut, round the depot or straight across."""
-        n, k, rng = self.n, self.vehicles, self.rng
-        workers = REPLICAS if k >= REPLICAS * Tuning.routes_a_worker else 1
-        labels = self._route[:n]
+        """Returns each route's worker."""
+        n, k, labels = self.n, self.vehicles, self._route[: self.n]
         sizes = np.bincount(labels, minlength=k)
         offsets = (self.problem.points[:n] - self.problem.points[n]).T
         middles = np.array([np.bincount(labels, axis, k) for axis in offsets]) / sizes.clip(1)
-        x, y = rng.normal(size=(2, len(offsets))) @ middles
-        order = np.argsort(np.arctan2(y, x) if rng.random() < 0.5 else x, kind="stable")
-        order = np.roll(order, rng.integers(k) * rng.integers(2))
-        owners = np.empty(k, np.int64)
-        owners[order] = (2 * sizes[order].cumsum() - sizes[order]) * workers // (2 * n)
-        owners[sizes == 0] = rng.choice(owners[sizes > 0], k - np.count_nonzero(sizes))
-        return np.unique(owners, return_inverse=True)[1]
+        parts = REPLICAS if k >= REPLICAS * Tuning.routes_a_worker else 1
+        return cut_routes(middles.T, sizes, parts, self.rng)
 
     def _job(self, mine: np.ndarray) -> _Job:
         """Returns the arguments for a worker that has the routes marked in (k,) `mine`."""
@@ -198,6 +191,23 @@ class Annealing:
                 stops.append(node)
             routes.append(np.array(stops, np.int64))
         return routes
+
+
+def cut_routes(
+    middles: np.ndarray, sizes: np.ndarray, parts: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Returns each route's worker: a random cut, round the depot or straight across.
+
+    Args:
+        middles, sizes: (k, d) of the routes, seen from the depot; and (k,) their stops.
+    """
+    k, (x, y) = len(sizes), rng.normal(size=(2, middles.shape[1])) @ middles.T
+    order = np.argsort(np.arctan2(y, x) if rng.random() < 0.5 else x, kind="stable")
+    order = np.roll(order, rng.integers(k) * rng.integers(2))
+    owners = np.empty(k, np.int64)
+    owners[order] = (2 * sizes[order].cumsum() - sizes[order]) * parts // (2 * sizes.sum())
+    owners[sizes == 0] = rng.choice(owners[sizes > 0], k - np.count_nonzero(sizes))
+    return np.unique(owners, return_inverse=True)[1]
 
 
 def call(problem: RoutingProblem, vehicles: int) -> Call:

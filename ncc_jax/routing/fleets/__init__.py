@@ -1,0 +1,1 @@
+"""The search for fleets: windows, depots, unlike vehicles, optional stops and second rounds."""
