@@ -30,7 +30,7 @@ CLUSTERING = (
 )
 ROUTING = (
     *("tuning", "legs", "leg_table", "problem", "proofs", "search"),
-    *("given", "savings", "vehicle_count", "paper", "pyvrp", "solve"),
+    *("given", "savings", "vehicle_count", "paper", "fleets", "pyvrp", "solve"),
 )
 ORDER = [
     *("errors", "moved", "core", "core.search", "model", "prepare", "runtime"),

@@ -24,7 +24,10 @@ def generate(family: str, n: int, seed: int) -> RoutingInstance:
     rng = np.random.default_rng([FAMILIES.index(family), n, seed])
     points = landscapes.LANDSCAPES["towns"](rng, n) if seed % 2 else rng.random((n, 2))
     points = _SIDE * (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
-    weights, size = rng.integers(1, 40, n), {"long days": 45, "mixed": 7}.get(family, 11)
+    weights, size = (
+        rng.integers(1, 40, n),
+        {"long days": 45, "mixed": 5 + 4 * (seed % 3)}.get(family, 11),
+    )
     depots = points.mean(axis=0) + _SIDE / 5 * rng.normal(size=(4 if family == "depots" else 1, 2))
     capacity, routes = 20 * size, 1 + n // size
     if family == "mixed":

@@ -50,12 +50,20 @@ def obstacles(
             detail = f"needs {names}, which {f'{who} lacks' if is_locked else 'no vehicle has'}"
             found[stop] = Obstacle(UNSKILLED, "skills", detail)
         elif not (able := large[:, index]).any():
-            who += " with its skills" * (skilled[:, index] != allowed[:, index]).any()
+            who += " with its skills" * bool((skilled[:, index] != allowed[:, index]).any())
             most = kinds.capacity[skilled[:, index]]
             found[stop] = Obstacle(HEAVY, "capacity", _too_heavy(loads[index], most, who, measure))
         else:
             times = arrivals[able, index].min(), busy[able, index].min()
             found[stop] = _too_far(instance, stop, who, *times)
+    for first, second in () if instance.shipments is None else instance.shipments.tolist():
+        ready, closes = (
+            instance.windows[first, 0] + instance.service[first],
+            instance.windows[second, 1],
+        )
+        if ready > closes * (1 + TOLERANCE) and second in stops:
+            detail = f"closes at {figure(closes)}, before its pickup can be done ({figure(ready)})"
+            found.setdefault(second, Obstacle(UNREACHABLE, "time_windows", detail))
     return found
 
 

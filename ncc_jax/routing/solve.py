@@ -26,7 +26,7 @@ from ncc_jax.routing.pyvrp import adapter, handover
 from ncc_jax.routing.savings import savings_routes
 from ncc_jax.routing.search import annealing, tours
 from ncc_jax.routing.search.annealing import Annealing
-from ncc_jax.routing.search.schedule import refine
+from ncc_jax.routing.search.schedule import refine_on_all
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import core_settings, prepare_all
 
@@ -206,8 +206,8 @@ def _by_ncc(
             )
         )
     if (options.refine or clock.limited) and not clock.expired:
-        refine(search, clock)
-        solution = shorter(search.best)
+        for chain in refine_on_all(search, clock, options.replicas):
+            solution = shorter(chain.best)
     if clock.limited or clock.stopped:  # The search has had all the time.
         return solution
     clock.report("Finding tours", 1)

@@ -31,6 +31,7 @@ class Tuning:
 
     # The schedule
     routes_a_worker = 4  # at least
+    stops_a_part, most_parts = 2500, 16  # beyond two workers, without a time limit
     warm, cold = 0.25, 0.05  # the temperatures of the strict part
     # The least and the most first temperature. Compact clusters far from the depot become long
     # petals only at a high one.

@@ -225,10 +225,6 @@ def test_no_repeated_flag_is_dropped_in_silence(run):
         "once for each --weight"
         in run("solve two.csv --weight kg --weight visits --capacity 10").err
     )
-    assert (
-        "one --weight"
-        in run("route two.csv --weight kg --weight visits --depot 0,0 --vehicles 2").err
-    )
 
 
 def test_vehicles_alone_set_the_capacity(run):

@@ -35,7 +35,7 @@ def test_each_leg_is_rounded_by_the_instances_rule(rounding, leg):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"depot": [[0, 0], [1, 1]]}, "Several depots"),
+        ({"depot": [[0, 0, 0], [1, 1, 1]]}, "a row of them for each depot"),
         ({"depot": [0, np.nan]}, "depot"),
         ({"depot": [0]}, "depot must be 2 coordinates"),
         ({"points": [[1, 2, 3]]}, "2 coordinates a stop"),

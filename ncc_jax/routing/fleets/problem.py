@@ -140,7 +140,7 @@ class FleetProblem:
         return Table(onward, on_cpu(back))
 
     def _neighbours(self) -> tuple[np.ndarray, ...]:
-        """Returns (n, neighbours) lists. With windows, a leg that forces a wait counts as longer."""
+        """Returns (n, neighbours) lists. A leg that forces a wait counts as longer."""
         n, distances = self.n, self._distances[: self.n, : self.n]
 
         def lists(rows_of: Any) -> np.ndarray:
@@ -198,11 +198,11 @@ class FleetProblem:
         self.unit = self.unit or shares @ kinds.fixed_cost / fits / 10 or 1.0
 
     def _loads(self) -> tuple[list[np.ndarray], Any, list[np.ndarray]]:
-        """Returns the deliveries, any pickups and the capacities, for the measures that can bind."""
+        """Returns the deliveries, any pickups and the capacities, for the measures with a limit."""
         kinds, cargo = self._kinds, self.instance.cargo[:2, self.order]
         measures = [*zip(np.moveaxis(cargo, 2, 0), kinds.capacity.T, strict=True)]
         measures.append((np.outer([1.0, 0], np.ones(self.n)), kinds.max_stops))
-        binding = [(both, most) for both, most in measures if both.sum() > most.min()]
+        binding = [(both, most) for both, most in measures if np.isfinite(most).any()]
         units = [
             whole_units(both.ravel(), 0 * most.clip(0, 1), most, 2**29)
             for both, most in binding or measures[:1]

@@ -13,7 +13,10 @@ def required(instance: RoutingInstance) -> np.ndarray:
     """Returns (n,) whether a stop must be served."""
     prices, locked = instance.outlier_cost, instance.locked
     is_required = np.ones(instance.n, bool) if prices is None else np.isinf(prices)
-    return is_required if locked is None else is_required | (locked >= 0)
+    is_required |= False if locked is None else locked >= 0
+    if (pairs := instance.shipments) is not None:
+        is_required[pairs] = is_required[pairs].any(axis=1, keepdims=True)
+    return is_required
 
 
 def fewest_vehicles(instance: RoutingInstance) -> int:
@@ -28,8 +31,8 @@ def fewest_vehicles(instance: RoutingInstance) -> int:
         more = f" {count(len(found) - 1, 'more stop')} cannot be served either." * (len(found) > 1)
         rule = "fleet" if instance.fleet and first.rule == "capacity" else first.rule
         raise InfeasibleError(
-            f"{point(stop, capital=True)} is {first.reason}: it {first.detail}.{more} Change "
-            f"{arg(rule)}{_or_leave_out(instance)}.".replace("is no ", "has no ")
+            f"{point(stop, capital=True)} cannot be served ({first.reason}): it {first.detail}."
+            f"{more} Change {arg(rule)}{_or_leave_out(instance)}."
         )
     totals = np.append(instance.cargo[:2, stops].sum(axis=1).max(axis=0), len(stops))
     room = np.column_stack([kinds.capacity * (1 + kinds.reloads[:, None]), kinds.max_stops])

@@ -12,7 +12,7 @@ from ncc_jax.routing.fleets.ruin import Ruin
 from ncc_jax.routing.fleets.tuning import ANCHORS, WIDTH, Tuning
 from ncc_jax.routing.legs import pick
 
-_ORDER, _BOLD, _OPENING, _THOROUGH, _NOISE, _FIRST_STOP = range(6)  # The random numbers
+_ORDER, _BOLD, _THOROUGH, _NOISE, _FIRST_STOP = range(5)  # The random numbers
 
 
 def recreate(routes: Routes, ruin: Ruin, allowed: Array, is_stuck: Array, seed: Array) -> Array:
@@ -31,7 +31,6 @@ def recreate(routes: Routes, ruin: Ruin, allowed: Array, is_stuck: Array, seed: 
     waiting = Cell(_keys(jnp.where(lanes < count, -ranks, HUGE)))
     # Stops that pay only together must be served one by one at a loss.
     boldness = jnp.maximum(1 + Tuning.boldness * (1 - uniform(seed, _BOLD) / Tuning.bold_share), 1)
-    opens = (uniform(seed, _OPENING) < Tuning.opening_share) & ruin.has_idle.value
     places = _Places(routes, ruin, is_stuck | (uniform(seed, _THOROUGH) < Tuning.thorough_share))
 
     def goes_on() -> Array:
@@ -47,7 +46,7 @@ def recreate(routes: Routes, ruin: Ruin, allowed: Array, is_stuck: Array, seed: 
         most = boldness * price + _for_moving(routes, weight)
         best = places.cheapest(stop, most, mix(seed, _FIRST_STOP + done.value))
         idle = look(ruin.anchors.value, WIDTH - 1)
-        is_forced = opens & (done.value == 0)
+        is_forced = ruin.opens & (done.value == 0)
         if arrays.suits is not None:
             is_forced &= ~arrays.is_stranger(stop, routes.tours.kind[idle - arrays.n])
         best = jnp.where(is_forced, idle, best)

@@ -11,7 +11,8 @@ from ncc_jax.routing.fleets.tuning import ANCHORS, WIDTH, Tuning
 from ncc_jax.routing.fleets.two_opt import two_opt
 
 # The random numbers of one ruin, and of one string
-_STRINGS, _LONGEST, _FAR, _ANYWHERE, _PICKED, _WHOLE, _AGAIN, _TWO_OPT, _KINDS, _STRING = range(10)
+_TWO_OPT, _IDLE, _EXCHANGE, _BOLD, _SWAP, _SECOND, _OPENING, _WHOLE = range(8)
+_STRINGS, _LONGEST, _FAR, _ANYWHERE, _PICKED, _AGAIN, _STRING = range(8, 15)
 _SIZE, _OFFSET, _SPLIT, _KEPT, _CUT = range(5)
 
 
@@ -23,7 +24,7 @@ class Ruin:
         were_out: a bit for each of those.
         anchors: (WIDTH,) nodes, in the last `ANCHORS` lanes of each half: those that strings came
             after; and the ends of their routes, and last of an idle vehicle's.
-        has_idle: whether that one is on offer.
+        opens: whether the first stop goes to that one, whatever it costs.
         hoped: what the stops that were out have cost.
     """
 
@@ -32,15 +33,37 @@ class Ruin:
         self._routes, self._n = routes, routes.arrays.n
         self.stops = Cell(jnp.zeros(WIDTH, jnp.int32))
         self.anchors = Cell(jnp.full(WIDTH, origin))
-        self.count, self.were_out, self.has_idle, self.hoped = (
+        self.count, self.were_out, self._has_idle, self.hoped = (
             Cell(0),
             Cell(0),
             Cell(False),
             Cell(0.0),
         )
         two_opt(routes, origin, allowed, mix(seed, _TWO_OPT))
-        self._remove_strings(origin, seed)
-        self._change_vehicles(origin, mix(seed, _KINDS))
+        route, idle = routes.nodes.route[origin], self._idle_kind(origin, mix(seed, _IDLE))
+        own, sizes = routes.tours.kind[route], routes.arrays.kinds.capacity[0]
+        chance = uniform(seed, _EXCHANGE) / Tuning.exchange_share
+        exchanges = (chance < 1) & (route >= 0) & (routes.arrays.n_kinds > 1)
+        converts = exchanges & (chance > Tuning.swap_share) & (idle >= 0)
+        # A larger vehicle pays if it takes a whole route in, and a smaller one if another joins it.
+        is_bold = converts & (uniform(seed, _BOLD) < Tuning.resizing_share)
+        grows, shrinks = is_bold & (sizes[idle] > sizes[own]), is_bold & (sizes[idle] < sizes[own])
+        emptied = jnp.where(uniform(seed, _WHOLE) < Tuning.whole_share, 0, -1)
+        self._remove_strings(origin, jnp.where(grows, 1, emptied), seed)
+        if_(exchanges)(
+            lambda: self._exchange(route, jnp.where(converts, idle, -1), mix(seed, _SWAP))
+        )
+        second = Cell(idle)
+
+        @if_(converts)
+        def _() -> None:
+            kind = self._idle_kind(origin, mix(seed, _SECOND))
+            second.value = jnp.where((kind == idle) & (routes.idle[idle] < 2), own, kind)
+
+        if_((second.value >= 0) & (routes.empty.count.value > 0))(lambda: self._offer(second.value))
+        self.opens = self._has_idle.value & (
+            shrinks | (uniform(seed, _OPENING) < Tuning.opening_share)
+        )
         for_(routes.n_touched.value)(lambda index: routes.refresh(routes.touched[index]))
 
     def was_out(self, index: Array) -> Array:
@@ -51,12 +74,15 @@ class Ruin:
         self.stops[self.count.value], self._routes.nodes.route[stop] = stop, REMOVED
         self.count.value += 1
 
-    def _remove_strings(self, origin: Array, seed: Array) -> None:
-        """Removes a string from each of a few near routes, and picks up near stops that are out."""
+    def _remove_strings(self, origin: Array, emptied: Array, seed: Array) -> None:
+        """Removes a string from each of a few near routes, and picks up near stops that are out.
+
+        Args:
+            emptied: which of the strings is a whole route, from 0; or -1.
+        """
         routes, arrays, share = self._routes, self._routes.arrays, self._routes.share
         wanted = 2 + below(seed, _STRINGS, Tuning.strings - 1)
         longest = 1 + below(seed, _LONGEST, Tuning.longest_string)
-        empties = uniform(seed, _WHOLE) < Tuning.whole_share
         anywhere = look(share.stops, below(seed, _ANYWHERE, share.n))
         lanes, near = lax.iota(jnp.int32, WIDTH), look(arrays.near, origin)
         # The last lane is a stop from anywhere, and the others give way to it for the last string.
@@ -85,7 +111,7 @@ class Ruin:
             def _() -> None:
                 routes.touch(route)
                 luck, size = mix(seed, _STRING + lane.value), routes.tours.size[route]
-                is_whole = empties & (strings.value == 0)
+                is_whole = strings.value == emptied
                 size = jnp.where(is_whole, size, 1 + below(luck, _SIZE, jnp.minimum(longest, size)))
                 gap = self._remove_string(stop, size, is_whole, luck)
                 self.anchors[WIDTH // 2 - ANCHORS + strings.value % ANCHORS] = gap
@@ -132,56 +158,60 @@ class Ruin:
             routes.link(earlier, node.value)
             self._take(stop)
 
-    def _change_vehicles(self, origin: Array, seed: Array) -> None:
-        """Offers an idle vehicle. It may give a ruined route that kind, or another route's."""
-        routes, arrays, kinds, spare = (
-            self._routes,
-            self._routes.arrays,
-            self._routes.tours.kind,
-            Cell(-1),
-        )
+    def _idle_kind(self, origin: Array, seed: Array) -> Array:
+        """Draws a kind that has an idle vehicle and suits the stop; or -1."""
+        routes, arrays, found = self._routes, self._routes.arrays, Cell(-1)
         home = jnp.where(uniform(seed, 0) < 0.5, arrays.stops.home[origin], -1)
         draws = Cell(jnp.where(arrays.n_kinds > 1, Tuning.kind_draws, 1))
 
-        @while_(lambda: (draws.value > 0) & (spare.value < 0))
+        @while_(lambda: (draws.value > 0) & (found.value < 0))
         def _() -> None:
             is_home = (draws.value == Tuning.kind_draws) & (home >= 0)
-            kind = jnp.where(is_home, home, below(seed, 4 + draws.value, arrays.n_kinds))
+            kind = jnp.where(is_home, home, below(seed, draws.value, arrays.n_kinds))
             suits = (routes.idle[kind] > 0) & ~arrays.is_stranger(origin, kind)
-            spare.value, draws.value = jnp.where(suits, kind, -1), draws.value - 1
+            found.value, draws.value = jnp.where(suits, kind, -1), draws.value - 1
 
-        chance, ruined = uniform(seed, 1) / Tuning.exchange_share, routes.n_touched.value
+        return found.value
 
-        @if_((chance < 1) & (arrays.n_kinds > 1) & (ruined > 0))
-        def _() -> None:
-            route, is_swap = routes.touched[0], (chance < Tuning.swap_share) | (spare.value < 0)
-            other = routes.touched[1 + below(seed, 2, ruined - 1)]
-            is_any = (ruined < 2) | (chance < Tuning.far_swap_share)
-            other = jnp.where(is_any, below(seed, 2, routes.share.k), other)
-            other = jnp.where(is_swap & (routes.tours.size[other] > 0), other, route)
-            own, theirs = kinds[route], kinds[other]
-            routes.touch(other)
-            kinds[other] = own
-            kinds[route] = jnp.where(is_swap, theirs, spare.value)
-            # The idle vehicle is now the one that the route has had, or a second of the new kind.
-            is_taken = ~is_swap & ((routes.idle[spare.value] < 2) | (uniform(seed, 3) < 0.3))
-            spare.value = jnp.where(is_taken, own, spare.value)
-            if arrays.suits is not None:
-                for_(2)(lambda second: self._remove_strangers(jnp.where(second, other, route)))
+    def _exchange(self, route: Array, kind: Array, seed: Array) -> None:
+        """Gives a ruined route the idle `kind`; or with -1, swaps its vehicle with another's."""
+        routes, kinds, ruined = self._routes, self._routes.tours.kind, self._routes.n_touched.value
+        other = routes.touched[below(seed, 0, ruined)]
+        is_any = (other == route) | (uniform(seed, 1) < Tuning.far_swap_share)
+        other = jnp.where(is_any, below(seed, 2, routes.share.k), other)
+        other = jnp.where((kind < 0) & (routes.tours.size[other] > 0), other, route)
+        own, theirs = kinds[route], kinds[other]
+        routes.touch(other)
+        kinds[other] = own
+        kinds[route] = jnp.where(kind < 0, theirs, kind)
+        for_(1 + (other != route))(lambda second: self._shed(jnp.where(second, other, route)))
 
-        @if_((spare.value >= 0) & (routes.empty.count.value > 0))
-        def _() -> None:
-            route = routes.empty.members[0]
-            self.anchors[WIDTH - 1], self.has_idle.value = self._n + route, True
-
-            @if_(kinds[route] != spare.value)
-            def _() -> None:
-                routes.touch(route)
-                kinds[route] = spare.value
-
-    def _remove_strangers(self, route: Array) -> None:
-        routes = self._routes
-        node, kind = Cell(routes.nodes.after[self._n + route]), routes.tours.kind[route]
-        while_(lambda: (node.value < self._n) & (self.count.value < WIDTH))(
-            lambda: self._pass(node, routes.arrays.is_stranger(node.value, kind))
+    def _shed(self, route: Array) -> None:
+        """Removes the stops that a route's new vehicle must not serve, or has no room for."""
+        routes, arrays, head = self._routes, self._routes.arrays, self._n + route
+        gap, kind = self.anchors[WIDTH // 2 - ANCHORS], routes.tours.kind[route]
+        # Going round from the gap, what is too much comes to lie beside it.
+        last = jnp.where(routes.nodes.route[gap] == route, gap, head)
+        node, room, is_done = (
+            Cell(routes.nodes.after[last]),
+            Cell(arrays.kinds.capacity[0][kind]),
+            Cell(False),
         )
+
+        @while_(lambda: ~is_done.value & (self.count.value < WIDTH))
+        def _() -> None:
+            stop, is_done.value = node.value, node.value == last
+            is_stranger = arrays.is_stranger(stop, kind)
+            room.value -= jnp.where(is_stranger, 0, arrays.stops.deliveries[0][stop])
+            self._pass(node, (stop < self._n) & (is_stranger | (room.value < 0)))
+
+    def _offer(self, kind: Array) -> None:
+        """Puts an idle vehicle among the anchors."""
+        routes = self._routes
+        route = routes.empty.members[0]
+        self.anchors[WIDTH - 1], self._has_idle.value = self._n + route, True
+
+        @if_(routes.tours.kind[route] != kind)
+        def _() -> None:
+            routes.touch(route)
+            routes.tours.kind[route] = kind

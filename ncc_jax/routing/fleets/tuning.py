@@ -12,32 +12,36 @@ class Tuning:
 
     # Neighbours
     depth = 4  # rows of them. Where most stops stay out, most of a row is of no use.
-    wait_weight = 0.2  # of the wait that a leg forces counts as its length
+    wait_weight = 0.07  # of the wait that a leg forces counts as its length
     late_weight = 1.0  # and of the lateness
 
     # Ruin and recreate
-    strings = 4  # at most
+    strings = 6  # at most
     longest_string = 10  # stops
-    split_share, longest_split = 0.3, 8  # of the strings keep up to so many stops in their middle
-    whole_share = 0.02  # of the steps empty a route
+    split_share, longest_split = 0.15, 8  # of the strings keep up to so many stops in their middle
+    whole_share = 0.01  # of the steps empty a route
     far_share = 0.1  # take their last string from anywhere
     again_share = 0.1  # the chance that a route gives a further string
-    most_picked = 12  # stops that are out, in one step
+    most_picked = 14  # stops that are out, in one step
     blink = 0.02  # the chance that a place is overlooked
-    thorough_share, walked_rows = 0.05, 4  # of the steps try every place on the ruined routes
+    thorough_share, walked_rows = 0.15, 4  # of the steps try every place on the ruined routes
     bold_share, boldness = 0.3, 4.0  # serve optional stops at up to so many times their price
-    opening_share = 0.03  # put their first stop on an idle vehicle, whatever that costs
-    exchange_share = 0.2  # give a route another kind of vehicle
-    swap_share, far_swap_share = 0.5, 0.15  # of those take it from a route: a ruined one, or any
+    opening_share = 0.06  # put their first stop on an idle vehicle, whatever that costs
+    exchange_share = 0.4  # give a route another kind of vehicle
+    swap_share, far_swap_share = (
+        0.4,
+        0.3,
+    )  # of those swap it with a route's; and of those, a far one
+    resizing_share = 0.7  # of the others also merge two routes, or split one
     kind_draws = 6  # to find a kind that is idle and suits the stop
     missing_share = 0.7  # start at a required stop that is out, while there is one
     origin_draws = 6  # of stops, to find a route that breaks a limit
     # Odds of the orders: random, heavy, far, near, narrow window, opens early, closes late
-    orders = 4, 4, 2, 1, 2, 2, 2
+    orders = 4, 4, 2, 1, 1, 1, 1
 
     # 2-opt and 2-opt*
-    two_opt_tries, two_opt_neighbours = 2, 10
-    two_opt_reach = 1.0  # the cost that one may add, since the recreate may win it back
+    two_opt_tries, two_opt_neighbours = 3, 10
+    two_opt_reach = 2.0  # the cost that one may add, since the recreate may win it back
     two_opt_overload = 1.5  # in mean weights, which the ruin can still carry off
     two_opt_warp = 0.5  # the same in mean stops' times
 
@@ -46,8 +50,8 @@ class Tuning:
     least_penalty, first_penalty, strict_penalty = 0.3, 3.0, 1e22
     # The most that leaving out an optional stop costs, and a required one: far below the former.
     dearest_stop, dearest_missing = 1e8, 1e11
-    penalty_growth, repair_growth = 0.04, 0.3  # of a penalty's logarithm, in a round
-    violated_shares = 0.08, 0.02  # of the routes, at first and at last
+    penalty_growth, repair_growth = 0.15, 0.3  # of a penalty's logarithm, in a round
+    violated_shares = 0.06, 0.015  # of the routes, at first and at last
     moved_too_much = 0.3  # the same for `max_moved`, as a share of the rounds
     absence_growth = 0.1  # of the logarithm of a missing stop's price, in a round
     first_absence = 100.0  # above the dearest route of one stop
@@ -62,15 +66,15 @@ class Tuning:
     evening_share = 0.7  # of the effort
 
     # The schedule. A unit of work is about a visit to one stop.
-    hot, cold, warm = 2.0, 0.03, 0.15  # The last is where the strict part begins.
-    strict_share = 0.15  # of the effort
+    hot, cold, warm = 2.0, 0.02, 0.15  # The last is where the strict part begins.
+    strict_share = 0.35  # of the effort
     epochs, rounds = 60, 20  # After an epoch the routes are shared out anew.
     fewest_epochs = 12
     spare_routes = 4  # that a worker may open in an epoch, beside a quarter more than it has
     longest_epoch, most_work = 0.25, 5e7  # in seconds under a time limit; and in work
     probe_work = 1e5  # in the first epoch, which measures the machine
     step_work, row_work = 40, 12  # for a step as such, and for one row of places
-    work = 1e7, 2.5e4, 6e7  # at least; for each pair of stops; and at most for the root of each
+    work = 3e6, 2.5e4, 6e7  # at least; for each pair of stops; and at most for the root of each
     routes_a_part, stops_a_part = 4, 60  # at least, for a worker
     stops_a_fixed_part, most_parts = 600, 16  # beyond two parts, without a time limit
     few_stops, brief_annealings = 30, 6  # With fewer, several brief annealings beat a slow one.

@@ -23,8 +23,9 @@ from ncc_jax.runtime.workers import side_by_side
 _LONGEST_LEG = 1e5  # PyVRP counts in whole numbers.
 _RATE = 1000  # for the dearest unit of distance or time, if they differ
 _BARRED = 10**4  # times the longest leg, to a stop that a vehicle must not serve
+_DEAR = 30  # longest legs. A prize grows slowly from there, or it would outweigh every penalty.
 _MOST_PAIRS = 2e8  # in the tables of all kinds
-_ITERATIONS = 2000, 40  # a + b * n without a gain end a search without a time limit
+_ITERATIONS = 500, 50  # a + b * n without a gain end a search without a time limit
 
 
 def needed_for(instance: RoutingInstance) -> str | None:
@@ -127,7 +128,8 @@ class _Model:
             )
             for kind in range(len(rows))
         ]
-        clients, shipments = self._stops(cargo, scale, money)
+        dear = _DEAR * (longest * length * rates.max() * money + fixed.max())
+        clients, shipments = self._stops(cargo, scale, money, dear)
         depots = [pyvrp.Depot(at) for at in (*range(m), *[m + n] * (OPEN in kinds.end))]
         places = [pyvrp.Location(0, 0) for _ in range(m + n + 1)]
         self.data = pyvrp.ProblemData(
@@ -157,16 +159,19 @@ class _Model:
         return weights * factors, np.column_stack([one.most for one in units]) * factors
 
     def _stops(
-        self, cargo: np.ndarray, scale: scaling.TimeScale, money: float
+        self, cargo: np.ndarray, scale: scaling.TimeScale, money: float, dear: float
     ) -> tuple[list[Any], list[Any]]:
         pyvrp, instance, m = self._pyvrp, self._instance, self._instance.n_depots
         self._pairs = np.empty((0, 2), int) if instance.shipments is None else instance.shipments
         self._singles = np.setdiff1d(np.arange(instance.n), self._pairs)
+        opens, closes = instance.windows.T  # It refuses a shipment that is due before it is ready.
+        self._pairs = self._pairs[opens[self._pairs[:, 0]] <= closes[self._pairs[:, 1]]]
         required = proofs.required(instance)
         prizes = np.where(
             required, 0, 0 if instance.outlier_cost is None else instance.outlier_cost
         )
-        prizes = np.minimum(prizes * money, 1e14).round().astype(np.int64)
+        prizes = np.minimum(prizes * money, dear * (1 + np.log10((prizes * money / dear).clip(1))))
+        prizes = prizes.round().astype(np.int64)
         visits = np.column_stack(
             [*scale.windows(instance.windows), scale.lasting(instance.service)]
         ).tolist()
@@ -211,7 +216,10 @@ class _Model:
 
     def solution(self, plan: FleetReport) -> Any:
         """Returns a plan as PyVRP's solution, or None if it breaks a rule that PyVRP cannot."""
-        if any(one.rule in ("points", "shipments", "vehicles") for one in plan.violations):
+        if any(
+            one.rule in ("points", "shipments", "vehicles", "time_windows")
+            for one in plan.violations
+        ):
             return None
         pyvrp, kinds = self._pyvrp, self._pyvrp.ActivityType
         m, activities = self._instance.n_depots, dict[int, Any]()

@@ -32,6 +32,7 @@ class Annealing:
 
     Attributes:
         scale: a typical change of length in one step, which is the unit of the temperature.
+        most_parts: among how many workers the routes may be shared.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Annealing:
     ) -> None:
         self.problem, self.n, self.workers, self.rng = problem, problem.n, workers, rng
         self._best: np.ndarray | None
+        self.most_parts = REPLICAS
         self.restart(routes)
 
     def restart(self, routes: Sequence[Route], strict: bool = False) -> None:
@@ -80,6 +82,11 @@ class Annealing:
         third = problem.real_legs(np.arange(n), problem.neighbours[:, 2]).mean()
         trips = length / n / 3
         self.scale = max(third, trips / 50) ** 0.3 * trips**0.7
+
+    @property
+    def parts(self) -> int:
+        """Among how many they are."""
+        return int(np.clip(self.vehicles // Tuning.routes_a_worker, 1, self.most_parts))
 
     @property
     def usage(self) -> np.ndarray:
@@ -144,8 +151,7 @@ class Annealing:
         sizes = np.bincount(labels, minlength=k)
         offsets = (self.problem.points[:n] - self.problem.points[n]).T
         middles = np.array([np.bincount(labels, axis, k) for axis in offsets]) / sizes.clip(1)
-        parts = REPLICAS if k >= REPLICAS * Tuning.routes_a_worker else 1
-        return cut_routes(middles.T, sizes, parts, self.rng)
+        return cut_routes(middles.T, sizes, self.parts, self.rng)
 
     def _job(self, mine: np.ndarray) -> _Job:
         """Returns the arguments for a worker that has the routes marked in (k,) `mine`."""

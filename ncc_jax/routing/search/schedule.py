@@ -9,6 +9,7 @@ from ncc_jax.routing.search.annealing import Annealing
 from ncc_jax.routing.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.pace import Epoch, Pace, even_epochs
+from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
 
 def relieve(
@@ -48,7 +49,7 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
     """
     annealing.restart(annealing.current)
     hot, strict = float(np.clip(annealing.n / 500, *Tuning.first_temperatures)), False
-    for epoch in _epochs(annealing.n, clock, effort):
+    for epoch in _epochs(annealing.n, clock, effort, annealing.parts):
         done, steps = epoch.begin, math.ceil(epoch.work)
         if clock.expired:
             return
@@ -74,6 +75,22 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
         )
 
 
+def refine_on_all(annealing: Annealing, clock: Clock, cores: int) -> list[Annealing]:
+    """Is `refine` on all `cores`. Those that cannot share the routes each get a copy of them.
+
+    Without a time limit the routes are cut by their size alone, so that a seed repeats its answer.
+    """
+    by_size = min(annealing.n // Tuning.stops_a_part, Tuning.most_parts)
+    annealing.most_parts = max(cores if clock.limited else by_size, REPLICAS)
+    copies = cores // annealing.parts - 1 if clock.limited else 0
+    chains = [annealing]
+    for rng in annealing.rng.spawn(max(copies, 0)):
+        chains.append(Annealing(annealing.problem, annealing.current, rng, annealing.workers))
+        chains[-1].most_parts = annealing.most_parts
+    side_by_side(lambda chain: refine(chain, clock), chains, annealing.workers)
+    return chains
+
+
 def make_strict(annealing: Annealing, clock: Clock) -> None:
     """Removes the last overloads, and goes on from the best plan with none allowed."""
     relieve_all(annealing, clock, Tuning.cold)
@@ -84,10 +101,11 @@ def _between(first: float, last: float, share: float) -> float:
     return first * (last / first) ** share
 
 
-def _epochs(n: int, clock: Clock, effort: float | None) -> Iterator[Epoch]:
+def _epochs(n: int, clock: Clock, effort: float | None, parts: int) -> Iterator[Epoch]:
     """Returns the epochs of one annealing. Their work is the steps in each of their rounds."""
     if clock.limited and effort is None:
         fewest = max(Tuning.epochs, math.ceil(clock.left / Tuning.longest_epoch))
         return Pace(clock, Tuning.probe_steps).epochs(math.inf, fewest=fewest)
     work = 500 * (effort or 1) * min(n**2 / 50, n, math.sqrt(1000 * n)) / Tuning.rounds
+    work *= REPLICAS / max(parts, REPLICAS)
     return even_epochs(work, max(Tuning.epochs, math.ceil(work / Tuning.most_steps)))

@@ -72,10 +72,11 @@ def test_other_spellings_give_the_same_instance(saved, text, encoding):
     [
         (
             "DEPOT_SECTION",
-            "TIME_WINDOW_SECTION\n1 0 9\n2 0 9\n3 0 9\nDEPOT_SECTION",
-            "time windows",
+            "RELEASE_TIME_SECTION\n1 0\n2 0\n3 0\nDEPOT_SECTION",
+            "release times",
         ),
-        ("1\n-1", "1\n2\n-1", "several depots"),
+        ("DEPOT_SECTION", "CAPACITY_SECTION\n2 9\nDEPOT_SECTION", "number them from 1"),
+        ("DEPOT_SECTION", "VEHICLES_DEPOT_SECTION\n1 2\nDEPOT_SECTION", "node 2, which is no"),
         ("CAPACITY", "DISTANCE : -5\nCAPACITY", "DISTANCE"),
         ("EUC_2D", "EXPLICIT", "EDGE_WEIGHT_SECTION is missing"),
         ("CAPACITY", "COLOUR : 50\nCAPACITY", "not supported: COLOUR"),
