@@ -22,6 +22,7 @@ _PLACES = Path(__file__).resolve().parents[2] / "shared" / "data" / "places"
 flags.DEFINE_integer("first", 0, "The seed of the first draw.", 0)
 flags.DEFINE_integer("draws", 500, "How many questions to draw.", 1)
 flags.DEFINE_integer("most", 5000, "The most points in a question.", 31)
+flags.DEFINE_bool("only_fleets", False, "Draws nothing but routes with the options for fleets.")
 flags.DEFINE_string("places", str(_PLACES), "A folder of real places. Without it, all are made up.")
 flags.DEFINE_string("out", "results/cliffs", "The folder for the results and the pictures.")
 flags.DEFINE_integer("worst", 10, "How many of the worst draws to list and to plot.", 0)
@@ -57,7 +58,7 @@ def worst(records: list[dict[str, Any]]) -> str:
         seed, scores, gap = record["seed"], record["scores"], _gap(record)
         words = f"{seed}: {record['n']} points, {', '.join(record['words'])}"
         rows.append([words, number(100 * gap, 1, "%"), min(scores, key=scores.get)])
-        question = draw(seed, Path(FLAGS.places), FLAGS.most)
+        question = draw(seed, Path(FLAGS.places), FLAGS.most, FLAGS.only_fleets)
         if math.isfinite(gap) and question.form != "costs":
             instance = question.instance()
             plot(instance, trial.solver(instance)(instance), Path(FLAGS.out) / f"{seed}.png")
@@ -66,9 +67,10 @@ def worst(records: list[dict[str, Any]]) -> str:
 
 def main() -> None:
     seeds = range(FLAGS.first, FLAGS.first + FLAGS.draws)
+    fleets = {"only_fleets": True} if FLAGS.only_fleets else {}
     records = run_recorded(
         trial.run,
-        [{"seed": seed, "most": FLAGS.most} for seed in seeds],
+        [{"seed": seed, "most": FLAGS.most} | fleets for seed in seeds],
         FLAGS.out,
         inputs=lambda _: {"places": Path(FLAGS.places)},
         workers=1,

@@ -16,6 +16,7 @@ from numpy.random import Generator
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
+from cliffs import fleets
 from ncc_jax import Instance, RoutingInstance, evaluate
 from ncc_jax.datasets import landscapes
 from ncc_jax.model import geometry, goals, graph
@@ -31,7 +32,7 @@ class Draw:
 
     Attributes:
         form: "plane", "globe", "matrix" or "costs"; "routes" or "roads".
-        data: the points, or the table. For routes the depot comes first.
+        data: the points, or the table. For routes the `depots` come first.
         plan: the planted labels, or routes.
         words: what was drawn, for the report.
     """
@@ -42,6 +43,7 @@ class Draw:
     plan: Any
     positions: np.ndarray
     words: list[str]
+    depots: int = 1
 
     def instance(self) -> Any:
         """States the question."""
@@ -49,12 +51,12 @@ class Draw:
         if self.form == "globe":
             return Instance.from_latlon(*data.T, **options)
         if self.form == "routes":
-            return RoutingInstance(data[0], data[1:], **options)
+            return RoutingInstance(data[: self.depots], data[self.depots :], **options)
         makers: dict[str, Callable[..., Any]] = {
             "plane": Instance,
             "matrix": Instance.from_distances,
             "costs": Instance.from_site_costs,
-            "roads": RoutingInstance.from_distances,
+            "roads": functools.partial(RoutingInstance.from_distances, depots=self.depots),
         }
         return makers[self.form](data, **options)
 
@@ -73,12 +75,15 @@ class Draw:
         return evaluate(self.instance(), self.plan).tables["points"]["distance"]
 
 
-def draw(seed: int, places: Path | None, most: int = 5000) -> Draw:
+def draw(seed: int, places: Path | None, most: int = 5000, only_fleets: bool = False) -> Draw:
     """Returns a question of 30 to `most` points. `places` is a folder of real ones, if any."""
     rng = np.random.default_rng([20, seed])
     n = round(_between(rng, 30, most))
-    if rng.random() < 0.1:
-        return _routes(rng, min(n, 600), places)
+    if rng.random() < 0.1 or only_fleets:
+        found = _routes(rng, min(n, 600), places)
+        for rule in fleets.OPTIONS if rng.random() < 0.6 or only_fleets else ():
+            rule(found, rng)
+        return found
     found = _plant(rng, n, int(np.clip(n / _between(rng, 3, 150), 2, 250)), places)
     for option in OPTIONS:
         option(found, rng)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.distance import cdist
 
+from cliffs import fleets
 from cliffs.draws import Draw
 from ncc_jax import evaluate
 from ncc_jax.model import fields, goals
@@ -29,13 +30,18 @@ def _with(draw: Draw, data: np.ndarray | None = None, form: str = "", **options:
 def shuffled(draw: Draw, rng: Generator) -> Form:
     is_routing = draw.form in ("routes", "roads")
     order = rng.permutation(len(draw.options["weights"]))
-    rows, back = np.append(0, order + 1) if is_routing else order, order.argsort()
+    rows, back = (
+        np.append(range(draw.depots), order + draw.depots) if is_routing else order,
+        order.argsort(),
+    )
     data = draw.data[np.ix_(rows, rows)] if draw.form in ("matrix", "roads") else draw.data[rows]
     options = {
         name: draw.options[name][order]
         for name in ("weights", *fields.along("point"))
         if np.ndim(draw.options.get(name, 0))
     }
+    if "durations" in draw.options:
+        options["durations"] = draw.options["durations"][np.ix_(rows, rows)]
     if "adjacency" in draw.options:
         options["adjacency"] = back[draw.options["adjacency"]]
     if draw.form == "matrix" and "fixed_centers" in draw.options:
@@ -49,12 +55,19 @@ def scaled(draw: Draw, rng: Generator) -> Form:
     """Other units, for the weights and, but on the globe, for the distances."""
     length = 1.0 if draw.form == "globe" else rng.choice([2.0**-20, 1000, 1e6])
     cost = length**2 if draw.options.get("objective") == "inertia" else length
-    factors = dict.fromkeys(("weights", "capacity", "min_load"), rng.choice([0.001, 7, 1e6]))
+    factors = dict.fromkeys(
+        ("weights", "pickups", "capacity", "min_load"), rng.choice([0.001, 7, 1e6])
+    )
     factors |= dict.fromkeys(("max_distance", "max_duration", "service_times"), length)
+    factors |= dict.fromkeys(("time_windows", "durations"), length)
     factors |= dict.fromkeys(("opening_costs", "outlier_cost"), cost)
     if draw.form == "plane":
         factors |= dict.fromkeys(("sites", "fixed_centers"), length)
     options = {n: f * draw.options[n] for n, f in factors.items() if n in draw.options}
+    if "fleet" in draw.options:
+        options["fleet"] = [
+            fleets.scaled(one, factors["weights"], length) for one in draw.options["fleet"]
+        ]
     return _with(draw, draw.data * length, **options), _same
 
 
@@ -75,6 +88,8 @@ def idle(draw: Draw, rng: Generator) -> Form | None:
     instance = draw.instance()
     if draw.form in ("routes", "roads"):
         day = 1.01 * evaluate(instance, draw.plan).plan.durations.sum()
+        if instance.time_windows is None and rng.random() < 0.5:
+            return _with(draw, time_windows=np.tile([0, 100 * day], (instance.n, 1))), _same
         return None if instance.max_duration else (_with(draw, max_duration=day), _same)
     choices: list[dict[str, Any]] = []
     if instance.weights.ndim == 1:

@@ -11,6 +11,7 @@ from cliffs.draws import Draw, draw
 from cliffs.forms import FORMS
 from cliffs.program import by_highs
 from ncc_jax import Instance, NoSolutionError, RoutingInstance, evaluate, solve, solve_routes
+from ncc_jax.routing.fleets import search
 
 LONGER = 10
 Score = list[float]  # the clusters or routes where the fewest are wanted, else 0; and the cost
@@ -40,7 +41,9 @@ def score(instance: Any, plan: Any) -> Score:
             return [0, report.cost if instance.k is None else 1 / (report.plan.covered or 1e-300)]
         wants_fewest = instance.k is None and instance.sites is None
     else:
-        wants_fewest = instance.vehicles is None
+        if instance.objective == "longest":
+            return [0, report.plan.durations.max()]
+        wants_fewest = search.wants_fewest(instance)
     return [len(report.ids) if wants_fewest else 0, report.cost]
 
 
@@ -66,6 +69,9 @@ def compare(question: Draw, seed: int, seconds: float, long: bool = True) -> dic
             break
     if isinstance(instance, Instance) and (labels := by_highs(instance, 10)) is not None:
         scores["HiGHS"] = score(instance, labels)
+    is_stated = isinstance(instance, RoutingInstance) and instance.fleet_options
+    if is_stated and instance.objective == "cost" and instance.max_moved is None and long:
+        scores["PyVRP"] = score(instance, answer(instance, method="pyvrp", time_limit=3)[0])
     if long:
         limit = max(LONGER * seconds, 1)
         plan, took = answer(instance, time_limit=limit, seed=1)
@@ -73,9 +79,9 @@ def compare(question: Draw, seed: int, seconds: float, long: bool = True) -> dic
     return record | {"scores": scores}
 
 
-def run(seed: int, most: int, places: Path) -> dict[str, Any]:
+def run(seed: int, most: int, places: Path, only_fleets: bool = False) -> dict[str, Any]:
     """Returns the record of one draw."""
-    question = draw(seed, places, most)
+    question = draw(seed, places, most, only_fleets)
     instance = question.instance()
     answer(instance, time_limit=0.3)  # This compiles.
     plan, seconds = answer(instance)

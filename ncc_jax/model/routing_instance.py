@@ -19,7 +19,7 @@ MAX_FLEET_NODES = 11_000  # The search for fleets holds tables of all legs.
 ANY = "any"
 # Into how many parts a unit is cut, and what is added before rounding down. In float64, ten times
 # a typed 2.3 can be a hair less than 23.
-_ROUNDED = {"nearest": (1, 0.5), "down": (1, 0.0), "dimacs": (10, 1e-9), "milli": (1000, 0.5)}
+ROUNDED = {"nearest": (1, 0.5), "down": (1, 0.0), "dimacs": (10, 1e-9), "milli": (1000, 0.5)}
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -373,7 +373,7 @@ class RoutingInstance:
             return exact
         if self.rounding == "up":
             return np.ceil(exact)
-        parts, offset = _ROUNDED[self.rounding]
+        parts, offset = ROUNDED[self.rounding]
         return np.floor(exact * parts + offset) / parts
 
     def travel(self, origins: Any, targets: Any) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncc_jax.core.kernel import HUGE
 from ncc_jax.model import geometry, neighbours
-from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.model.routing_instance import ROUNDED, RoutingInstance
 from ncc_jax.model.units import whole_units
 from ncc_jax.prepare import pad_rows, padded_size
 from ncc_jax.routing.leg_table import LegTable
@@ -18,7 +18,7 @@ from ncc_jax.runtime.programs import on_cpu
 _FINE = 1e8  # An extent at which rounding a leg changes nothing.
 _COARSE = 1e5  # Up to this extent, float32 can follow the instance's own rounding.
 _CACHED = 1500  # The table of fewer stops fits a processor's cache in any order.
-_OFFSETS = {"none": 0.5, "nearest": 0.5, "up": 0.9999, "down": 0.0}
+_OFFSETS = {"none": 0.5, "nearest": 0.5, "up": 0.9999, "down": 0.0, "dimacs": 0.0, "milli": 0.5}
 
 
 class RoutingProblem:
@@ -48,7 +48,7 @@ class RoutingProblem:
         if instance.distances is not None:
             return np.roll(geometry.embed(instance.distances), -1, axis=0)
         points = geometry.cartesian(instance.stops, np.vstack([instance.points, instance.depot]))
-        points = points - np.median(points, axis=0)
+        points = (points - np.median(points, axis=0)) * ROUNDED.get(instance.rounding, [1])[0]
         extent = np.ptp(points, axis=0).max()
         is_fine = extent > (0 if instance.rounding == "none" else _COARSE)
         return points / extent * _FINE if is_fine else points

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.clustering.options import Options, refuse_with_start
-from ncc_jax.errors import InputError, NoSolutionError, arg
+from ncc_jax.errors import InfeasibleError, InputError, NoSolutionError, arg
 from ncc_jax.model import validate
 from ncc_jax.model.check import check_routes
 from ncc_jax.model.evaluate import as_routes
@@ -117,10 +117,19 @@ def _for_fleet(
     clock: Clock,
     start: list[np.ndarray] | None,
 ) -> RoutingSolution:
-    from ncc_jax.routing.fleets import search
+    from ncc_jax.routing.fleets import presolve, search
+    from ncc_jax.routing.fleets import proofs as proofs_for_fleets
     from ncc_jax.routing.pyvrp import whole
 
     plan = None if start is None else FleetReport(instance, start)
+    if method == "ncc" and (plain := presolve.as_plain(instance)) is not None:
+        proofs_for_fleets.fewest_vehicles(instance)  # Its errors speak of the fleet.
+        with contextlib.suppress(InfeasibleError, NoSolutionError):
+            routes = _for_alike(plain, method, options, clock, start).routes
+            if solution := check_routes(
+                instance, routes if plan is None else line_up(routes, plan.stop_vehicles)
+            ):
+                return solution
     is_ours = method == "ncc" and not whole.needed_for(instance)
     found = (search if is_ours else whole).search(instance, options, clock, plan)
     fewest = len(plan.ids) if plan is not None and plan.feasible else 0

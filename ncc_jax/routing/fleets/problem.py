@@ -315,7 +315,7 @@ def _in_rows(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
 
 
 def _usual(values: np.ndarray) -> np.ndarray:
-    """Returns the mean of each row, in which neither forbidden legs nor a few remote stops count."""
+    """Returns each row's mean, in which neither forbidden legs nor a few remote stops count."""
     rows = [row[np.isfinite(row)] for row in values]
     return np.array(
         [row.clip(0, 3 * np.quantile(row, 0.9)).mean() if len(row) else 0 for row in rows]

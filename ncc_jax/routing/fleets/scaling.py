@@ -48,7 +48,9 @@ class TimeScale:
         first = kinds.shift[:, 0].min()
         marks = np.append(opens[opens > first], closes[np.isfinite(closes)])
         self.origin = max(first, marks.min(initial=np.inf) - busy) if len(marks) else first
-        self._span = min(kinds.shift[:, 1].max(), opens.max() + busy) - self.origin
+        self._span = (
+            min(kinds.shift[:, 1].max(), opens.max(initial=self.origin) + busy) - self.origin
+        )
         self.factor = 10.0 ** math.floor(math.log10(HORIZON / 2 / (max(self._span, 0) or 1)))
         self.factor = min(self.factor, finest)
         self.origin = math.floor(self.origin * self.factor) / self.factor

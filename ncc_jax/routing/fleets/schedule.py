@@ -109,13 +109,11 @@ def cool(
 
 def _evening(annealing: Annealing, share: float) -> Evening:
     """Aims a little below the longest route, and ever less so."""
-    margin = _between(*Tuning.evening_margins, share)
-    longest = (
-        annealing.longest
-        if annealing.best is None
-        else min(annealing.best.longest, annealing.longest)
-    )
-    target = longest - margin / float(annealing.arrays.units.time)
+    longest = min(annealing.longest, annealing.best.longest if annealing.best else math.inf)
+    first, last = Tuning.evening_margins
+    unit = float(annealing.arrays.units.time)
+    margin = _between(max(first * longest * unit, last), last, share)
+    target = longest - margin / unit
     return Evening(rate=Tuning.evening, target=int(max(target, 0)), softness=float(margin))
 
 

@@ -126,6 +126,8 @@ def _refined(annealing: Annealing, options: Options, clock: Clock, work: float) 
         return _best_chain(annealing, options, clock, work)
     arrays = annealing.arrays
     annealing.arrays = arrays._replace(kinds=annealing.problem.for_evening())
+    # Leaving a stop out would shorten the longest route, and so lower the target ever further.
+    annealing.prices = np.full_like(annealing.prices, Tuning.dearest_stop)
     with clock.sparing(1 - Tuning.evening_share):
         even = _best_chain(annealing, options, clock, Tuning.evening_share * work, evens=True)
     annealing.arrays = arrays

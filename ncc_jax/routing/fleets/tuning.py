@@ -60,9 +60,9 @@ class Tuning:
     sticky_cost, ordering_share = 10.0, 0.15  # the same and the effort, to order today's routes
 
     # The longest route
-    evening = 3.0  # for a mean stop's time above the target, and more beyond that
-    evening_margins = 3.0, 0.1  # such times below the longest route, at first and at last
-    evening_cost = 0.15  # of a leg's time is charged on all routes meanwhile
+    evening = 2.0  # for a mean stop's time above the target, and more beyond that
+    evening_margins = 0.25, 0.2  # The target is lower by this share at first, and stops at last.
+    evening_cost = 0.04  # of a leg and of its time is charged on all routes meanwhile
     evening_share = 0.7  # of the effort
 
     # The schedule. A unit of work is about a visit to one stop.
@@ -74,7 +74,7 @@ class Tuning:
     longest_epoch, most_work = 0.25, 5e7  # in seconds under a time limit; and in work
     probe_work = 1e5  # in the first epoch, which measures the machine
     step_work, row_work = 40, 12  # for a step as such, and for one row of places
-    work = 3e6, 2.5e4, 6e7  # at least; for each pair of stops; and at most for the root of each
+    work = 3e6, 5e3, 1.1e7  # at least; for each pair of stops; and at most for the root of each
     routes_a_part, stops_a_part = 4, 60  # at least, for a worker
     stops_a_fixed_part, most_parts = 600, 16  # beyond two parts, without a time limit
     few_stops, brief_annealings = 30, 6  # With fewer, several brief annealings beat a slow one.

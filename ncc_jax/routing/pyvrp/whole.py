@@ -24,6 +24,7 @@ _LONGEST_LEG = 1e5  # PyVRP counts in whole numbers.
 _RATE = 1000  # for the dearest unit of distance or time, if they differ
 _BARRED = 10**4  # times the longest leg, to a stop that a vehicle must not serve
 _DEAR = 30  # longest legs. A prize grows slowly from there, or it would outweigh every penalty.
+_MOST_FIXED = 1e11  # Penalties must be able to outweigh a vehicle, and fit an int64.
 _MOST_PAIRS = 2e8  # in the tables of all kinds
 _ITERATIONS = 500, 50  # a + b * n without a gain end a search without a time limit
 
@@ -93,7 +94,11 @@ class _Model:
         scale = scaling.TimeScale(instance, times[np.isfinite(times)].max(), finest)
         rates = np.array([kinds.distance_cost / length, kinds.time_cost / scale.factor])
         money = (1 if len(np.unique(rates[rates > 0])) < 2 else _RATE) / (rates.max() or 1 / length)
-        fixed = kinds.fixed_cost * money + wants_fewest(instance) * 10 * longest * length
+        fixed = kinds.fixed_cost * money
+        fixed = (
+            fixed / max(fixed.max() / _MOST_FIXED, 1)
+            + wants_fewest(instance) * 10 * longest * length
+        )
         far = _BARRED * longest * length
         distances = np.minimum(legs * length, far).round().astype(np.int64)
         durations = scale.lasting(times).astype(np.int64)
@@ -110,13 +115,16 @@ class _Model:
             )
         cargo, capacity = self._loads(kinds)
         opens, closes = scale.windows(kinds.shift)
+        counts = np.minimum(self.vehicles.counts, self.vehicles.most)
+        if instance.fleet is None and m == 1:  # The named vehicles count toward the most too.
+            counts[-1] = self.vehicles.most - (len(rows) - 1)
         types = [
             pyvrp.VehicleType(
-                num_available=int(min(self.vehicles.counts[kind], self.vehicles.most)),
+                num_available=int(counts[kind]),
                 capacity=capacity[kind].tolist(),
                 start_depot=int(kinds.start[kind]),
                 end_depot=m if kinds.end[kind] == OPEN else int(kinds.end[kind]),
-                fixed_cost=round(min(fixed[kind], 1e15)),
+                fixed_cost=round(fixed[kind]),
                 tw_early=int(opens[kind]),
                 tw_late=int(closes[kind]),
                 shift_duration=int(scale.at_most(kinds.max_duration[kind])),
@@ -126,7 +134,7 @@ class _Model:
                 reload_depots=[int(kinds.start[kind])] * bool(kinds.reloads[kind]),
                 max_reloads=int(kinds.reloads[kind]),
             )
-            for kind in range(len(rows))
+            for kind in range(len(rows) - (counts[-1] < 1))
         ]
         dear = _DEAR * (longest * length * rates.max() * money + fixed.max())
         clients, shipments = self._stops(cargo, scale, money, dear)
@@ -135,7 +143,9 @@ class _Model:
         self.data = pyvrp.ProblemData(
             places, clients, depots, types, *map(list, zip(*tables, strict=True)), [], shipments
         )
-        most = pyvrp.PenaltyParams().max_penalty * max(rates.max() * money, 1)
+        most = pyvrp.PenaltyParams().max_penalty * max(
+            rates.max() * money, fixed.max() / _LONGEST_LEG, 1
+        )
         self.params = pyvrp.SolveParams(penalty=pyvrp.PenaltyParams(max_penalty=most))
 
     def _loads(self, kinds: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -235,5 +245,7 @@ class _Model:
         for row, (id_, drive) in enumerate(zip(plan.ids, plan.drives, strict=True)):
             nodes = plan.nodes(row)[1 : 1 + len(plan.routes[row]) + len(drive.reloads)].tolist()
             kind = self.vehicles.kind_of(id_, drive.kind)
+            if kind >= self.data.num_vehicle_types:
+                return None
             routes.append(pyvrp.Route(self.data, [activities[node] for node in nodes], kind))
         return pyvrp.Solution(self.data, routes)

@@ -140,6 +140,25 @@ def test_the_work_is_evened_out(town):
     assert len(durations) == 6 and durations.max() < 1.03 * durations.mean()
 
 
+def test_options_that_bind_nothing_take_the_plain_search(town):
+    plain = RoutingInstance(town.depot, town.points, town.weights, capacity=220, vehicles=20)
+    idle = plain.replace(
+        fleet=[Vehicle(220, 20, distance_cost=2)], time_windows=[[0, None]] * town.n
+    )
+    assert solve_routes(idle).cost == pytest.approx(2 * solve_routes(plain).length)
+
+
+@pytest.mark.parametrize(("rounding", "length"), [("dimacs", 2.8), ("milli", 2.828)])
+def test_the_plain_search_takes_the_new_roundings(rounding, length):
+    instance = RoutingInstance([0, 0], [[1, 1]] * 2, capacity=2, rounding=rounding)
+    assert solve_routes(instance).length == pytest.approx(length)
+
+
+def test_windows_that_close_long_after_the_day_change_nothing():
+    instance = RoutingInstance(**LINE, max_duration=40, time_windows=[[0, 1e6]] * 3)
+    assert solve_routes(instance).length == 60
+
+
 def test_a_perfect_fit_in_decimals_is_found():
     instance = RoutingInstance.from_distances(
         [[0, 0.1, 9], [9, 0, 0.2], [0.3, 9, 0]],
