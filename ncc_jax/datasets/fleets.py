@@ -10,7 +10,7 @@ from ncc_jax.model import validate
 from ncc_jax.model.fleet import Vehicle
 from ncc_jax.model.routing_instance import RoutingInstance
 
-FAMILIES = ("windows", "long days", "depots", "mixed", "skills", "optional")
+FAMILIES = ("windows", "long days", "depots", "mixed", "skills", "optional", "region")
 _SIDE = 200.0
 
 
@@ -22,6 +22,8 @@ def generate(family: str, n: int, seed: int) -> RoutingInstance:
     """
     validate.choice("family", family, FAMILIES)
     rng = np.random.default_rng([FAMILIES.index(family), n, seed])
+    if family == "region":
+        return _region(rng, n)
     points = landscapes.LANDSCAPES["towns"](rng, n) if seed % 2 else rng.random((n, 2))
     points = _SIDE * (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
     weights, size = (
@@ -59,6 +61,22 @@ def generate(family: str, n: int, seed: int) -> RoutingInstance:
     if family == "optional":
         options["outlier_cost"] = weights * rng.uniform(0.5, 1.5, n) * rng.choice([0.6, 1])
     return RoutingInstance(depots, points, weights, fleet=fleet, **options)
+
+
+def _region(rng: Generator, n: int) -> RoutingInstance:
+    """Returns a few towns far apart, and a few unlike trucks that are nearly full by volume."""
+    towns, k = rng.normal(0, _SIDE / 8, (12, 2)), 2 + n // 28
+    points = towns[rng.choice(12, n, p=rng.dirichlet(np.ones(12)))] + rng.normal(0, 1, (n, 2))
+    volumes = rng.lognormal(0, 1.3, n).clip(0, n / k)
+    weights = np.column_stack([volumes * rng.lognormal(0, 0.5, n), volumes]).round(2)
+    shares = rng.lognormal(0, 0.6, k)
+    sizes = np.outer(shares / shares.sum(), weights.sum(axis=0) * (1.6, 1.07))
+    rates = (shares / shares.mean()) ** 0.3
+    fleet = [Vehicle(size, distance_cost=rate) for size, rate in zip(sizes, rates, strict=True)]
+    windows = np.column_stack([np.full(n, 60), rng.choice([480, 540, 600], n)])
+    return RoutingInstance(
+        [0, 0], points, weights, fleet=fleet, time_windows=windows, service_times=12
+    )
 
 
 def _mixed(rng: Generator, capacity: float, routes: int) -> list[Vehicle]:

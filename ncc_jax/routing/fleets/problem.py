@@ -203,6 +203,12 @@ class FleetProblem:
         measures = [*zip(np.moveaxis(cargo, 2, 0), kinds.capacity.T, strict=True)]
         measures.append((np.outer([1.0, 0], np.ones(self.n)), kinds.max_stops))
         binding = [(both, most) for both, most in measures if np.isfinite(most).any()]
+        # The kernel's rough checks go by the first, so that is the tightest.
+        binding.sort(
+            key=lambda one: (
+                one[1].clip(0, one[0].sum()) @ self.vehicles.counts / (one[0].sum() or 1)
+            )
+        )
         units = [
             whole_units(both.ravel(), 0 * most.clip(0, 1), most, 2**29)
             for both, most in binding or measures[:1]

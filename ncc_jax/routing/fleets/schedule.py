@@ -74,7 +74,7 @@ def thin(annealing: Annealing, fewest: int, clock: Clock, work: float) -> None:
 
 
 def cool(
-    annealing: Annealing, clock: Clock, work: float, evens: bool = False, hot: float | None = None
+    annealing: Annealing, clock: Clock, work: float, evens: bool = False, hot: float = Tuning.hot
 ) -> None:
     """Anneals from hot to cold, in the time that is left or else in that much `work`.
 
@@ -86,7 +86,7 @@ def cool(
     """
     annealing.restart(annealing.routes)
     annealing.run(0, 0, evening=_evening(annealing, 0) if evens else NO_EVENING)
-    hot, is_strict = hot or Tuning.hot, False
+    is_strict = False
     for epoch in _epochs(clock, work):
         if clock.expired:
             return
@@ -137,7 +137,8 @@ def _between(first: float, last: float, share: float) -> float:
 
 def _epochs(clock: Clock, work: float) -> Iterator[Epoch]:
     if clock.limited:
-        fewest = max(Tuning.epochs, math.ceil(clock.left / Tuning.longest_epoch))
+        epochs = Tuning.epochs if clock.left > Tuning.brief_seconds else Tuning.fewest_epochs
+        fewest = max(epochs, math.ceil(clock.left / Tuning.longest_epoch))
         return Pace(clock, Tuning.probe_work).epochs(math.inf, fewest=fewest)
-    epochs = Tuning.epochs if work > Tuning.epochs * Tuning.probe_work else Tuning.fewest_epochs
+    epochs = Tuning.epochs if work > Tuning.brief_work else Tuning.fewest_epochs
     return even_epochs(work, max(epochs, math.ceil(work / Tuning.most_work)))

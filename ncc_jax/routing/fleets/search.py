@@ -144,27 +144,58 @@ def _refined(annealing: Annealing, options: Options, clock: Clock, work: float) 
 def _best_chain(
     annealing: Annealing, options: Options, clock: Clock, work: float, evens: bool = False
 ) -> Best | None:
-    """Anneals the routes on all workers. Those that cannot share one plan each have their own."""
-    n, routes = annealing.problem.n, annealing.routes
-    parts = int(np.clip(len(routes) // Tuning.routes_a_part, 1, annealing.parts))
+    """Anneals the routes on all workers.
+
+    With few routes, brief annealings can end far apart, by which vehicle goes where. While they do,
+    more of them are worth more than a slow one. The best is then annealed on from less heat.
+    """
+    n, k, found, done = annealing.problem.n, len(annealing.routes), list[Best](), 0.0
+    share = Tuning.trial_share
+
+    def are_scattered() -> bool:
+        values = np.array([one.longest if evens else one.cost for one in found])
+        return (
+            n < Tuning.few_stops
+            or len(found) < 2
+            or np.median(values) > values.min() * (1 + Tuning.scattered)
+        )
+
+    def anneal(chain: Annealing, effort: float, hot: float) -> Best | None:
+        schedule.cool(
+            chain, clock.part(effort / (1 - done)), work * effort / len(chains), evens, hot
+        )
+        return chain.best
+
+    def copies(count: int, parts: int) -> list[Annealing]:
+        chains = [copy.copy(annealing) for _ in range(count)]
+        for chain, rng in zip(chains, annealing.rng.spawn(count), strict=True):
+            chain.rng, chain.parts = rng, parts
+        return chains
+
+    hot = Tuning.hot_with_few if k <= Tuning.few_routes else Tuning.hot
+    if k <= Tuning.few_routes and n <= Tuning.most_tried_stops:
+        chains = copies(options.replicas, 1)
+        while (
+            done < Tuning.trials_share
+            and not clock.expired
+            and (done < Tuning.first_trials * share or are_scattered())
+        ):
+            found += filter(
+                None, side_by_side(lambda one: anneal(one, share, hot), chains, options.workers)
+            )
+            done += share
+        if found and are_scattered():
+            annealing.routes, hot = (
+                min(found, key=lambda one: one.rank(evens)).routes,
+                Tuning.reheated,
+            )
+    parts = int(np.clip(len(annealing.routes) // Tuning.routes_a_part, 1, annealing.parts))
     count = max(options.replicas // parts, 1)
-    turns = Tuning.brief_annealings if n < Tuning.few_stops else 1
-
-    def run(rng: np.random.Generator) -> list[Best]:
-        chain, found = copy.copy(annealing), []
-        chain.rng, chain.parts = rng, parts if count > 1 else annealing.parts
-        for turn in range(turns):
-            own = clock.part(1 / (turns - turn))
-            schedule.cool(chain, own, work / count / turns, evens)
-            found += [chain.best] if chain.best else []
-        return found
-
-    found = side_by_side(run, annealing.rng.spawn(count), options.workers)
-    return min(
-        (one for chain in found for one in chain),
-        key=lambda one: one.rank(evens),
-        default=None,
+    chains = copies(count, parts if count > 1 else annealing.parts)
+    found += filter(
+        None, side_by_side(lambda one: anneal(one, 1 - done, hot), chains, options.workers)
     )
+    return min(found, key=lambda one: one.rank(evens), default=None)
 
 
 def _report(problem: FleetProblem, routes: list[Route], start: FleetReport | None) -> FleetReport:

@@ -66,18 +66,25 @@ class Tuning:
     evening_share = 0.7  # of the effort
 
     # The schedule. A unit of work is about a visit to one stop.
-    hot, cold, warm = 2.0, 0.02, 0.15  # The last is where the strict part begins.
+    hot, hot_with_few = 2.0, 8.0  # With few routes, whole towns must be able to change vehicle.
+    cold, warm = 0.02, 0.15  # at the end of the strict part, and at its start
     strict_share = 0.35  # of the effort
     epochs, rounds = 60, 20  # After an epoch the routes are shared out anew.
-    fewest_epochs = 12
+    fewest_epochs, brief_seconds, brief_work = 20, 0.5, 1e7  # for an annealing of less than that
     spare_routes = 4  # that a worker may open in an epoch, beside a quarter more than it has
     longest_epoch, most_work = 0.25, 5e7  # in seconds under a time limit; and in work
     probe_work = 1e5  # in the first epoch, which measures the machine
     step_work, row_work = 40, 12  # for a step as such, and for one row of places
     work = 3e6, 5e3, 1.1e7  # at least; for each pair of stops; and at most for the root of each
-    routes_a_part, stops_a_part = 4, 60  # at least, for a worker
+    routes_a_part, stops_a_part = 6, 60  # at least, for a worker
     stops_a_fixed_part, most_parts = 600, 16  # beyond two parts, without a time limit
-    few_stops, brief_annealings = 30, 6  # With fewer, several brief annealings beat a slow one.
+
+    # Brief trials
+    few_routes, most_tried_stops = 16, 500  # With more, one annealing's luck averages out.
+    trial_share, first_trials, trials_share = 0.08, 2, 0.7  # of the effort for one, and for all
+    scattered = 0.015  # While their median is so far above the best, more follow.
+    few_stops = 30  # With fewer, they always do.
+    reheated = 0.4  # the first temperature of the annealing that goes on from the best
 
     # The first plan
     fitting_work = 3000  # for each stop, in an epoch
