@@ -159,3 +159,12 @@ def test_very_many_points_join_their_nearest_centers():
     points = problem.points.positions[:20_000]
     found = complete(problem, np.full(20_000, UNASSIGNED, np.int32), points[:500])
     np.testing.assert_array_equal(found.labels, cdist(points, points[:500]).argmin(axis=1))
+
+
+def test_a_table_of_site_costs_with_far_more_points_than_sites_takes_locks():
+    rng = np.random.default_rng(0)
+    table = np.linalg.norm(rng.random((300, 1, 2)) - rng.random((4, 2)), axis=2)
+    locked = np.where(np.arange(300) < 5, table.argmax(axis=1), -1)
+    instance = Instance.from_site_costs(table, k=4, capacity=300, locked=locked)
+    best = table[:5].max(axis=1).sum() + table[5:].min(axis=1).sum()
+    assert solve(instance).cost == pytest.approx(best)
