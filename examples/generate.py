@@ -58,6 +58,7 @@ def main(folder: Path) -> None:
     write_schools(folder, rng)
     write_zones(folder, rng)
     write_clinics(folder, rng)
+    write_orders(folder, np.random.default_rng(7))
 
 
 def write_schools(folder: Path, rng: np.random.Generator) -> None:
@@ -126,6 +127,35 @@ def write_clinics(folder: Path, rng: np.random.Generator) -> None:
     ]
     header = ["name", "latitude", "longitude", "existing", "patients", "price"]
     write(folder / "clinics.csv", header, rows)
+
+
+def write_orders(folder: Path, rng: np.random.Generator) -> None:
+    """Writes a day's orders in a town, with their windows, and the vehicles that deliver them."""
+    degrees = ((52.28, 4.78) + towns(rng, 24) * (0.0012, 0.002)).round(4)
+    hours = [("07:30", "09:30"), ("08:00", "12:00"), ("", "12:00"), ("13:00", "16:00"), ("", "")]
+    rows = [
+        (
+            f"Order {i + 1}",
+            *degrees[i],
+            10 * rng.integers(3, 22),
+            rng.integers(2, 12) / 10,
+            *hours[i % 5],
+            5 * rng.integers(2, 5),
+            "" if i % 6 else "cold",
+        )
+        for i in range(24)
+    ]
+    header = ["name", "lat", "lon", "kg", "m3", "opens", "closes", "minutes", "needs"]
+    write(folder / "orders.csv", header, rows)
+    costs = ["fixed_cost", "distance_cost"]
+    write(
+        folder / "vehicles.csv",
+        ["name", "count", "kg", "m3", *costs, "shift_start", "shift_end", "skills"],
+        [
+            ("van", 2, 900, 6, 40, 0.3, "07:00", "17:00", ""),
+            ("cooler", 1, 1800, 9, 70, 0.5, "06:30", "15:00", "cold"),
+        ],
+    )
 
 
 if __name__ == "__main__":

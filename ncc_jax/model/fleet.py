@@ -126,6 +126,10 @@ class Fleet(NamedTuple):
             **{name: column(name) for name in ("fixed_cost", "distance_cost", "time_cost")},
         )
 
+    def of_kinds(self, rows: np.ndarray) -> "Fleet":
+        """Returns some of its rows."""
+        return Fleet(*(column[rows] for column in self))
+
     @property
     def kinds(self) -> np.ndarray:
         """Each vehicle's kind."""

@@ -57,10 +57,8 @@ def obstacles(
             times = arrivals[able, index].min(), busy[able, index].min()
             found[stop] = _too_far(instance, stop, who, *times)
     for first, second in () if instance.shipments is None else instance.shipments.tolist():
-        ready, closes = (
-            instance.windows[first, 0] + instance.service[first],
-            instance.windows[second, 1],
-        )
+        ready = instance.windows[first, 0] + instance.service[first]
+        closes = instance.windows[second, 1]
         if ready > closes * (1 + TOLERANCE) and second in stops:
             detail = f"closes at {figure(closes)}, before its pickup can be done ({figure(ready)})"
             found.setdefault(second, Obstacle(UNREACHABLE, "time_windows", detail))

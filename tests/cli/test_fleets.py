@@ -89,13 +89,14 @@ def test_shipments_and_pickups_are_read(typed):
 def test_a_day_is_planned_and_then_planned_again(run):
     assert run(f"route orders.csv {DAY} --skills needs --out plan.csv").status == 0
     plan = pd.read_csv("plan.csv")
-    assert plan.vehicle[plan.needs == "cold"].tolist() == ["cooler"] * 2
+    assert plan.vehicle[plan.needs == "cold"].tolist() == ["cooler"] * 4
     assert "all are kept" in run(f"route plan.csv {DAY} --skills needs --evaluate vehicle").out
-    plan.loc[plan.name == "Garage", "kg"] = 5000
+    plan.loc[plan.name == "Order 2", "kg"] = 5000
     plan.to_csv("plan.csv", index=False)
     again = f"route plan.csv {DAY} --skills needs --previous vehicle --out second.csv"
-    assert '("Garage") cannot be served (too heavy)' in run(again).err
-    assert run(f"{again} --outlier-cost 1000 --max-moved 65%").status == 0
+    assert '("Order 2") cannot be served (too heavy)' in run(again).err
+    assert run(f"{again} --outlier-cost 1000 --max-moved 70%").status == 0
     second = pd.read_csv("second.csv")
     assert second.reason.dropna().tolist() == ["too heavy"]
-    assert (second.vehicle_2 == second.vehicle).sum() == 11
+    assert second.moved.tolist() == (second.vehicle_2 != second.vehicle).tolist()
+    assert second.kg[second.moved].sum() <= 0.7 * second.kg.sum()

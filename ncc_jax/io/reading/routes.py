@@ -48,6 +48,8 @@ def build(
         raise InputError(f"{arg('distance_column')} has no meaning without {arg('distances')}.")
     elif points.axes is not None:
         unit = "km" if points.axes.globe else systems.length_unit(sites.measured_system(points))
+    if reading.duration_column is not None and options.get("durations") is None:
+        raise InputError(f"{arg('duration_column')} has no meaning without {arg('durations')}.")
     if options.get("speed") is not None:
         if unit in SECONDS:
             raise InputError(f"The legs are times already, so {arg('speed')} has no meaning.")

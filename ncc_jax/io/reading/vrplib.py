@@ -23,19 +23,8 @@ _ROUNDING = {
     "EXACT_2D": "none",
     "EXPLICIT": "none",
 }
-_TYPES = (
-    "CVRP",
-    "VRP",
-    "ACVRP",
-    "DCVRP",
-    "HFVRP",
-    "MDVRP",
-    "VRPTW",
-    "CVRPTW",
-    "MDVRPTW",
-    "SDVRPTW",
-    "PCVRPTW",
-)
+_TYPES = ("CVRP", "VRP", "ACVRP", "DCVRP", "HFVRP", "MDVRP")
+_WITH_WINDOWS = ("VRPTW", "CVRPTW", "MDVRPTW", "SDVRPTW", "PCVRPTW")
 _SECTIONS = {  # the numbers for each node
     "NODE_COORD_SECTION": 2,
     "DISPLAY_DATA_SECTION": 2,
@@ -191,8 +180,8 @@ def _by_node(section: str, rows: Any, lines: list[str]) -> np.ndarray:
 
 
 def _refuse_variants(fields: dict[str, Any], has_weights: bool) -> None:
-    if fields.get("type", "CVRP") not in _TYPES:
-        raise InputError(f"not supported: TYPE {fields['type']}. These are: {', '.join(_TYPES)}.")
+    if fields.get("type", "CVRP") not in (types := (*_TYPES, *_WITH_WINDOWS)):
+        raise InputError(f"not supported: TYPE {fields['type']}. These are: {', '.join(types)}.")
     if "edge_weight_type" not in fields:
         raise InputError("EDGE_WEIGHT_TYPE is missing.")
     if fields["edge_weight_type"] not in _ROUNDING:

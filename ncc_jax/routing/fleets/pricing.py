@@ -53,26 +53,14 @@ class Tour(NamedTuple):
     @classmethod
     def empty(cls, ints: Array, floats: Array, measures: int, load: Array, time: Array) -> "Tour":
         """Returns arrays for routes without stops, with penalties on their `load` and `time`."""
-        whole = (
-            "kind",
-            "size",
-            "duration",
-            "strangers",
-            "moved",
-            "movers",
-            "faults",
-            "is_touched",
-            "day",
-        )
         real = "distance", "offset", "distance_cost", "time_cost", "fixed_cost"
-        return cls(
+        usual: dict[str, Any] = {name: floats if name in real else ints for name in cls._fields}
+        return cls(**usual)._replace(
             loads=[ints] * measures,
             capacity=[ints] * measures,
             bill=Bill(floats, floats, floats),
             load_penalty=load,
             time_penalty=time,
-            **dict.fromkeys(whole, ints),
-            **dict.fromkeys(real, floats),
         )
 
     def driven_by(self, kind: Kinds) -> "Tour":

@@ -4,24 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.model import geometry, neighbours
+from ncc_jax.model import geometry
 from ncc_jax.model.fleet import OPEN
 from ncc_jax.model.instance import TOLERANCE
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.units import whole_units
 from ncc_jax.prepare import pad_rows, padded_size
-from ncc_jax.routing.fleets import scaling
-from ncc_jax.routing.fleets.arrays import FleetArrays, Kinds, Stops, Table, Units
+from ncc_jax.routing.fleets.arrays import FleetArrays, Kinds, Stops, Units
+from ncc_jax.routing.fleets.leg_tables import LegTables, in_rows
+from ncc_jax.routing.fleets.scaling import TimeScale
 from ncc_jax.routing.fleets.segments import Segment
-from ncc_jax.routing.fleets.tuning import ANCHORS, WIDTH, Tuning
+from ncc_jax.routing.fleets.tuning import WIDTH, Tuning
 from ncc_jax.routing.fleets.vehicles import Vehicles
 from ncc_jax.routing.problem import slots
 from ncc_jax.runtime.programs import on_cpu
-
-_NEIGHBOURS = Tuning.depth * WIDTH // 2
-_NO_ROUTE = (
-    1e3  # times the longest usual leg. A longer one counts as that, to keep the others' digits.
-)
 
 
 class FleetProblem:
@@ -50,13 +46,11 @@ class FleetProblem:
             layout = geometry.embed(instance.distances)
         self.order = KDTree(layout[m:], leafsize=2).indices
         self.positions = layout[m + self.order] - layout[:m].mean(axis=0)
-        self.size, self.width = (
-            slots(n + self.vehicles.most + 1),
-            padded_size(len(rows) + 1, 256, 64),
-        )
-        self._kinds = type(instance.kinds)(*(column[rows] for column in instance.kinds))
-        distances, times = self._tables()
-        near, earlier, later = self._neighbours()
+        self.size = slots(n + self.vehicles.most + 1)
+        self.width = padded_size(len(rows) + 1, 256, 64)
+        self._kinds = instance.kinds.of_kinds(rows)
+        self._legs = legs = LegTables(instance, self.order, self._kinds)
+        near, earlier, later = legs.neighbours()
         self._measure(later)
         deliveries, pickups, capacity = self._loads()
         self.required, self.prices = self._prices()
@@ -68,7 +62,7 @@ class FleetProblem:
         stops = Stops(
             deliveries=tuple(map(self._padded, deliveries)),
             pickups=pickups and tuple(map(self._padded, pickups)),
-            visit=None if times is None else self._visits(),
+            visit=None if legs.scale is None else self._visits(legs.scale),
             required=pad_rows(self.required, self.size),
             needs=needs,
             home=self._padded(home, -1),
@@ -77,106 +71,29 @@ class FleetProblem:
         )
         units = Units(
             loads=tuple(np.float32(1 / max(one, 1)) for one in self._mean_loads),
-            time=np.float32(
-                1 if times is None else 1 / max(self._stop_time * self.scale.factor, 1)
-            ),
+            time=np.float32(1 / max(self._stop_time * legs.scale.factor, 1) if legs.scale else 1),
             moved=np.float32(1 / max(self.moving.mean(), 1)),
         )
         arrays = FleetArrays(
             n=np.int32(n),
             side=np.int32(n + m + 1),
             n_kinds=np.int32(len(rows)),
-            distances=distances,
-            times=times,
+            distances=legs.distances,
+            times=legs.times,
             stops=stops,
             kinds=self._kernel_kinds(capacity),
             units=units,
             suits=suits,
             near=self._padded(np.column_stack([np.arange(n), near[:, : WIDTH - 1]])),
-            beside=self._padded(_in_rows(earlier, later)).reshape(-1, WIDTH),
+            beside=self._padded(in_rows(earlier, later)).reshape(-1, WIDTH),
             priorities=pad_rows(self._priorities(), self.size).ravel(),
             move_cost=np.float32(Tuning.move_cost),
-            shortcut=np.float32(self._shortcut(later)),
+            shortcut=np.float32(legs.shortcut(later) / self._leg),
         )
         self.arrays = on_cpu(arrays)
 
     def _padded(self, values: np.ndarray, fill: int = 0) -> np.ndarray:
         return pad_rows(values.astype(np.int32), self.size, fill)
-
-    def _tables(self) -> tuple[Table, Table | None]:
-        """Returns the distances; and the times, if they can matter."""
-        instance, kinds, n = self.instance, self._kinds, self.n
-        nodes = np.append(instance.n_depots + self.order, np.arange(instance.n_depots))
-        sample = np.append(nodes[:: 1 + n // 200], nodes[n:])
-        usual = geometry.longest(instance.travel(sample[:, None], nodes)[0])
-        flat, self._distances = scaling.new_table(len(nodes) + 1, np.float32)
-        longest, self._has_forbidden = 0.0, False
-        for rows, (legs, times) in scaling.leg_blocks(instance, nodes):
-            self._distances[rows, :-1] = np.where(
-                np.isinf(legs), 2, np.minimum(legs / usual, _NO_ROUTE)
-            )
-            longest = times.max(
-                initial=longest, where=np.isfinite(times) & (legs < _NO_ROUTE * usual)
-            )
-            self._has_forbidden |= bool(np.isinf(legs).any())
-        self._length, self._longest, self._legs = usual, longest, None
-        limits = np.concatenate([instance.windows[:, 1], kinds.shift[:, 1], kinds.max_duration])
-        is_timed = np.isfinite(limits).any() or kinds.time_cost.any() or self._has_forbidden
-        if not is_timed and instance.objective == "cost":
-            return self._both_ways(flat, self._distances), None
-        self.scale = scaling.TimeScale(instance, longest)
-        flat_times, self._legs = scaling.new_table(len(nodes) + 1, np.int32)
-        for rows, (_, times) in scaling.leg_blocks(instance, nodes):
-            self._legs[rows, :-1] = self.scale.lasting(times)
-        return self._both_ways(flat, self._distances), self._both_ways(flat_times, self._legs)
-
-    def _both_ways(self, flat: np.ndarray, square: np.ndarray) -> Table:
-        square[-1] = square[:, -1]
-        onward = on_cpu(flat)
-        if np.array_equal(square, square.T):
-            return Table(onward, onward)
-        back, turned = scaling.new_table(len(square), square.dtype.type)
-        turned[:] = square.T
-        return Table(onward, on_cpu(back))
-
-    def _neighbours(self) -> tuple[np.ndarray, ...]:
-        """Returns (n, neighbours) lists. A leg that forces a wait counts as longer."""
-        n, distances = self.n, self._distances[: self.n, : self.n]
-
-        def lists(rows_of: Any) -> np.ndarray:
-            found = neighbours.by_table(rows_of, n, _NEIGHBOURS + 1)
-            return neighbours.others(found, _NEIGHBOURS)
-
-        if self._legs is None or self.instance.time_windows is None:
-            later = lists(lambda rows: distances[rows])
-            is_symmetric = self.instance.distances is None
-            return later, later if is_symmetric else lists(lambda rows: distances.T[rows]), later
-        times, opens, closes = (
-            self._legs[:n, :n],
-            *self.scale.windows(self.instance.windows[self.order]),
-        )
-        service = self.scale.lasting(self.instance.service[self.order])
-        sample = slice(None, None, 1 + n // 100)
-        is_real = times[sample] <= self.scale.end
-        rate = distances[sample][is_real].sum() / max(times[sample][is_real].sum(dtype=float), 1)
-
-        def apart(first: Any, second: Any, legs: np.ndarray, time: np.ndarray) -> np.ndarray:
-            time = time + service[first]
-            wait = (opens[second] - closes[first] - time).clip(0).astype(np.float32)
-            late = (opens[first] + time - closes[second]).clip(0).astype(np.float32)
-            return legs + np.float32(rate) * (Tuning.wait_weight * wait + Tuning.late_weight * late)
-
-        def onward(rows: np.ndarray) -> np.ndarray:
-            found = apart(rows[:, None], slice(None), distances[rows], times[rows])
-            found[np.arange(len(rows)), rows] = -1
-            return found
-
-        def back(rows: np.ndarray) -> np.ndarray:
-            found = apart(slice(None), rows[:, None], distances.T[rows], times.T[rows])
-            found[np.arange(len(rows)), rows] = -1
-            return found
-
-        return lists(lambda rows: np.minimum(onward(rows), back(rows))), lists(back), lists(onward)
 
     def _measure(self, later: np.ndarray) -> None:
         """Estimates a plan's mean leg, with the trips to the depots, and from it the units."""
@@ -223,8 +140,8 @@ class FleetProblem:
         costs[self.vehicles.locks[self.order] >= 0] = np.inf
         alone = (
             kinds.fixed_cost
-            + kinds.distance_cost * 3 * self._length
-            + kinds.time_cost * 3 * (self._longest + self._stop_time)
+            + kinds.distance_cost * 3 * self._legs.length
+            + kinds.time_cost * 3 * (self._legs.longest + self._stop_time)
         )
         self.first_price = min(alone.max() / self.unit + Tuning.first_absence, Tuning.dearest_stop)
         required = np.isinf(costs)
@@ -250,28 +167,26 @@ class FleetProblem:
         units = whole_units(weights, 0 * most, most, 2**29)
         return units.weights * (self.previous >= 0), int(units.most[0])
 
-    def _visits(self) -> Segment:
-        service = self.scale.lasting(self.instance.service[self.order])
-        opens, closes = self.scale.windows(self.instance.windows[self.order])
+    def _visits(self, scale: TimeScale) -> Segment:
+        service = scale.lasting(self.instance.service[self.order])
+        opens, closes = scale.windows(self.instance.windows[self.order])
         return Segment(self._padded(service), None, self._padded(opens), self._padded(closes))
 
     def _kernel_kinds(self, capacity: list[np.ndarray]) -> Kinds:
         kinds, n, nowhere = self._kinds, self.n, self.instance.n_depots
         opens = closes = day = np.zeros(len(kinds.start))
         time_cost = kinds.time_cost / self.unit
-        if self._legs is not None:
-            (opens, closes), day = (
-                self.scale.windows(kinds.shift),
-                self.scale.at_most(kinds.max_duration),
-            )
-            time_cost = time_cost / self.scale.factor
+        if (scale := self._legs.scale) is not None:
+            opens, closes = scale.windows(kinds.shift)
+            day = scale.at_most(kinds.max_duration)
+            time_cost = time_cost / scale.factor
         # Where driving is free, shorter routes still leave more room.
         is_free = (kinds.distance_cost == 0) & (kinds.time_cost == 0)
         rate = np.where(is_free, Tuning.free_distance / self._leg, kinds.distance_cost / self.unit)
         found = Kinds(
             capacity=tuple(one.astype(np.int32) for one in capacity),
             day=day.astype(np.int32),
-            distance_cost=(rate * self._length).astype(np.float32),
+            distance_cost=(rate * self._legs.length).astype(np.float32),
             time_cost=time_cost.astype(np.float32),
             fixed_cost=(kinds.fixed_cost / self.unit)
             .clip(0, Tuning.dearest_stop)
@@ -288,36 +203,18 @@ class FleetProblem:
         costs = np.full(self.width, Tuning.evening_cost, np.float32)
         return self.arrays.kinds._replace(
             fixed_cost=0 * costs,
-            distance_cost=costs * np.float32(self._length / self._leg),
+            distance_cost=costs * np.float32(self._legs.length / self._leg),
             time_cost=costs * np.float32(self.arrays.units.time),
         )
 
     def _priorities(self) -> np.ndarray:
         """Returns (n, orders) ranks from 0 to 1. The highest is inserted first."""
         n, (opens, closes) = self.n, self.instance.windows[self.order].T
-        away, cargo = (
-            self._distances[n:-1, :n].min(axis=0),
-            self.instance.cargo[:2, self.order].max(axis=0),
-        )
+        away, cargo = self._legs.from_depot, self.instance.cargo[:2, self.order].max(0)
         heavy = (cargo / cargo.mean(axis=0).clip(1e-300)).max(axis=1)
         keys = np.zeros(n), heavy, away, -away, opens - closes, -opens, closes, np.zeros(n)
         ranks = [np.unique(one, return_inverse=True)[1] for one in keys]
         return np.column_stack([one / max(one.max(), 1) for one in ranks]).astype(np.float32)
-
-    def _shortcut(self, later: np.ndarray) -> float:
-        """Returns about the most by which inserting some stops can make a route cheaper."""
-        if self._has_forbidden:
-            return 1e30
-        legs, stops, (first, second) = self._distances, np.arange(self.n), later[:, :2].T
-        savings = (legs[first, second] - legs[first, stops] - legs[stops, second]).clip(0)
-        return 4 * float(savings.mean()) * self._length / self._leg
-
-
-def _in_rows(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-    """Returns (n, depth, WIDTH) both lists side by side, with a gap for the anchors."""
-    half = WIDTH // 2
-    ranks = np.insert(np.arange(_NEIGHBOURS - ANCHORS), half - ANCHORS, [0] * ANCHORS)
-    return np.dstack([one[:, ranks].reshape(len(one), -1, half) for one in (earlier, later)])
 
 
 def _usual(values: np.ndarray) -> np.ndarray:

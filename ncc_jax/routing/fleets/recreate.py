@@ -127,12 +127,8 @@ class _Places:
 
 def _costs(routes: Routes, stop: Array, nodes: Array, route: Array) -> Array:
     """Returns what a stop adds behind each of some nodes, which are on these routes."""
-    arrays, node, tour, whole = (
-        routes.arrays,
-        read(routes.nodes, nodes),
-        read(routes.tours, route),
-        None,
-    )
+    arrays, whole = routes.arrays, None
+    node, tour = read(routes.nodes, nodes), read(routes.tours, route)
     deliveries = read(arrays.stops.deliveries, stop)
     if routes.board is None:
         peaks = list(map(jnp.add, tour.loads, deliveries))

@@ -33,12 +33,8 @@ class Ruin:
         self._routes, self._n = routes, routes.arrays.n
         self.stops = Cell(jnp.zeros(WIDTH, jnp.int32))
         self.anchors = Cell(jnp.full(WIDTH, origin))
-        self.count, self.were_out, self._has_idle, self.hoped = (
-            Cell(0),
-            Cell(0),
-            Cell(False),
-            Cell(0.0),
-        )
+        self.count, self.were_out, self.hoped = Cell(0), Cell(0), Cell(0.0)
+        self._has_idle = Cell(False)
         two_opt(routes, origin, allowed, mix(seed, _TWO_OPT))
         route, idle = routes.nodes.route[origin], self._idle_kind(origin, mix(seed, _IDLE))
         own, sizes = routes.tours.kind[route], routes.arrays.kinds.capacity[0]
@@ -192,11 +188,8 @@ class Ruin:
         gap, kind = self.anchors[WIDTH // 2 - ANCHORS], routes.tours.kind[route]
         # Going round from the gap, what is too much comes to lie beside it.
         last = jnp.where(routes.nodes.route[gap] == route, gap, head)
-        node, room, is_done = (
-            Cell(routes.nodes.after[last]),
-            Cell(arrays.kinds.capacity[0][kind]),
-            Cell(False),
-        )
+        node, is_done = Cell(routes.nodes.after[last]), Cell(False)
+        room = Cell(arrays.kinds.capacity[0][kind])
 
         @while_(lambda: ~is_done.value & (self.count.value < WIDTH))
         def _() -> None:

@@ -1,33 +1,14 @@
-"""Times as whole numbers, and the tables of all legs."""
+"""Times as whole numbers."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.prepare import padded_size
 from ncc_jax.routing.fleets.segments import HORIZON
 
-_PAIRS_AT_ONCE = 1 << 20
 _NOISE = 1e-4  # of a unit, by which float64 may miss a whole number
-
-
-def leg_blocks(instance: RoutingInstance, nodes: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-    """Yields some rows at a time, and their (2, rows, all) distances and times among `nodes`."""
-    count = max(_PAIRS_AT_ONCE // len(nodes), 1)
-    for first in range(0, len(nodes), count):
-        rows = slice(first, min(first + count, len(nodes)))
-        yield rows, instance.travel(nodes[rows, None], nodes)
-
-
-def new_table(side: int, kind: type) -> tuple[np.ndarray, np.ndarray]:
-    """Returns a flat, padded table of zeros that JAX can use in place; and a square view of it."""
-    size = padded_size(side * side, 2**21, 4)
-    room: np.ndarray = np.zeros(size + 16, kind)
-    flat = room[-room.ctypes.data % 64 // 4 :][:size]
-    return flat, flat[: side * side].reshape(side, side)
 
 
 class TimeScale:
@@ -36,26 +17,33 @@ class TimeScale:
     All rounding is to the safe side. Times beyond what any route can reach are cut off.
 
     Args:
-        longest: the longest time of a leg that is not forbidden.
+        usual, longest: the longest time of a leg, without and with a few far longer ones.
         finest: the most units to cut the instance's into.
     """
 
-    def __init__(self, instance: RoutingInstance, longest: float, finest: float = math.inf) -> None:
-        kinds = instance.kinds
+    def __init__(
+        self, instance: RoutingInstance, usual: float, longest: float, finest: float = math.inf
+    ) -> None:
+        kinds, service = instance.kinds, instance.service
         opens, closes = np.vstack([instance.windows, kinds.shift]).T
-        legs = instance.n + 1 + min(kinds.reloads.max(), instance.n)
-        busy = min(instance.service.sum() + legs * longest, kinds.max_duration.max())
-        first = kinds.shift[:, 0].min()
+        reloads, first = min(kinds.reloads.max(), instance.n), kinds.shift[:, 0].min()
+
+        def busy(stops: np.ndarray) -> float:
+            """Returns the most that a route through these stops can take without waiting."""
+            driving = 2 * longest + (np.count_nonzero(stops) + reloads) * usual
+            return min(service[stops].sum() + service.max() + driving, kinds.max_duration.max())
+
         marks = np.append(opens[opens > first], closes[np.isfinite(closes)])
-        self.origin = max(first, marks.min(initial=np.inf) - busy) if len(marks) else first
-        self._span = (
-            min(kinds.shift[:, 1].max(), opens.max(initial=self.origin) + busy) - self.origin
-        )
-        self.factor = 10.0 ** math.floor(math.log10(HORIZON / 2 / (max(self._span, 0) or 1)))
+        whole, legs = busy(np.ones(instance.n, bool)), instance.n + 1 + reloads
+        self.origin = max(first, marks.min() - whole) if len(marks) else first
+        after_marks = marks.max(initial=first) + busy(np.isinf(instance.windows[:, 1]))
+        last = min(kinds.shift[:, 1].max(), opens.max(initial=self.origin) + whole, after_marks)
+        span = max(last - self.origin, 0)
+        self.factor = 10.0 ** math.floor(math.log10(HORIZON / 2 / (span or 1)))
         self.factor = min(self.factor, finest)
         self.origin = math.floor(self.origin * self.factor) / self.factor
         # With this much, the legs of a route that just fits do not add up to more.
-        self.end = math.ceil(max(self._span, 0) * self.factor) + legs + instance.n + 2
+        self.end = math.ceil(span * self.factor) + legs + instance.n + 2
         self._noise = _NOISE + 4 * np.spacing(self.origin) * self.factor
 
     def lasting(self, times: Any) -> np.ndarray:

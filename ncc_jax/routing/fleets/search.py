@@ -1,19 +1,16 @@
-"""The method "ncc" for fleets: a first plan, and then chains of annealings side by side."""
-
-import copy
+"""The method "ncc" for fleets: a first plan, the fewest vehicles, and the refinement."""
 
 import numpy as np
 
 from ncc_jax.clustering.options import Options
 from ncc_jax.model.fleet_report import FleetReport
 from ncc_jax.model.routing_instance import RoutingInstance
-from ncc_jax.routing.fleets import proofs, schedule
+from ncc_jax.routing.fleets import chains, proofs, schedule
 from ncc_jax.routing.fleets.annealing import Annealing, Best, Route
 from ncc_jax.routing.fleets.problem import FleetProblem
 from ncc_jax.routing.fleets.tuning import Tuning
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import prepare_all
-from ncc_jax.runtime.workers import REPLICAS, side_by_side
 
 
 def wants_fewest(instance: RoutingInstance) -> bool:
@@ -31,7 +28,7 @@ def search(
     """
     fewest, problem = proofs.fewest_vehicles(instance), FleetProblem(instance)
     routes, work = _first_routes(problem, start), schedule.usual_work(instance.n)
-    rng, parts = np.random.default_rng(options.seed), _parts(instance.n, options)
+    rng, parts = np.random.default_rng(options.seed), chains.most_parts(instance.n, options)
     annealing = Annealing(problem, routes, rng, parts, options.workers)
     prepare_all([annealing.call], clock)
     clock.report("Fitting the fleet", 0)
@@ -65,46 +62,21 @@ def search(
     return found
 
 
-def _parts(n: int, options: Options) -> int:
-    """Returns the most workers that share one plan. Without a time limit the cores do not count."""
-    if options.time_limit is None:
-        return int(
-            np.clip(
-                n // Tuning.stops_a_part,
-                1,
-                np.clip(n // Tuning.stops_a_fixed_part, REPLICAS, Tuning.most_parts),
-            )
-        )
-    return int(np.clip(n // Tuning.stops_a_part, 1, options.replicas))
-
-
 def _first_routes(problem: FleetProblem, start: FleetReport | None) -> list[Route]:
     """Returns the routes of a start; or else each vehicle's locked and previous stops, by time."""
-    instance, vehicles, places = problem.instance, problem.vehicles, problem.order.argsort()
+    instance, vehicles, routes = problem.instance, problem.vehicles, []
     if start is not None:
-        routes = [
-            Route(
-                places[
-                    stops[
-                        (start.labels[stops] == row)
-                        & (start.order[stops] == 1 + np.arange(len(stops)))
-                    ]
-                ],
-                vehicles.kind_of(id_, drive.kind),
-            )
-            for row, (id_, stops, drive) in enumerate(
-                zip(start.ids, start.routes, start.drives, strict=True)
-            )
-        ]
+        places = problem.order.argsort()
+        for row, (stops, drive) in enumerate(zip(start.routes, start.drives, strict=True)):
+            turns = 1 + np.arange(len(stops))
+            is_last_visit = (start.labels[stops] == row) & (start.order[stops] == turns)
+            kind = vehicles.kind_of(start.ids[row], drive.kind)
+            routes.append(Route(places[stops[is_last_visit]], kind))
     else:
         home = np.asarray(problem.arrays.stops.home)[: instance.n]
-        by_time = (
-            np.minimum(instance.windows[problem.order], 1e300).sum(axis=1).argsort(kind="stable")
-        )
-        routes = [
-            Route(by_time[home[by_time] == kind], kind)
-            for kind in np.unique(home[home >= 0]).tolist()
-        ]
+        by_time = instance.windows[problem.order].clip(0, 1e300).sum(axis=1).argsort(kind="stable")
+        for kind in np.unique(home[home >= 0]).tolist():
+            routes.append(Route(by_time[home[by_time] == kind], kind))
     routes = [route for route in routes if len(route.stops)]
     routes.sort(key=lambda route: (route.kind not in vehicles.locks, -len(route.stops)))
     return routes[: vehicles.most]
@@ -123,79 +95,20 @@ def _order_previous(annealing: Annealing, clock: Clock, work: float) -> None:
 def _refined(annealing: Annealing, options: Options, clock: Clock, work: float) -> Best | None:
     """Returns the best plan of all chains."""
     if annealing.problem.instance.objective == "cost":
-        return _best_chain(annealing, options, clock, work)
+        return chains.best(annealing, options, clock, work)
     arrays = annealing.arrays
     annealing.arrays = arrays._replace(kinds=annealing.problem.for_evening())
     # Leaving a stop out would shorten the longest route, and so lower the target ever further.
     annealing.prices = np.full_like(annealing.prices, Tuning.dearest_stop)
     with clock.sparing(1 - Tuning.evening_share):
-        even = _best_chain(annealing, options, clock, Tuning.evening_share * work, evens=True)
+        even = chains.best(annealing, options, clock, Tuning.evening_share * work, evens=True)
     annealing.arrays = arrays
     if even is None:
         return None
     day = np.minimum(arrays.kinds.day, np.int32(even.longest))
-    annealing.arrays, annealing.routes = (
-        arrays._replace(kinds=arrays.kinds._replace(day=day)),
-        even.routes,
-    )
-    return _best_chain(annealing, options, clock, (1 - Tuning.evening_share) * work) or even
-
-
-def _best_chain(
-    annealing: Annealing, options: Options, clock: Clock, work: float, evens: bool = False
-) -> Best | None:
-    """Anneals the routes on all workers.
-
-    With few routes, brief annealings can end far apart, by which vehicle goes where. While they do,
-    more of them are worth more than a slow one. The best is then annealed on from less heat.
-    """
-    n, k, found, done = annealing.problem.n, len(annealing.routes), list[Best](), 0.0
-    share = Tuning.trial_share
-
-    def are_scattered() -> bool:
-        values = np.array([one.longest if evens else one.cost for one in found])
-        return (
-            n < Tuning.few_stops
-            or len(found) < 2
-            or np.median(values) > values.min() * (1 + Tuning.scattered)
-        )
-
-    def anneal(chain: Annealing, effort: float, hot: float) -> Best | None:
-        schedule.cool(
-            chain, clock.part(effort / (1 - done)), work * effort / len(chains), evens, hot
-        )
-        return chain.best
-
-    def copies(count: int, parts: int) -> list[Annealing]:
-        chains = [copy.copy(annealing) for _ in range(count)]
-        for chain, rng in zip(chains, annealing.rng.spawn(count), strict=True):
-            chain.rng, chain.parts = rng, parts
-        return chains
-
-    hot = Tuning.hot_with_few if k <= Tuning.few_routes else Tuning.hot
-    if k <= Tuning.few_routes and n <= Tuning.most_tried_stops:
-        chains = copies(options.replicas, 1)
-        while (
-            done < Tuning.trials_share
-            and not clock.expired
-            and (done < Tuning.first_trials * share or are_scattered())
-        ):
-            found += filter(
-                None, side_by_side(lambda one: anneal(one, share, hot), chains, options.workers)
-            )
-            done += share
-        if found and are_scattered():
-            annealing.routes, hot = (
-                min(found, key=lambda one: one.rank(evens)).routes,
-                Tuning.reheated,
-            )
-    parts = int(np.clip(len(annealing.routes) // Tuning.routes_a_part, 1, annealing.parts))
-    count = max(options.replicas // parts, 1)
-    chains = copies(count, parts if count > 1 else annealing.parts)
-    found += filter(
-        None, side_by_side(lambda one: anneal(one, 1 - done, hot), chains, options.workers)
-    )
-    return min(found, key=lambda one: one.rank(evens), default=None)
+    annealing.arrays = arrays._replace(kinds=arrays.kinds._replace(day=day))
+    annealing.routes = even.routes
+    return chains.best(annealing, options, clock, (1 - Tuning.evening_share) * work) or even
 
 
 def _report(problem: FleetProblem, routes: list[Route], start: FleetReport | None) -> FleetReport:

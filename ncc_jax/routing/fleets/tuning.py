@@ -28,10 +28,8 @@ class Tuning:
     bold_share, boldness = 0.3, 4.0  # serve optional stops at up to so many times their price
     opening_share = 0.06  # put their first stop on an idle vehicle, whatever that costs
     exchange_share = 0.4  # give a route another kind of vehicle
-    swap_share, far_swap_share = (
-        0.4,
-        0.3,
-    )  # of those swap it with a route's; and of those, a far one
+    swap_share = 0.4  # of those swap it with another route's
+    far_swap_share = 0.3  # and of those, with that of a route anywhere
     resizing_share = 0.7  # of the others also merge two routes, or split one
     kind_draws = 6  # to find a kind that is idle and suits the stop
     missing_share = 0.7  # start at a required stop that is out, while there is one

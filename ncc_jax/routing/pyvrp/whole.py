@@ -79,7 +79,7 @@ class _Model:
     def __init__(self, pyvrp: Any, instance: RoutingInstance, cause: str) -> None:
         self._pyvrp, self._instance, self.vehicles = pyvrp, instance, Vehicles(instance)
         n, m, rows = instance.n, instance.n_depots, self.vehicles.rows
-        kinds = type(instance.kinds)(*(column[rows] for column in instance.kinds))
+        kinds = instance.kinds.of_kinds(rows)
         locks = self.vehicles.locks
         suits = kinds.skilled & ((locks < 0) | (locks == np.arange(len(rows))[:, None]))
         barred, profiles = np.unique(~suits, axis=0, return_inverse=True)
@@ -90,15 +90,13 @@ class _Model:
         )
         longest = geometry.longest(legs)
         length = 10.0 ** math.ceil(math.log10(_LONGEST_LEG / longest))
-        finest = 10.0 ** math.ceil(math.log10(_LONGEST_LEG / geometry.longest(times)))
-        scale = scaling.TimeScale(instance, times[np.isfinite(times)].max(), finest)
+        finest = 10.0 ** math.ceil(math.log10(_LONGEST_LEG / (usual := geometry.longest(times))))
+        scale = scaling.TimeScale(instance, usual, times[np.isfinite(times)].max(), finest)
         rates = np.array([kinds.distance_cost / length, kinds.time_cost / scale.factor])
         money = (1 if len(np.unique(rates[rates > 0])) < 2 else _RATE) / (rates.max() or 1 / length)
         fixed = kinds.fixed_cost * money
-        fixed = (
-            fixed / max(fixed.max() / _MOST_FIXED, 1)
-            + wants_fewest(instance) * 10 * longest * length
-        )
+        fixed /= max(fixed.max() / _MOST_FIXED, 1)
+        fixed += wants_fewest(instance) * 10 * longest * length
         far = _BARRED * longest * length
         distances = np.minimum(legs * length, far).round().astype(np.int64)
         durations = scale.lasting(times).astype(np.int64)

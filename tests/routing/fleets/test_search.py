@@ -18,7 +18,7 @@ from ncc_jax import (
     solve_routes,
 )
 from ncc_jax.datasets.fleets import generate
-from ncc_jax.routing.fleets import annealing, schedule, steps
+from ncc_jax.routing.fleets import annealing, chains, schedule, steps
 from ncc_jax.routing.fleets.problem import FleetProblem
 from ncc_jax.routing.fleets.tuning import Tuning
 from ncc_jax.runtime.programs import KERNEL_OPTIONS
@@ -46,16 +46,15 @@ def test_a_seed_repeats_its_answer_on_any_number_of_workers(town):
 
 @pytest.mark.parametrize("workers", [1, 4])
 def test_a_time_limit_gives_each_worker_a_job(workers, town, monkeypatch):
-    most, run = [0], annealing.Annealing.run
+    jobs, side_by_side = [], chains.side_by_side
 
-    def counted(chain, *arguments, **options):
-        most.append((id(chain), chain.parts))
-        return run(chain, *arguments, **options)
+    def counted(cool, each, threads):
+        jobs.append(sum(chain.parts for chain in each))
+        return side_by_side(cool, each, threads)
 
-    monkeypatch.setattr(annealing.Annealing, "run", counted)
+    monkeypatch.setattr(chains, "side_by_side", counted)
     assert evaluate(town, solve_routes(town, time_limit=0.5, workers=workers)).feasible
-    first, *_ = chains = dict(most[1:])
-    assert sum(parts for chain, parts in chains.items() if chain != first) == workers
+    assert set(jobs) == {workers}
 
 
 def test_the_kernel_sums_what_evaluate_does(town):
@@ -157,6 +156,14 @@ def test_the_plain_search_takes_the_new_roundings(rounding, length):
 def test_windows_that_close_long_after_the_day_change_nothing():
     instance = RoutingInstance(**LINE, max_duration=40, time_windows=[[0, 1e6]] * 3)
     assert solve_routes(instance).length == 60
+
+
+def test_a_stand_in_for_no_route_leaves_the_times_exact():
+    seconds = np.full((301, 301), 900.5)
+    seconds[7, 9] = 999_999
+    windows = np.repeat([[0, 900.5], [1801, 1801]], 150, axis=0)
+    instance = RoutingInstance.from_distances(seconds, vehicles=150, time_windows=windows)
+    assert FleetProblem(instance).arrays.stops.visit.earliest.max() % 18010 == 0
 
 
 def test_a_perfect_fit_in_decimals_is_found():
