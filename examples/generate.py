@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import vrplib
@@ -59,6 +60,7 @@ def main(folder: Path) -> None:
     write_zones(folder, rng)
     write_clinics(folder, rng)
     write_orders(folder, np.random.default_rng(7))
+    write_town(folder, np.random.default_rng(7))
 
 
 def write_schools(folder: Path, rng: np.random.Generator) -> None:
@@ -156,6 +158,49 @@ def write_orders(folder: Path, rng: np.random.Generator) -> None:
             ("cooler", 1, 1800, 9, 70, 0.5, "06:30", "15:00", "cold"),
         ],
     )
+
+
+def write_town(folder: Path, rng: np.random.Generator) -> None:
+    """Writes an extract: a town on a river with two bridges, and an island. And parcels for it."""
+    across, down, osm = 18, 12, ElementTree.Element("osm", version="0.6")
+    grid = np.mgrid[:down, :across].transpose(1, 2, 0) + rng.uniform(-0.22, 0.22, (down, across, 2))
+    bend = 0.8 * np.sin(np.arange(across) / 3)
+    grid[..., 0] += bend + (np.arange(down)[:, None] >= down // 2)
+    degrees = ((48.0, 2.0) + grid * (0.002, 0.003)).round(5)
+    nodes: dict[tuple[float, ...], int] = {}
+    ways: list[tuple[list[int], dict[str, str]]] = []
+
+    def way(places: np.ndarray, **tags: str) -> None:
+        spots = map(tuple, places.round(5).tolist())
+        ways.append(([nodes.setdefault(spot, len(nodes) + 1) for spot in spots], tags))
+
+    for row, street in enumerate(degrees):
+        one_way = {"oneway": "yes" if row % 2 else "-1"} if row in (1, 4, 7, 10) else {}
+        way(street, highway="secondary" if row in (2, 9) else "residential", **one_way)
+    for column, street in enumerate(degrees.transpose(1, 0, 2)):
+        for part in [street] if column in (2, 13) else np.split(street, 2):
+            way(part, highway="primary" if column in (2, 13) else "residential")
+    middle = np.column_stack([48.0 + (down / 2 + bend) * 0.002, 2.0 + np.arange(across) * 0.003])
+    half = np.array([0.0009, 0])
+    way(np.vstack([middle - half, middle[::-1] + half, middle[:1] - half]), natural="water")
+    way(np.array([[47.988, 2.02], [47.988, 2.023], [47.989, 2.026]]), highway="residential")
+    for (north, east), id_ in nodes.items():
+        ElementTree.SubElement(osm, "node", id=str(id_), lat=str(north), lon=str(east))
+    for id_, (refs, tags) in enumerate(ways, start=1):
+        element = ElementTree.SubElement(osm, "way", id=str(id_))
+        for ref in refs:
+            ElementTree.SubElement(element, "nd", ref=str(ref))
+        for key, value in tags.items():
+            ElementTree.SubElement(element, "tag", k=key, v=value)
+    ElementTree.indent(osm, "")
+    (folder / "town.osm").write_text(ElementTree.tostring(osm, "unicode") + "\n")
+
+    rows, columns = rng.integers((down, across - 1), size=(60, 2)).T
+    shares = rng.uniform(0.2, 0.8, (60, 1))
+    doors = (shares * degrees[rows, columns] + (1 - shares) * degrees[rows, columns + 1]).round(5)
+    parcels = [(f"Parcel {i + 1}", *doors[i], rng.integers(5, 60)) for i in range(60)]
+    warehouse = ("Warehouse", *((degrees[2, 7] + degrees[2, 8]) / 2).round(5), 0)
+    write(folder / "parcels.csv", ["name", "lat", "lon", "kg"], [warehouse, *parcels])
 
 
 if __name__ == "__main__":

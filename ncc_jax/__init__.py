@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ncc_jax.model.routing_solution import RoutingSolution
     from ncc_jax.model.solution import Solution
     from ncc_jax.pictures.plot import plot
+    from ncc_jax.roads import Roads
     from ncc_jax.routing.solve import solve_routes
     from ncc_jax.runtime.cache import enable_compilation_cache
 
@@ -31,6 +32,7 @@ __all__ = [
     "Instance",
     "NoSolutionError",
     "Report",
+    "Roads",
     "RoutingInstance",
     "RoutingSolution",
     "Solution",
@@ -50,6 +52,7 @@ _HOMES = {
     "Instance": "model.instance",
     "KMeansConstrained": "estimator.constrained",
     "Report": "model.report",
+    "Roads": "roads",
     "RoutingInstance": "model.routing_instance",
     "RoutingSolution": "model.routing_solution",
     "Solution": "model.solution",

@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import importlib.util
 import re
 import shlex
 import shutil
@@ -36,8 +37,13 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=name)
+def marked(page):
+    """The page on roads is quick, and so runs on the newest Python, for which OSRM has a wheel."""
+    needs_osrm = pytest.mark.skipif(not importlib.util.find_spec("osrm"), reason="OSRM is absent")
+    return pytest.param(page, marks=needs_osrm if page.stem == "roads" else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES if any(examples(page))], ids=name)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "docs/images").mkdir(parents=True)
@@ -84,7 +90,7 @@ def test_the_example_files_are_what_their_script_writes(tmp_path):
     committed = [
         file
         for file in (ROOT / "examples").iterdir()
-        if file.suffix in (".csv", ".vrp", ".geojson")
+        if file.suffix in (".csv", ".vrp", ".geojson", ".osm")
     ]
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {
         file.name: file.read_text() for file in committed

@@ -24,6 +24,7 @@ CLUSTERING = (
     "territories",
     "summed",
     "covering",
+    "on_roads",
     "solve",
     "batch",
     "traced",
@@ -34,7 +35,7 @@ ROUTING = (
 )
 ORDER = [
     *("errors", "moved", "core", "core.search", "model", "prepare", "runtime"),
-    *("scorer", "baselines", "io", "io.tables", "io.reading", "io.writing", "pictures"),
+    *("scorer", "baselines", "roads", "io", "io.tables", "io.reading", "io.writing", "pictures"),
     *("clustering", *(f"clustering.{stage}" for stage in CLUSTERING), "datasets"),
     *("routing", *(f"routing.{stage}" for stage in ROUTING), "estimator", "", "cli", "training"),
 ]

@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from cliffs import fleets
+from cliffs.beelines import Beelines
 from ncc_jax import Instance, RoutingInstance, evaluate
 from ncc_jax.datasets import landscapes
 from ncc_jax.model import geometry, goals, graph
@@ -87,6 +88,12 @@ def draw(seed: int, places: Path | None, most: int = 5000, only_fleets: bool = F
     found = _plant(rng, n, int(np.clip(n / _between(rng, 3, 150), 2, 250)), places)
     for option in OPTIONS:
         option(found, rng)
+    if (
+        found.form == "globe"
+        and found.instance().objective in goals.AT_PLACES
+        and rng.random() < 0.5
+    ):
+        found.add("on roads", roads=Beelines())
     return found
 
 

@@ -72,7 +72,9 @@ def scaled(draw: Draw, rng: Generator) -> Form:
 
 
 def tabled(draw: Draw, rng: Generator) -> Form | None:
-    """A table in the place of coordinates."""
+    """A table in the place of coordinates; or for one on roads, the other way round."""
+    if "roads" in draw.options:
+        return _with(draw, roads=None), _same
     if draw.form == "routes":
         return _with(draw, cdist(draw.data, draw.data), "roads"), _same
     is_median = draw.form == "plane" and draw.options["objective"] == "median"
@@ -103,7 +105,7 @@ def idle(draw: Draw, rng: Generator) -> Form | None:
             {"weights": np.column_stack([instance.weights, np.ones(instance.n)])} | stacked
         )
     if instance.max_distance is None and not any("cut off" in word for word in draw.words):
-        table = draw.data if instance.distances is not None else draw.positions
+        table = draw.data if draw.form in ("matrix", "costs") else draw.positions
         choices.append({"max_distance": 4 * float(np.ptp(table))})
     if instance.outlier_cost is None and instance.k and instance.objective not in goals.BY_REACH:
         choices.append({"outlier_cost": 100 * evaluate(instance, draw.plan).cost + 1})

@@ -67,7 +67,10 @@ def compare(question: Draw, seed: int, seconds: float, long: bool = True) -> dic
             scores[FORMS[index].__name__] = score(instance, None if plan is None else back(plan))
             record["form"] = FORMS[index].__name__
             break
-    if isinstance(instance, Instance) and (labels := by_highs(instance, 10)) is not None:
+    if (
+        isinstance(instance, Instance)
+        and (labels := by_highs(instance.on_globe or instance, 10)) is not None
+    ):
         scores["HiGHS"] = score(instance, labels)
     is_stated = isinstance(instance, RoutingInstance) and instance.fleet_options
     if is_stated and instance.objective == "cost" and instance.max_moved is None and long:

@@ -15,13 +15,16 @@ from ncc_jax.io.reading.plans import Wanted
 from ncc_jax.io.reading.sites import PerMeasure
 from ncc_jax.model import fields
 from ncc_jax.model.routing_instance import ANY
-from ncc_jax.pictures.html_map import TILES
+from ncc_jax.roads.extract import PROFILES
 
 _SOLVING = tuple(field.name for field in dataclasses.fields(Options))
 _NUMERIC = ("depot", *fields.names(fields.ALL, "limit", "amount"))  # or else they hold a name
 _LISTS = ("--depot", *(f"--{name.replace('_', '-')}" for name in fields.names(fields.ALL, "limit")))
 _PER_MEASURE = ("capacity", "min_load", "tolerance", "pickups")
-_FILES = ("file", "out", "centers_out", "territories_out", "plot", "map", "tiles", "tiles_credit")
+_FILES = (
+    *("file", "out", "centers_out", "territories_out", "routes_out"),
+    *("plot", "map", "tiles", "tiles_credit"),
+)
 _NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+|inf)([eE][-+]?\d+)?([, ]+|$))+")
 _EXAMPLES = """examples:
   ncc-jax solve stops.csv --weight demand --capacity 1000 --out clusters.csv
@@ -38,9 +41,10 @@ class Request(NamedTuple):
     out: list[str]
     centers_out: str | None
     territories_out: str | None
+    routes_out: str | None
     plot: str | None
     map: str | None
-    tiles: str
+    tiles: str | None
     tiles_credit: str | None
     reading: dict[str, Any]  # keywords of `read`
     solving: dict[str, Any]  # keywords of `solve` or `solve_routes`
@@ -64,7 +68,6 @@ def parse(argv: Sequence[str]) -> Request:
     routing = given.pop("command") == "route"
     notes = _settle_repeats(given, parser)
     files = {key: given.pop(key, None) for key in _FILES}
-    files["tiles"] = files["tiles"] or TILES
     solving = {key: value for key in _SOLVING if (value := given.pop(key, None)) is not None}
     for key in _NUMERIC:
         if isinstance(texts := given.get(key), str | list):
@@ -220,6 +223,7 @@ def _parser() -> argparse.ArgumentParser:
             help=f"{kinds}. Any FILE may be FILE:LAYER or FILE:SHEET",
         )
         _add_problem(command, name == "route")
+        _add_roads(command.add_argument_group("roads").add_argument)
         _add_plan(command.add_argument_group("a given plan"), name == "route")
         _add_outputs(command.add_argument_group("results").add_argument, name == "route")
         _add_reading(command.add_argument_group("reading a table").add_argument, name == "route")
@@ -268,6 +272,14 @@ def _add_problem(command: argparse.ArgumentParser, routing: bool) -> None:
         section("territories").add_argument("--links", metavar="FILE", help=links)
 
 
+def _add_roads(add: Any) -> None:
+    source = "an OpenStreetMap extract, or the address of an OSRM server: times are then minutes"
+    add("--roads", metavar="SOURCE", help=source)
+    add("--profile", choices=tuple(PROFILES), help="who travels (default: car)")
+    add("--speed-factor", type=_share, metavar="FACTOR", help="multiplies all speeds (default: 1)")
+    add("--max-snap", type=float, metavar="KM", help="from a point to its road (default: 0.5)")
+
+
 def _add_plan(section: Any, routing: bool) -> None:
     add = section.add_mutually_exclusive_group().add_argument
     what = "each row's cluster or site"
@@ -288,7 +300,9 @@ def _add_outputs(add: Any, routing: bool) -> None:
         help=f"the rows as .csv, .tsv, .xlsx, .geojson, .gpkg, .shp or .zip with {what}; "
         ".json for a summary; - for standard output. May be repeated",
     )
-    if not routing:
+    if routing:
+        add("--routes-out", metavar="FILE", help="each route as a line, in a GIS file")
+    else:
         add("--centers-out", metavar="FILE", help="each cluster's center and load, as a table")
         add(
             "--territories-out",
@@ -300,7 +314,7 @@ def _add_outputs(add: Any, routing: bool) -> None:
     add(
         "--tiles",
         metavar="URL",
-        help="the map's background, with {z}, {x} and {y}; or none (default: OpenStreetMap)",
+        help="the map's tiles, with {z}, {x} and {y}; or none (default: OpenStreetMap)",
     )
     add("--tiles-credit", metavar="TEXT", help="the credit that the background's server asks for")
 

@@ -1,6 +1,7 @@
 """The files that the command writes: checked before the solve, and written after it."""
 
 import contextlib
+import importlib.util
 import shutil
 import sys
 import tempfile
@@ -24,6 +25,11 @@ from ncc_jax.pictures.scene import scene
 from ncc_jax.runtime.atomic import explain, replacing
 
 _OWN_SHEETS = ("points", "centers", "clusters", "routes", "summary", "violations")
+_GROUP_TABLES = {
+    "--centers-out": results.groups,
+    "--territories-out": results.territories,
+    "--routes-out": results.lines,
+}
 
 
 def takes_stdout(request: Request) -> bool:
@@ -36,7 +42,7 @@ def check_paths(request: Request) -> None:
     targets.check(request)
     if request.plot is not None:
         new_figure()
-    html_map.check_tiles(request.tiles)
+    html_map.check_tiles(request.tiles or html_map.TILES)
 
 
 def check_formats(request: Request, source: Source) -> None:
@@ -45,6 +51,8 @@ def check_formats(request: Request, source: Source) -> None:
     for target in tables:
         if target.flag == "--territories-out" and not shapes.has_areas(source.points.table):
             raise InputError(f"--territories-out merges polygons, and {request.file} has none.")
+        if target.flag == "--routes-out":
+            shapes.library()
         if target.flag == "--out":
             for note in writer.check(target.path, source.points):
                 messages.note(note)
@@ -102,8 +110,7 @@ def _write_table(source: Source, report: Report, target: Target) -> None:
     if target.flag == "--out":
         rows, added = source.points, results.new_columns(source, report)
     else:
-        make = results.groups if target.flag == "--centers-out" else results.territories
-        rows, added = make(source, report), {}
+        rows, added = _GROUP_TABLES[target.flag](source, report), {}
     if target.file in STDOUT:
         _print_bytes(writer.delimited_bytes(rows, added, like=source.points))
         return
@@ -111,7 +118,12 @@ def _write_table(source: Source, report: Report, target: Target) -> None:
     if target.suffix == ".xlsx":
         more = results.sheets(source, report) if target.flag == "--out" else None
         _keep_other_sheets(target.path)
-    writer.write(target.path, rows, added, more, source.points, target.layer)
+    # On roads, a GIS file that can hold the streets which are driven gets them beside the stops.
+    has_lines = target.flag == "--out" and report.group == "route" and source.instance.roads
+    lines = None
+    if has_lines and target.suffix in (".geojson", ".gpkg") and importlib.util.find_spec("shapely"):
+        lines = results.lines(source, report)
+    writer.write(target.path, rows, added, more, source.points, target.layer, lines)
 
 
 def _keep_other_sheets(path: Path) -> None:
@@ -135,10 +147,10 @@ def _write_map(source: Source, report: Report, request: Request, name: str) -> N
     )
     html_map.write(
         Path(name),
-        scene(source.instance, report, **_placement(source)),
+        view := scene(source.instance, report, **_placement(source)),
         list(map(points.called, points.kept)),
         Path(points.table.path).name,
-        request.tiles,
+        request.tiles or ("none" if view.background else html_map.TILES),
         others,
         request.tiles_credit,
     )
@@ -147,7 +159,12 @@ def _write_map(source: Source, report: Report, request: Request, name: str) -> N
 def _placement(source: Source) -> dict:
     """A distance matrix is drawn at the table's coordinates, where it has some."""
     instance, axes = source.instance, source.points.axes
-    if instance.geometry != "matrix" or axes is None or hasattr(instance, "positions"):
+    if (
+        instance.geometry != "matrix"
+        or axes is None
+        or hasattr(instance, "positions")
+        or instance.roads
+    ):
         return {}
     sites = source.sites and source.sites.positions
     return {"positions": source.points.positions, "latlon": axes.globe, "site_positions": sites}

@@ -26,9 +26,10 @@ def _table(listing: Listing) -> list[str]:
 
 
 def _coordinates(source: Source) -> str:
-    axes = source.points.axes
-    if source.instance.geometry == "matrix" or axes is None:
+    axes, roads = source.points.axes, source.instance.roads
+    if (source.instance.geometry == "matrix" and roads is None) or axes is None:
         return "not used: distances come from a matrix"
     where = "latitude and longitude on the globe" if axes.globe else "straight-line distances"
     where += f" in {source.unit}" if source.unit else ""
+    where = where if roads is None else f"by {roads.profile}, on {roads}"
     return f"{columns.titles_of(source.points.table, axes.columns)} ({where})"

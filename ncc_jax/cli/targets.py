@@ -44,6 +44,7 @@ def of(request: Request) -> list[Target]:
         ("--out", request.out, (*writer.TABLE_SUFFIXES, *summaries)),
         ("--centers-out", [request.centers_out], writer.TABLE_SUFFIXES),
         ("--territories-out", [request.territories_out], writer.GIS_SUFFIXES),
+        ("--routes-out", [request.routes_out], writer.GIS_SUFFIXES),
         ("--map", [request.map], (".html", ".htm")),
         ("--plot", [request.plot], PICTURE_SUFFIXES),
     ):
@@ -89,7 +90,7 @@ def _inputs(request: Request) -> Iterator[tuple[set[Hashable], str | None]]:
     yield _identities(file), layer or request.reading.get("layer") or request.reading.get("sheet")
     names = [
         request.reading.get(one)
-        for one in ("distances", "links", *fields.names(fields.ALL, "file"))
+        for one in ("distances", "links", "roads", *fields.names(fields.ALL, "file"))
     ]
     names += request.reading.get("join") or ()
     if request.plan is not None and request.plan.is_file:

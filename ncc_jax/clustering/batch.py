@@ -86,7 +86,7 @@ def solve_many(
     counts = {}
     for index, instance in enumerate(instances):
         with naming(index):
-            is_plain = not require_instance(instance).may_stand_empty
+            is_plain = not require_instance(instance).may_stand_empty and instance.roads is None
             counts[index] = possible_counts(instance)[0] if is_plain else 0
     devices, workers = cpu_devices(), chosen.workers or usable_cores()
     batched = chosen.method == "ncc" and chosen.constructs and chosen.time_limit is None

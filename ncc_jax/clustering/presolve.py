@@ -79,9 +79,7 @@ def diameter(instance: Instance) -> float:
         return float(instance.distances.max(where=np.isfinite(instance.distances), initial=0))
     if instance.geometry == "globe":
         return np.pi * geometry.EARTH_RADIUS
-    given = instance.points, instance.fixed_centers, instance.sites
-    places = np.vstack([one for one in given if one is not None])
-    return float(np.linalg.norm(np.ptp(places, axis=0)))
+    return float(np.linalg.norm(np.ptp(instance.places, axis=0)))
 
 
 def _with_needed_measures(instance: Instance) -> Instance:

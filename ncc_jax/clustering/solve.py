@@ -6,7 +6,7 @@ import os
 import threading
 from typing import Any
 
-from ncc_jax.clustering import presolve, summed
+from ncc_jax.clustering import on_roads, presolve, summed
 from ncc_jax.clustering.feasibility import contradictions
 from ncc_jax.clustering.options import Options, refuse_with_start
 from ncc_jax.clustering.starts import given
@@ -95,15 +95,7 @@ def solve_with(
     if start is not None:
         refuse_with_start(options.method, options)
         start = given.without_gaps(instance, as_labels(instance, start, "start"))
-    contradictions.refuse(instance)
-    plain = presolve.with_plain_rules(instance)
-    with core_settings():
-        if instance.may_stand_empty:
-            from ncc_jax.clustering.covering import questions
-
-            solution = questions.search(plain, options, clock, start)
-        else:
-            solution = summed.search(plain, options, clock, first, start)
+    solution = _search(instance, options, clock, first, start)
     bound = solution.bound
     if start is not None and (own := ClusterReport(instance, start)).feasible:
         solution = min(solution, own.plan, key=lambda one: one.cost)
@@ -118,6 +110,27 @@ def solve_with(
     return dataclasses.replace(
         solution, seconds=clock.elapsed, interrupted=clock.stopped, bound=bound, rollout=rollout
     )
+
+
+def _search(
+    instance: Instance, options: Options, clock: Clock, first: list[Construction] | None, start: Any
+) -> Solution:
+    if instance.roads is not None:
+        quick = dataclasses.replace(options, refine=False, time_limit=None)
+        return on_roads.search(
+            instance,
+            start,
+            lambda table, own: solve_with(table, options, clock, start=own),
+            lambda straight: solve_with(straight, quick, clock.unpaced()).k,
+        )
+    contradictions.refuse(instance)
+    plain = presolve.with_plain_rules(instance)
+    with core_settings():
+        if not instance.may_stand_empty:
+            return summed.search(plain, options, clock, first, start)
+        from ncc_jax.clustering.covering import questions
+
+        return questions.search(plain, options, clock, start)
 
 
 def refuse_unsupported(instance: Instance, options: Options) -> None:

@@ -58,7 +58,7 @@ def own_locks(instance: Instance) -> np.ndarray:
 
 def has_locked_homes(instance: Instance) -> bool:
     """Says whether each of the `homes` must be in its own center's cluster."""
-    return instance.keep_homes or (instance.distances is not None and instance.n_fixed > 0)
+    return instance.keep_homes or (instance.has_member_centers and instance.n_fixed > 0)
 
 
 def home_clusters(instance: Instance) -> np.ndarray:

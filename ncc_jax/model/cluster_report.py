@@ -19,7 +19,7 @@ from ncc_jax.model.wording import count
 class ClusterReport(Report):
     """Measures (n,) whole `labels`: with sites, each point's site. Each figure is found once."""
 
-    item, group, first = "point", "cluster", 0
+    item, group, first, road_unit = "point", "cluster", 0, "min"
     instance: Instance
 
     def __init__(self, instance: Instance, labels: np.ndarray, names: Names | None = None) -> None:
@@ -162,7 +162,7 @@ class ClusterReport(Report):
     def plan(self) -> Solution:
         return Solution(
             labels=self.labels,
-            centers=self.centers,
+            centers=geometry.located(self.instance, self.centers),
             loads=self.loads.reshape(len(self.ids), *self.instance.weights.shape[1:]),
             cost=self.cost,
             medoids=self._centers[1],

@@ -48,7 +48,7 @@ def _share(report: "ClusterReport") -> Iterator[Violation]:
 
 def _fixed_centers(report: "ClusterReport") -> Iterator[Violation]:
     instance = report.instance
-    if instance.distances is None or instance.fixed_centers is None:
+    if not instance.has_member_centers or instance.fixed_centers is None:
         return
     for id_, row in enumerate(instance.fixed_centers[:, 0].astype(int).tolist()):
         if report.given[row] != id_:

@@ -159,10 +159,10 @@ class FleetReport(RouteReport):
 
     @property
     def lines(self) -> list[tuple[str, str]]:
-        lines, instance = [("cost", figure(self.cost))], self.instance
+        lines, instance = [("cost", self._cost_in_words)], self.instance
         if self.routes:
             lines.append(("length", f"{figure(self.lengths.sum())}{self.unit}"))
-            lines.append(("durations", span(self.durations)))
+            lines.append(("durations", span(self.durations) + " min" * bool(instance.roads)))
         if instance.fleet is not None:
             lines.append(("vehicles", f"{len(self.ids):,} of {instance.kinds.counts.sum():,}"))
         if self.moved is not None:
@@ -270,4 +270,9 @@ class FleetReport(RouteReport):
 
     def _headline_parts(self) -> list[str]:
         length = f"length {figure(self.lengths.sum())}{self.unit}"
-        return [self.size, f"cost {figure(self.cost)}", length]
+        return [self.size, f"cost {self._cost_in_words}", length]
+
+    @property
+    def _cost_in_words(self) -> str:
+        is_time = self.instance.roads is not None and self.instance.fleet is None
+        return figure(self.cost) + " min" * is_time

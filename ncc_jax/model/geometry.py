@@ -33,10 +33,25 @@ def reach(instance: Instance) -> float:
     return np.finfo(float).max if radius is None else radius * (1 + TOLERANCE)
 
 
+def columns(instance: Instance, centers: np.ndarray) -> np.ndarray:
+    """Returns the columns that (..., 1) centers have in the instance's table."""
+    ids = centers[..., 0].astype(int)
+    return ids if instance.center_ids is None else instance.center_ids.searchsorted(ids)
+
+
+def located(instance: Instance, centers: np.ndarray) -> np.ndarray:
+    """Returns (k, d) centers, which on roads are latitudes and longitudes."""
+    if (straight := instance.on_globe) is None:
+        return centers
+    return (straight.places if straight.sites is None else straight.sites)[
+        centers[:, 0].astype(int)
+    ]
+
+
 def distances(instance: Instance, points: np.ndarray, centers: np.ndarray) -> np.ndarray:
     """Returns the distance from (..., d) points to (..., d) centers, which broadcast."""
     if instance.distances is not None:
-        return instance.distances[points[..., 0].astype(int), centers[..., 0].astype(int)]
+        return instance.distances[points[..., 0].astype(int), columns(instance, centers)]
     offsets = cartesian(instance, points) - cartesian(instance, centers)
     straight = np.sqrt(np.einsum("...d,...d->...", offsets, offsets))
     return straight if instance.geometry == "plane" else sphere.arc(straight)
@@ -130,7 +145,7 @@ def nearest_distances(instance: Instance, centers: np.ndarray, count: int) -> np
         found = tree.query(points, range(1, min(count, len(centers)) + 1))[0]
         found = sphere.arc(found) if instance.geometry == "globe" else found
     else:
-        found = np.sort(instance.distances.take(centers[:, 0].astype(int), axis=1))[:, :count]
+        found = np.sort(instance.distances.take(columns(instance, centers), axis=1))[:, :count]
     return np.pad(found, ((0, 0), (0, count - found.shape[1])), constant_values=np.inf)
 
 
@@ -165,7 +180,7 @@ def best_centers(
         centers = instance.points[medoids]
     if instance.fixed_centers is not None:
         centers[:fixed] = instance.fixed_centers[kept]
-        if medoids is not None and instance.geometry == "matrix":
+        if medoids is not None and instance.has_member_centers:
             medoids[:fixed] = instance.fixed_centers[kept, 0]
     return centers, medoids
 
@@ -199,6 +214,10 @@ def _least_radius(
     if instance.fixed_centers is not None:
         centers = instance.fixed_centers[kept[labels[rows]]]
         radius = distances(instance, instance.points[rows], centers).max(initial=0)
+    if (ids := instance.center_ids) is not None:
+        assert instance.distances is not None
+        blocks = (instance.distances[rows][:, ids >= 0] for rows in groups)
+        radius, groups = max([radius, *(one.max(0).min(initial=np.inf) for one in blocks)]), []
     for points in (instance.points[rows] for rows in groups):
         at_least = np.zeros(len(points))  # for each member, by the far points that are known
         while True:
@@ -214,11 +233,14 @@ def _least_radius(
 def _medoid(instance: Instance, rows: np.ndarray, tries: int) -> int:
     """Returns the best member; beyond `tries` members, the best of those near the middle.
 
-    If none of them reaches all the others, it is one that misses the fewest.
+    If none of them reaches all the others, it is one that misses the fewest. Where only some points
+    may be centers, it is the best of those, and need be no member.
     """
     ranked = rows
+    if (ids := instance.center_ids) is not None and ids[-1] >= 0:
+        ranked = ids[ids >= 0]
     if instance.distances is not None:
-        tries = len(rows)
+        tries = len(ranked)
     elif len(rows) > tries:
         points = cartesian(instance, instance.points[rows])
         pull = 1.0 if instance.cost_weights is None else instance.cost_weights[rows] + 1e-100

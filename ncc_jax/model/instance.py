@@ -113,6 +113,11 @@ class Instance:
     split_penalty: float = 1.0
     shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found
     has_degrees: bool = False  # whether a matrix's shapes are in longitude and latitude
+    roads: Any = None  # the `Roads` on which `distances` were measured
+    on_globe: "Instance | None" = None  # with those, the same problem on great circles
+    # With those, the centers that the columns stand for, if not all points: first the fixed ones,
+    # which count up to -1, and then the rows of some points.
+    center_ids: np.ndarray | None = None
     _narrow: np.ndarray | None = None  # float32 points, which become `points` when that is read
     _stated: dict[str, Any] | None = None  # as `restating.remember` gives it
     _labels: dict[str, Any] | None = None  # as `frames.owners` gives them
@@ -173,12 +178,18 @@ class Instance:
 
     @classmethod
     def from_latlon(
-        cls, latitude: Any, longitude: Any, weights: Any = None, **options: Any
+        cls,
+        latitude: Any,
+        longitude: Any,
+        weights: Any = None,
+        *,
+        roads: Any = None,
+        **options: Any,
     ) -> Self:
-        """Measures along great circles, in kilometres.
+        """Measures along great circles, in kilometres; or on `roads`, in minutes.
 
         Centers and sites are (latitude, longitude) in degrees. `options` are the keyword arguments
-        of `Instance`.
+        of `Instance`. With `roads`, the objective is "median" by default.
         """
         options |= {"weights": weights, "longitude": longitude}
         labels = frames.owners(options, frames.labels(latitude))
@@ -200,7 +211,11 @@ class Instance:
                 validate.degrees(f"{arg(name)}' longitude", places[:, 1], 360, item)
         instance._set(_labels=labels)
         instance._place("globe", contiguous)
-        return instance
+        if roads is None:
+            return instance
+        from ncc_jax.model.road_tables import on_roads
+
+        return on_roads(instance, roads)
 
     @classmethod
     def from_distances(cls, matrix: Any, weights: Any = None, **options: Any) -> Self:
@@ -271,7 +286,11 @@ class Instance:
         >>> Instance([[0], [1], [2], [3]], [5, 5, 1, 1], k=2, slack=0.5).replace(k=3).capacity
         6.0
         """
-        return restating.replace_clusters(self, changes)
+        if self.roads is None and "roads" not in changes:
+            return restating.replace_clusters(self, changes)
+        from ncc_jax.model import road_tables
+
+        return road_tables.replace(self, changes)
 
     @property
     def stated(self) -> dict[str, Any]:
@@ -300,6 +319,17 @@ class Instance:
     def d(self) -> int:
         """The number of coordinates of a point."""
         return self.stored_points.shape[1]
+
+    @property
+    def places(self) -> np.ndarray:
+        """The points, and after them any sites or fixed centers."""
+        given = self.points, self.sites, self.fixed_centers
+        return np.vstack([one for one in given if one is not None])
+
+    @property
+    def has_member_centers(self) -> bool:
+        """Whether the table is square, so that even a fixed center is one of the points."""
+        return self.distances is not None and self.sites is None and self.center_ids is None
 
     @property
     def n_fixed(self) -> int:
@@ -352,7 +382,7 @@ class Instance:
     @property
     def extras(self) -> list[str]:
         """The arguments in use that the paper's methods do not know."""
-        used = fields.extras(fields.CLUSTERS, self)
+        used = ["roads"] * (self.roads is not None) + fields.extras(fields.CLUSTERS, self)
         used = ["objective", *used] if self.objective in goals.BY_REACH else used
         return [*used, "weights"] if self.weights.ndim > 1 else used
 

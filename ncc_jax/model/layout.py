@@ -28,7 +28,11 @@ class Layout(NamedTuple):
         """Sets the prices by what a typical plan of the instance would cost."""
         n, k, share = instance.n, _typical_count(instance), instance.smoothing or 0.0
         typical = _spread(instance) / (k if instance.objective == "inertia" else math.sqrt(k))
-        borders, lengths = _borders(instance) if share else (np.empty((0, 2), int), np.empty(0))
+        borders, lengths = (
+            _borders(instance.on_globe or instance)
+            if share
+            else (np.empty((0, 2), int), np.empty(0))
+        )
         regions = np.full(n, -1) if instance.regions is None else instance.regions
         typical_border = float(lengths.sum()) * math.sqrt(k / n) or 1
         return cls(

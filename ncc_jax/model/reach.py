@@ -79,7 +79,7 @@ def _blocks(
         if table is None:
             block = distance.cdist(points, places[near])
         else:
-            block = table[own].take(centers[:, 0].astype(int), axis=1)
+            block = table[own].take(geometry.columns(instance, centers), axis=1)
         listed = np.flatnonzero(block <= limit[:, None])
         (first, second), apart = np.divmod(listed, max(len(near), 1)), block.take(listed)
         if instance.geometry == "globe":  # So far these were chords, which are shorter.

@@ -81,6 +81,7 @@ class Report(abc.ABC):
 
     item: str  # what a point is called
     group: str  # and a cluster
+    road_unit: str  # of its distances, on roads
     first: int  # the number by which the first group is called
     instance: Any
     given: Any
@@ -171,6 +172,8 @@ class Report(abc.ABC):
     def unit(self) -> str:
         """That of distances, with a space before it; empty if it is unknown."""
         unit = "km" if self.instance.geometry == "globe" else self.names.unit
+        if self.instance.roads is not None:
+            unit = self.road_unit
         return unit and f" {unit}"
 
     @property

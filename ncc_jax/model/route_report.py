@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ncc_jax.model import wording
+from ncc_jax.model import streets, wording
 from ncc_jax.model.instance import OUTLIER, TOLERANCE
 from ncc_jax.model.report import Columns, Names, Report, Violation
 from ncc_jax.model.routing_instance import RoutingInstance
@@ -20,7 +20,7 @@ class RouteReport(Report):
     In the table of stops, one that is repeated has its last visit.
     """
 
-    item, group, first = "stop", "route", 1
+    item, group, first, road_unit = "stop", "route", 1, "km"
     instance: RoutingInstance
 
     def __init__(
@@ -117,6 +117,11 @@ class RouteReport(Report):
     def nodes(self, row: int) -> np.ndarray:
         """Returns all the nodes that a route passes, where the depots come before the stops."""
         return np.concatenate([[0], 1 + self.routes[row], [0]])
+
+    @functools.cached_property
+    def ways(self) -> list[streets.Way] | None:
+        """On roads, each route along the streets."""
+        return streets.ways(self)
 
     def _legs(self, row: int) -> np.ndarray:
         """Returns the leg to each stop of a route, and last the one back to the depot."""

@@ -83,6 +83,8 @@ class RoutingInstance:
     distances: np.ndarray | None = None  # (m + n, m + n), with the depots first
     positions: np.ndarray | None = None  # (m + n, 2) where to draw the nodes of `distances`
     latlon: bool = False  # whether `positions` are degrees
+    roads: Any = None  # the `Roads` on which `distances` and `durations` were measured
+    on_globe: "RoutingInstance | None" = None  # with those, the same problem on great circles
     _stated: dict[str, Any] | None = None  # as `restating.remember` gives it
     _labels: dict[str, Any] | None = None  # as `frames.owners` gives them
 
@@ -170,11 +172,19 @@ class RoutingInstance:
 
     @classmethod
     def from_latlon(
-        cls, depot: Any, latitude: Any, longitude: Any, weights: Any = None, **options: Any
+        cls,
+        depot: Any,
+        latitude: Any,
+        longitude: Any,
+        weights: Any = None,
+        *,
+        roads: Any = None,
+        **options: Any,
     ) -> Self:
         """Measures along great circles, in kilometres. `depot` is (latitude, longitude).
 
-        `options` are the keyword arguments of `RoutingInstance`.
+        `options` are the keyword arguments of `RoutingInstance`. On `roads`, lengths are kilometres
+        and times are minutes. Without a `fleet`, the cost is then the minutes of all routes.
         """
         stops = Instance.from_latlon(latitude, longitude, weights, k=1)
         options = frames.bare(frames.align_all("latitude", stops._labels, options))
@@ -184,7 +194,11 @@ class RoutingInstance:
         vars(instance).update(
             stops=changed(instance.stops, geometry="globe"), _labels=stops._labels
         )
-        return instance
+        if roads is None:
+            return instance
+        from ncc_jax.model.road_tables import on_roads
+
+        return on_roads(instance, roads)
 
     @classmethod
     def from_distances(
@@ -249,7 +263,11 @@ class RoutingInstance:
         >>> RoutingInstance([0, 0], [[1, 0], [0, 2]], capacity=5).replace(vehicles="any").vehicles
         'any'
         """
-        return restating.replace_routes(self, changes)
+        if self.roads is None and "roads" not in changes:
+            return restating.replace_routes(self, changes)
+        from ncc_jax.model import road_tables
+
+        return road_tables.replace(self, changes)
 
     @property
     def stated(self) -> dict[str, Any]:
@@ -292,7 +310,7 @@ class RoutingInstance:
     def extras(self) -> list[str]:
         """The arguments in use that the paper's methods do not know."""
         used = [*self.fleet_options, *fields.extras(fields.ROUTES, self)]
-        return used if self.distances is None else ["distances", *used]
+        return used if self.distances is None or self.roads else ["distances", *used]
 
     @property
     def fleet_options(self) -> list[str]:
@@ -300,9 +318,10 @@ class RoutingInstance:
         names = fields.names(fields.FLEETS)
         used = {name: getattr(self, name) is not None for name in names}
         used |= {"objective": self.objective != "cost", "depot": self.n_depots > 1}
-        return [
-            name for name, is_used in (used | {"weights": self.weights.ndim > 1}).items() if is_used
-        ]
+        used["weights"] = self.weights.ndim > 1
+        if self.roads is not None:
+            used |= {"durations": False, "roads": True}
+        return [name for name, is_used in used.items() if is_used]
 
     @property
     def n_depots(self) -> int:
@@ -323,9 +342,10 @@ class RoutingInstance:
     @functools.cached_property
     def kinds(self) -> Fleet:
         """The fleet as a table. Without a `fleet`, there is one kind at each depot."""
+        count = min(self.most_vehicles or self.n, self.n)
+        costs: dict[str, Any] = {} if self.roads is None else {"distance_cost": 0, "time_cost": 1}
         vehicles = self.fleet or [
-            Vehicle(self.capacity, min(self.most_vehicles or self.n, self.n), start=depot)
-            for depot in range(self.n_depots)
+            Vehicle(self.capacity, count, start=depot, **costs) for depot in range(self.n_depots)
         ]
         table = Fleet.of(vehicles, self.skills or [()] * self.n, self.stops.measures.shape[1])
         day = np.inf if self.max_duration is None else self.max_duration

@@ -46,3 +46,16 @@ def _neighbours(points: np.ndarray, labels: np.ndarray, centers: np.ndarray) -> 
             neighbours[pair // k].add(pair % k)
             neighbours[pair % k].add(pair // k)
     return neighbours
+
+
+# For each kind in a background: its colour, and its width in pixels. With no width it is filled.
+BACKGROUND = {
+    "wood": ("#e6efe1", 0.0),
+    "water": ("#d3e5f2", 0.0),
+    "path": ("#e2e0dc", 0.5),
+    "river": ("#b9d5ea", 1.2),
+    "rail": ("#cfcfd4", 0.8),
+    "street": ("#d9d7d2", 0.8),
+    "road": ("#cbc8c1", 1.3),
+    "main": ("#c2bbae", 2.0),
+}

@@ -1,4 +1,4 @@
-"""A zoomable map in one HTML file, which needs a network only for its background."""
+"""A zoomable map in one HTML file, which needs a network only for a background of tiles."""
 
 import html
 import json
@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
+from ncc_jax.pictures.colours import BACKGROUND
 from ncc_jax.pictures.scene import Scene
+from ncc_jax.roads.background import Background
 from ncc_jax.runtime.atomic import replacing
 
 TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
-_SCRIPTS = "map_data.js", "map_drawing.js", "map.js"
+_SCRIPTS = "map_data.js", "map_background.js", "map_drawing.js", "map.js"
 _GRID = 10_000_000  # Positions are whole numbers up to this, which keeps the file small.
+_STREET_UNIT, _STREET_GRID = 4e-8, 50_000  # of the world's width; or this part of the plan's
 _LISTED_VIOLATIONS = 500
 _MAX_LATITUDE = 89.9
 
@@ -76,6 +79,7 @@ def write(
         "centers": packed(view.centers),
         "outlines": [packed(outline) for outline in view.outlines],
         "depot": packed(depot[0]) if depot else None,
+        "ends": None if view.ends is None else view.ends.tolist(),
         "turns": None if view.turns is None else view.turns.tolist(),
         "loads": view.loads.tolist(),
         "least": view.least.tolist(),
@@ -95,6 +99,8 @@ def write(
         "toScale": view.is_to_scale,
         "colors": view.colors,
         "tiles": None,
+        "onRoads": view.on_roads,
+        "streets": view.background and _streets(view.background, origin, span),
     }
     if view.globe and tiles != "none":
         data["tiles"] = {"address": tiles, "credit": credit}
@@ -109,6 +115,28 @@ def write(
     page = re.sub(r"\{\{(\w+)\}\}", lambda m: parts[m[1]], (files / "map.html").read_text("utf-8"))
     with replacing(path) as draft:
         draft.write_text(page, "utf-8", errors="replace")
+
+
+def _streets(background: Background, origin: np.ndarray, span: float) -> dict[str, Any]:
+    """Returns the lines as steps from one vertex to the next, in units of a metre or more."""
+
+    def whole(positions: np.ndarray) -> np.ndarray:
+        return np.rint((_project(positions, True) - origin) / unit).astype(int)
+
+    unit, layers = max(_STREET_UNIT, span / _STREET_GRID), []
+    for kind, lines in background.lines.items():
+        if lines:
+            steps = np.diff(whole(np.vstack(lines)), axis=0, prepend=0).ravel().tolist()
+            color, width = BACKGROUND[kind]
+            sizes = list(map(len, lines))
+            layers.append({"color": color, "width": width, "sizes": sizes, "steps": steps})
+    towns = whole(background.towns).ravel().tolist()
+    return {
+        "unit": unit / span * _GRID,
+        "layers": layers,
+        "towns": towns,
+        "names": background.names,
+    }
 
 
 def _finite(values: Any) -> Any:

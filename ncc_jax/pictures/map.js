@@ -1,14 +1,9 @@
 // Moves the view, and answers the pointer, the keys and the side panel.
 
 function fit(positions) {
-  const low = [Infinity, Infinity];
-  const high = [-Infinity, -Infinity];
-  positions.forEach((value, i) => {
-    low[i % 2] = Math.min(low[i % 2], value);
-    high[i % 2] = Math.max(high[i % 2], value);
-  });
-  const scale = Math.min(canvas.clientWidth / (high[0] - low[0]), canvas.clientHeight / (high[1] - low[1]));
-  centerOn((low[0] + high[0]) / 2, (low[1] + high[1]) / 2, Math.min(0.88 * scale, 0.02));
+  const [left, top, right, bottom] = boxOf(positions);
+  const scale = Math.min(canvas.clientWidth / (right - left), canvas.clientHeight / (bottom - top));
+  centerOn((left + right) / 2, (top + bottom) / 2, Math.min(0.88 * scale, 0.02));
 }
 
 function centerOn(x, y, scale) {
@@ -191,9 +186,11 @@ byId("search").onkeydown = (event) => {
 };
 background.onchange = window.onresize = redraw;
 
-byId("background").hidden = !data.tiles;
+byId("background").hidden = !data.tiles && !data.streets;
 if (data.tiles && (data.tiles.credit || !isOpenStreetMap)) {
-  byId("credit").textContent = data.tiles.credit ?? `Background: ${tileHost}`;
+  const credit = data.tiles.credit ?? `Background: ${tileHost}`;
+  if (data.onRoads) byId("credit").append(`. ${credit}`);
+  else byId("credit").textContent = credit;
 }
 if (data.spread) byId("spread").textContent = describeSpread(data.spread[2], data.spread[1].includes(null) ? null : Math.max(...data.spread[1]));
 byId("violations").hidden = !data.violations.length;

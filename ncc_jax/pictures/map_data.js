@@ -26,7 +26,7 @@ data.labels.forEach((group, point) => members.at(group).push(point));
 const colors = [...data.colors, "#8c8c8c"];
 const moved = new Set(data.moved);
 const broken = new Set(data.broken);
-const everything = data.points.concat(data.centers, data.closed, data.depot || [], (data.areas || []).flat(2));
+const everything = data.points.concat(data.centers, data.closed, data.depot || [], (data.areas || []).flat(2), data.outlines.flat());
 const tiles = new Map();
 const tileHost = data.tiles?.address.match(/\/\/(?:[^/@]*@)?([^/?]*)/)?.[1] ?? "the tile server";
 const isOpenStreetMap = /(^|\.)openstreetmap\.org$/.test(tileHost);
@@ -48,6 +48,16 @@ const distance = (value) =>
   value === null ? "infinite" : value.toLocaleString("en-US", value < 1e3 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 }) + data.unit;
 const inSight = (x, y) =>
   x > -REACH && y > -REACH && x < canvas.clientWidth + REACH && y < canvas.clientHeight + REACH;
+
+// Returns the least x and y of some positions, and then the greatest.
+function boxOf(positions) {
+  const box = [Infinity, Infinity, -Infinity, -Infinity];
+  positions.forEach((value, i) => {
+    box[i % 2] = Math.min(box[i % 2], value);
+    box[2 + (i % 2)] = Math.max(box[2 + (i % 2)], value);
+  });
+  return box;
+}
 
 function groupName(group) {
   if (group === groupCount) return "left out";

@@ -14,24 +14,13 @@ function draw() {
   canvas.height = canvas.clientHeight * ratio;
   pen.scale(ratio, ratio);
   pen.lineJoin = "round";
-  const wantsTiles = Boolean(data.tiles) && background.checked;
-  if (wantsTiles && !tilesRefused) drawTiles();
-  showNotice(wantsTiles);
+  drawBackground();
   if (data.areas) data.areas.forEach(drawArea);
   else data.outlines.forEach(drawOutline);
   drawPoints();
   drawMarks();
   drawCenters();
   drawScale();
-}
-
-function showNotice(wantsTiles) {
-  const failed = [...tiles.values()].some((image) => image.failed);
-  byId("credit").hidden = !wantsTiles || tilesRefused;
-  byId("notice").hidden = !wantsTiles || !(tilesRefused || failed);
-  byId("notice").textContent = tilesRefused
-    ? "OpenStreetMap gives its background only to pages on a web server. Serve this folder with python -m http.server --bind 127.0.0.1, or use --tiles."
-    : `The background could not be loaded from ${tileHost}. The rest of the map is complete.`;
 }
 
 function drawScale() {
@@ -44,48 +33,6 @@ function drawScale() {
   byId("scale").hidden = !data.toScale;
   byId("scale").style.width = `${length / perPixel}px`;
   byId("scale").textContent = !globe ? figure(length) : length < 1 ? `${figure(1000 * length)} m` : `${figure(length)} km`;
-}
-
-function drawTiles() {
-  const { origin, unit } = data.frame;
-  const world = view.scale / unit; // the world's width in pixels
-  const zoom = Math.max(0, Math.min(MAX_TILE_ZOOM, Math.round(Math.log2(world / TILE_SIZE))));
-  const across = 2 ** zoom;
-  const size = world / across;
-  const left = (origin[0] + view.x * unit) * world;
-  const top = (origin[1] + view.y * unit) * world;
-  pen.globalAlpha = 0.55;
-  for (let x = Math.floor(left / size); x * size < left + canvas.clientWidth; x++) {
-    const firstRow = Math.max(0, Math.floor(top / size));
-    for (let y = firstRow; y < across && y * size < top + canvas.clientHeight; y++) {
-      const image = tile(zoom, ((x % across) + across) % across, y);
-      if (!image.complete || !image.naturalWidth) continue;
-      const [x0, y0] = [Math.round(x * size - left), Math.round(y * size - top)];
-      const [x1, y1] = [Math.round((x + 1) * size - left), Math.round((y + 1) * size - top)];
-      pen.drawImage(image, x0, y0, x1 - x0, y1 - y0);
-    }
-  }
-}
-
-function tile(zoom, x, y) {
-  const address = data.tiles.address.replace("{z}", zoom).replace("{x}", x).replace("{y}", y);
-  if (!tiles.has(address)) {
-    if (tiles.size > 600) tiles.delete(tiles.keys().next().value);
-    const image = new Image();
-    image.onload = () => {
-      const wasHidden = tip.hidden;
-      redraw();
-      tip.hidden = wasHidden;
-    };
-    image.onerror = () => {
-      image.failed = true;
-      image.onload();
-    };
-    image.referrerPolicy = "origin";
-    image.src = address;
-    tiles.set(address, image);
-  }
-  return tiles.get(address);
 }
 
 const strength = (group) => (selected < 0 || selected === group ? 1 : 0.2);
@@ -106,10 +53,10 @@ function drawOutline(path, group) {
   trace(path);
   if (data.depot) {
     // The legs to and from the depot are faint, or they would cover the stops near it.
-    pen.globalAlpha = selected === group ? 1 : 0.25 * strength(group);
+    pen.globalAlpha = selected === group ? 1 : (data.onRoads ? 0.55 : 0.25) * strength(group);
     pen.stroke();
     pen.lineWidth = 2;
-    trace(path.slice(2, -2));
+    trace(path.slice(2 * data.ends[group][0], 2 * data.ends[group][1] + 2));
   } else {
     pen.closePath();
     pen.globalAlpha = 0.14 * strength(group);
@@ -120,14 +67,17 @@ function drawOutline(path, group) {
   if (data.depot) drawArrows(path, group);
 }
 
-// Shows a route's direction on the legs that have room for it.
+// Shows a route's direction on the legs that have room for it, and now and then along the streets.
 function drawArrows(path, group) {
-  const last = path.length - 4;
-  for (let i = 0; i <= last; i += 2) {
+  const [first, last] = data.ends[group];
+  let driven = 0; // pixels, since the last arrow
+  for (let i = 0; i <= path.length - 4; i += 2) {
     const [x0, y0, x1, y1] = path.slice(i, i + 4).map((at, index) => (index % 2 ? screenY(at) : screenX(at)));
     const [x, y, length] = [(x0 + x1) / 2, (y0 + y1) / 2, Math.hypot(x1 - x0, y1 - y0)];
-    const faint = (i === 0 || i === last) && selected !== group && last > 2;
-    if (faint || length < 26 || !inSight(x, y)) continue;
+    const faint = (i < 2 * first || i >= 2 * last) && selected !== group && last > first;
+    driven += length;
+    if (faint || (data.onRoads ? driven < 120 || length < 3 : length < 26) || !inSight(x, y)) continue;
+    driven = 0;
     const [dx, dy] = [(6 * (x1 - x0)) / length, (6 * (y1 - y0)) / length];
     pen.beginPath();
     pen.moveTo(x + dx, y + dy);

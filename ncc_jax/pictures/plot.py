@@ -11,8 +11,10 @@ from ncc_jax.errors import InputError
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.routing_instance import RoutingInstance
 from ncc_jax.model.wording import one_line
-from ncc_jax.pictures.colours import GREY, RED
+from ncc_jax.pictures.colours import BACKGROUND, GREY, RED
 from ncc_jax.pictures.scene import Scene, scene
+from ncc_jax.roads import CREDIT
+from ncc_jax.roads.background import Background
 from ncc_jax.runtime.atomic import check_writable, replacing
 
 if TYPE_CHECKING:
@@ -77,6 +79,8 @@ def plot(
         while figure.figure is not figure:  # It is a part of a larger one.
             figure = figure.figure
     _draw_groups(ax, view)
+    if view.on_roads:
+        _draw_background(ax, view.background)
     ax.set_title(view.headline if title is None else title)
     if path is not None:
         with replacing(path) as draft:
@@ -125,13 +129,13 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
         )
     else:
         # The legs to and from the depot are faint, or they would cover the stops near it.
-        legs = [leg for path in view.outlines for leg in (path[:2], path[-2:])]
-        ax.add_collection(
-            LineCollection(legs, colors=colors * (1, 1, 1, 0.3), linewidths=0.6 * line)
-        )
-        ax.add_collection(
-            LineCollection([p[1:-1] for p in view.outlines], colors=colors, linewidths=line)
-        )
+        assert view.ends is not None
+        paths = list(zip(view.outlines, *view.ends.T, strict=True))
+        legs = [leg for path, first, last in paths for leg in (path[: first + 1], path[last:])]
+        faint = colors.repeat(2, axis=0) * (1, 1, 1, 0.55 if view.on_roads else 0.3)
+        ax.add_collection(LineCollection(legs, colors=faint, linewidths=0.6 * line))
+        middles = [path[first : last + 1] for path, first, last in paths]
+        ax.add_collection(LineCollection(middles, colors=colors, linewidths=line))
         x, y = view.depot.T
         ax.scatter(x, y, marker="s", s=90 * zoom, c=_INK, edgecolors="white", zorder=5)
     shares = view.weights[:, 0] / (view.weights[:, 0].mean() or 1)
@@ -175,6 +179,18 @@ def _draw_groups(ax: "Axes", view: Scene) -> None:
     ax.set_aspect(_aspect(view) or "auto", adjustable="datalim")
     if view.globe and max(np.abs(view.points[:, 0])) > 180:
         ax.xaxis.set_major_formatter(lambda east, _: f"{(east + 180) % 360 - 180:g}")
+
+
+def _draw_background(ax: "Axes", background: Background | None) -> None:
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path as Outline
+
+    for kind, lines in background.lines.items() if background else ():
+        (color, width), outline = BACKGROUND[kind], Outline.make_compound_path(*map(Outline, lines))
+        patch = PathPatch(outline, fill=not width, color=color, lw=0.4 * width, zorder=0.1)
+        ax.add_artist(patch).set(rasterized=True, in_layout=False)
+    box = {"fc": "white", "lw": 0, "pad": 1}
+    ax.text(0.995, 0.005, CREDIT, transform=ax.transAxes, ha="right", va="bottom", size=7, bbox=box)
 
 
 def _draw_areas(ax: "Axes", areas: list[list[np.ndarray]], colors: np.ndarray, line: float) -> None:

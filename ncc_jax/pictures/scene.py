@@ -1,11 +1,12 @@
 """A plan laid out flat and coloured, for the plot and the map to draw."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
 
-from ncc_jax.errors import InputError
+from ncc_jax.errors import InputError, Note
 from ncc_jax.io.tables import shapes
 from ncc_jax.model import geometry
 from ncc_jax.model.cluster_report import ClusterReport
@@ -17,6 +18,7 @@ from ncc_jax.model.routing_instance import RoutingInstance, node_positions
 from ncc_jax.model.solution import Solution
 from ncc_jax.pictures import layout
 from ncc_jax.pictures.colours import colours
+from ncc_jax.roads.background import Background
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Scene:
         violations: those in words.
         unit: of distances, with a space before it; empty if it is unknown.
         depot: (2,), or (m, 2) several; for routes only.
+        ends: (k, 2) the vertices of each route's outline that are its first and its last stop.
         turns: (n,) each stop's place on its route, for routes only.
         lengths: (k,) for routes only.
         spread: the distances to the centers, for clusters only.
@@ -46,6 +49,8 @@ class Scene:
         new: the groups whose sites are new, where others stand already.
         moved: (n,) whether a point has left its previous cluster, if there is one.
         areas: for polygons, the rings of each group's merged outline, and last the outliers'.
+        on_roads: whether it was measured on OpenStreetMap's data, which must then be credited.
+        background: what an extract shows behind it.
     """
 
     points: np.ndarray
@@ -68,6 +73,7 @@ class Scene:
     violations: list[str]
     unit: str = ""
     depot: np.ndarray | None = None
+    ends: np.ndarray | None = None
     turns: np.ndarray | None = None
     lengths: np.ndarray | None = None
     spread: geometry.Spread | None = None
@@ -75,6 +81,8 @@ class Scene:
     new: np.ndarray | None = None
     moved: np.ndarray | None = None
     areas: list[list[np.ndarray]] | None = None
+    on_roads: bool = False
+    background: Background | None = None
 
     @property
     def is_to_scale(self) -> bool:
@@ -117,8 +125,22 @@ def scene(
         faulty=np.isin(np.arange(instance.n), np.array(list(faulty))),
         violations=[one.sentence for one in report.violations],
         unit=report.unit,
+        on_roads=instance.roads is not None,
+        background=_background(instance),
         **parts,
     )
+
+
+def _background(instance: Instance | RoutingInstance) -> Background | None:
+    if instance.on_globe is None:
+        return None
+    places = instance.on_globe.places if isinstance(instance, Instance) else instance.positions
+    try:
+        return instance.roads.background(places)
+    except (InputError, ImportError) as error:
+        note = f"There is no background. {getattr(error, 'marked', error)}"
+        warnings.warn(Note(note), stacklevel=3)
+        return None
 
 
 def _flat(
@@ -153,15 +175,15 @@ def _routes(report: RouteReport, positions: Any, latlon: bool) -> dict[str, Any]
     paths = [report.nodes(row) for row in range(len(report.ids))]
     # An open route has a last leg of no length.
     outlines = [places[path if path[-1] < m else np.append(path, path[-1])] for path in paths]
-    stops = (path[1:-1] for path in outlines)
+    centers = [one[1 + ((one[1:-1] - one[0]) ** 2).sum(1).argmax()] for one in outlines]
+    ends = [(1, len(one) - 2) for one in outlines]
+    if (ways := report.ways) is not None:
+        outlines = [_beside(way.line, places, True) for way in ways]
+        ends = [(way.first, way.last) for way in ways]
     return parts | {
-        "centers": np.array(
-            [
-                one[((one - path[0]) ** 2).sum(1).argmax()]
-                for one, path in zip(stops, outlines, strict=True)
-            ]
-        ),
+        "centers": np.array(centers),
         "outlines": outlines,
+        "ends": np.array(ends),
         "depot": depots[0] if m == 1 else depots,
         "turns": report.order,
         "lengths": report.lengths,
@@ -207,7 +229,7 @@ def _places(
 def _clusters(
     report: ClusterReport, positions: Any, latlon: bool, site_positions: Any
 ) -> dict[str, Any]:
-    instance, k = report.instance, len(report.ids)
+    instance, k = report.instance.on_globe or report.instance, len(report.ids)
     places = _places(instance, report.plan, positions, site_positions)
     parts, marks = _flat(instance, *places, positions, latlon)
     points, axes, groups = parts["points"], parts["axes"], geometry.members(report.labels, k)

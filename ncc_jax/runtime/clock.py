@@ -10,6 +10,20 @@ from collections.abc import Iterator
 from typing import Any
 
 
+def _is_watched() -> bool:
+    in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
+    return sys.stderr is not None and (in_notebook or sys.stderr.isatty())
+
+
+def progress_bar(stage: str, total: float | None, delay: float = 1) -> Any:
+    """Returns a bar that shows after `delay` seconds, on a terminal or in a notebook."""
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}" if total else "{desc} {elapsed}"
+    shown = {"disable": not _is_watched(), "delay": delay, "miniters": 0}
+    return tqdm(desc=stage, total=total, bar_format=layout, leave=False, **shown)
+
+
 class Clock:
     """Started when it is made."""
 
@@ -23,8 +37,7 @@ class Clock:
         self.stop = stop
         self._start = time.perf_counter()
         self._reserved = self._spared = self._paused = 0.0
-        in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
-        self._shown = progress and sys.stderr is not None and (in_notebook or sys.stderr.isatty())
+        self._shown = progress and _is_watched()
         self._bar: Any = None
 
     @property
@@ -102,10 +115,7 @@ class Clock:
         if not self._shown or self.elapsed < 1:
             return
         if self._bar is None:
-            from tqdm import tqdm
-
-            layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
-            self._bar = tqdm(desc=stage, total=1.0, bar_format=layout, leave=False)
+            self._bar = progress_bar(stage, 1.0, delay=0)
         self._bar.n = min(max(share, 0.0), 1.0)
         self._bar.set_description_str(stage)
 

@@ -6,6 +6,7 @@ import io
 import re
 import shutil
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +14,11 @@ import shapely
 from PIL import Image, ImageColor
 from playwright.sync_api import sync_playwright
 
-from ncc_jax import Instance, RoutingInstance
+from ncc_jax import Instance, RoutingInstance, read
 from ncc_jax.model.check import check_labels, check_routes
 from ncc_jax.model.instance import changed
 from ncc_jax.pictures import html_map
+from ncc_jax.pictures.colours import BACKGROUND
 from ncc_jax.pictures.scene import scene
 
 SQUARE = Instance([[0, 0], [0, 4], [4, 0], [4, 4], [2, 2]], [1, 2, 3, 4, 5.5], capacity=10)
@@ -236,3 +238,20 @@ def test_a_plan_that_breaks_limits_is_drawn_with_them(opened):
     ]
     assert page.locator("#groups .broken").all_inner_texts() == ["cluster 1"]
     assert "longest infinite" in page.inner_text("#spread")
+
+
+def test_an_extract_gives_a_background_without_a_network_and_is_credited(opened):
+    pytest.importorskip("osrm", reason="OSRM has no wheel for this Python")
+    examples = Path(__file__).parents[2] / "examples"
+    roads = examples / "town.osm"
+    instance = read(examples / "parcels.csv", depot="Warehouse", capacity=60, roads=roads)
+    page = opened(scene(instance, [np.arange(60)]), list(map(str, range(60))))
+
+    def water():
+        page.evaluate(NEXT_FRAME)
+        pixels = np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB"))
+        return (pixels == ImageColor.getrgb(BACKGROUND["water"][0])).all(axis=-1).sum()
+
+    assert water() > 10_000 and "OpenStreetMap" in page.inner_text("#credit")
+    page.uncheck("#background input")
+    assert water() < 100 and page.is_visible("#credit") and page.is_hidden("#notice")

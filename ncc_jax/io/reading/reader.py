@@ -12,6 +12,7 @@ import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
 from ncc_jax.io.reading import (
+    by_road,
     clusters,
     columns,
     depots,
@@ -62,6 +63,10 @@ class Reading:
     distances_from: str | None = None
     join: Any = None
     join_on: str | Sequence[str] | None = None
+    roads: Any = None
+    profile: str | None = None
+    speed_factor: float | None = None
+    max_snap: float | None = None
 
     @property
     def axis_names(self) -> AxisNames:
@@ -104,6 +109,8 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
             vehicles, `capacity` may name its columns.
         duration_column: as `distance_column`, for the file of `durations`.
         time_windows, pickups, skills: columns, or values as for `RoutingInstance`.
+        roads: an OpenStreetMap extract, the address of an OSRM server, or a `Roads`.
+        profile, speed_factor, max_snap: as for `Roads`.
         distances_from: "points" or "sites", where its labels fit both ways.
         depot: two coordinates, (latitude, longitude) on the globe; or the name of a row, which
             `distances` needs; or a list of several depots.
@@ -168,14 +175,15 @@ def load(
             table.choice.notes(table.path, arg(table.choice.kind, ...)) if table.choice else []
         )
     try:
+        roads = by_road.network(reading, table)
         if reading.depot is None:
             keys.remove("duration_column")
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
-            return _clustering(table, reading, options, plan)
+            return by_road.attach(_clustering(table, reading, options, plan), roads)
         keys = [key for key in keys if key not in ("links", "distances_from", "join", "join_on")]
         _refuse_unused(reading, options, (*keys, *_ROUTING_OPTIONS), "routes")
         source = _routing(table, reading, options, plan)
-        return source if plan is None else plans.attach(source, plan)
+        return by_road.attach(source if plan is None else plans.attach(source, plan), roads)
     finally:
         notes += table.notes
 
@@ -283,6 +291,8 @@ def _drop_incomplete(points: Points, reading: Reading) -> None:
         depots.note_swapped(positions, lambda at: points.label(points.kept[at]), points)
     if axes is None or axes.globe or positions is None or reading.distances is not None:
         return
+    if reading.roads is not None:
+        raise by_road.without_degrees(points)
     if look_like_degrees(positions) and not (table.system and table.document):
         x, y = map(table.title, axes.columns)
         table.notes.append(

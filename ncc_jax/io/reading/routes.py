@@ -50,7 +50,9 @@ def build(
         unit = "km" if points.axes.globe else systems.length_unit(sites.measured_system(points))
     if reading.duration_column is not None and options.get("durations") is None:
         raise InputError(f"{arg('duration_column')} has no meaning without {arg('durations')}.")
-    if options.get("speed") is not None:
+    if reading.roads is not None:
+        unit = "min"
+    elif options.get("speed") is not None:
         if unit in SECONDS:
             raise InputError(f"The legs are times already, so {arg('speed')} has no meaning.")
         if unit in ("m", "ft"):
@@ -71,7 +73,8 @@ def build(
         if nodes.axes is not None and len(nodes.axes.columns) == 2:
             options |= {"positions": nodes.positions, "latlon": nodes.axes.globe}
         instance = RoutingInstance.from_distances(legs, depots=len(rows), **options)
-    return Source(instance, points, cluster_names=names, minute=clock.minute)
+    labels = [f"the depot in {points.label(one)}" if isinstance(one, int) else "" for one in places]
+    return Source(instance, points, cluster_names=names, minute=clock.minute, depot_labels=labels)
 
 
 def _by_coordinates(points: Points, places: np.ndarray, options: dict[str, Any]) -> RoutingInstance:

@@ -21,6 +21,7 @@ class Source(NamedTuple):
     plan: Any = None  # labels or routes, if a plan was asked for
     has_fixed_centers: bool = False  # With a table of their costs, they are the instance's sites.
     minute: float | None = None  # in the unit of the routes' times, if those are times of day
+    depot_labels: Sequence[str] = ()  # for messages; empty for a depot that has no row
 
     @property
     def site_names(self) -> list[str]:

@@ -10,6 +10,7 @@ from ncc_jax.errors import InputError
 from ncc_jax.io.tables import shapes, systems
 from ncc_jax.io.tables.table import Table, quote
 
+DRAWN_ROUTE = {"ncc_jax": "route"}  # marks a feature that `--out` has added, and that is no row
 _AREAS = ("Polygon", "MultiPolygon")
 
 
@@ -27,6 +28,9 @@ def read_properties(path: str, content: str) -> Table:
     features = document.get("features") if isinstance(document, dict) else None
     if not isinstance(features, list):
         raise InputError(f'{path} is JSON, but no GeoJSON FeatureCollection: it lacks "features".')
+    features[:] = (
+        f for f in features if not (isinstance(f, dict) and DRAWN_ROUTE.items() <= f.items())
+    )
     if not features:
         raise InputError(f"{path} has no features.")
     properties = [_properties(path, number, f) for number, f in enumerate(features, start=1)]

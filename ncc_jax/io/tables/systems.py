@@ -68,15 +68,28 @@ def add_positions(table: Table, cells: Sequence[tuple[Any, Any]], system: str | 
             f"plane. If it holds degrees, pass {arg('lon', x)} {arg('lat', y)}."
         )
         return
-    xy = np.array([[_number(cell) for cell in pair] for pair in cells])
-    places = convert(xy, system, None) if known.is_geographic or known.is_projected else None
-    if places is not None and (known.is_geographic or _is_stretched(known, places)):
-        pairs = zip(places.tolist(), np.isfinite(places).all(axis=1), cells, strict=True)
-        _add_columns(table, [new if is_sound else old for new, is_sound, old in pairs], True, None)
+    if add_degrees(table, only_stretched=True):
         table.notes.append(
             f"{table.path} is in {known.name}, whose lengths are not true. It is measured on the "
             f"globe, in kilometres. For its own plane, pass {arg('x', x)} {arg('y', y)}."
         )
+
+
+def add_degrees(table: Table, only_stretched: bool = False) -> bool:
+    """Adds longitudes and latitudes after positions in a known system. Says whether it has."""
+    place = table.place_columns
+    known = parse(place.system) if place and place.system and not place.globe else None
+    if place is None or known is None or not (known.is_geographic or known.is_projected):
+        return False
+    cells = list(zip(*map(table.column, place.columns), strict=True))
+    places = convert(np.array([list(map(_number, pair)) for pair in cells]), place.system, None)
+    if places is None or (
+        only_stretched and known.is_projected and not _is_stretched(known, places)
+    ):
+        return False
+    pairs = zip(places.tolist(), np.isfinite(places).all(axis=1), cells, strict=True)
+    _add_columns(table, [new if is_sound else old for new, is_sound, old in pairs], True, None)
+    return True
 
 
 def _add_columns(table: Table, cells: Sequence[Any], globe: bool, system: str | None) -> None:

@@ -10,11 +10,14 @@ from ncc_jax.io.reading.columns import Axes
 from ncc_jax.io.reading.points import Points
 from ncc_jax.io.reading.reader import Source
 from ncc_jax.io.reading.sites import measured_system
-from ncc_jax.io.tables import shapes
+from ncc_jax.io.tables import shapes, systems
 from ncc_jax.io.tables.table import Row, Table, as_key
+from ncc_jax.io.writing.features import system_of
 from ncc_jax.model import geometry
 from ncc_jax.model.evaluate import report_class, report_on
 from ncc_jax.model.report import Columns, Names, Report
+from ncc_jax.model.route_report import RouteReport
+from ncc_jax.roads import CREDIT
 
 SUMMARY_VERSION = 1
 
@@ -66,7 +69,9 @@ def groups(source: Source, report: Report) -> Points:
     if names := facts.pop("center", None):
         add("name" if owner.name_column is None else owner.table.title(owner.name_column), names)
     positions = report.centers
-    if positions is not None and source.instance.geometry == "matrix":
+    if positions is not None and source.instance.roads is not None:
+        positions = report.plan.centers
+    elif positions is not None and source.instance.geometry == "matrix":
         places = owner.positions if source.sites or not report.chooses_sites else None
         positions = None if places is None else places[positions[:, 0].astype(int)]
     if points.axes is not None and positions is not None:
@@ -87,6 +92,26 @@ def territories(source: Source, report: Report) -> Points:
     members = [points.kept[rows] for rows in geometry.members(report.labels, len(report.ids))]
     found.table.shapes = shapes.merge(points.table.shapes, members)
     found.table.system = points.table.system
+    return found
+
+
+def lines(source: Source, report: Report) -> Points:
+    """Is `groups`, with each route as its geometry: on roads along the streets."""
+    assert isinstance(report, RouteReport) and source.points.axes is not None
+    found, instance, system = groups(source, report), report.instance, system_of(source.points)
+    table, order = found.table, slice(None, None, -1 if source.points.axes.globe else 1)
+    if (ways := report.ways) is None:
+        places = instance.positions
+        places = np.vstack([instance.depot, instance.points]) if places is None else places
+        paths = [places[report.nodes(row)][:, order] for row in range(len(report.ids))]
+    else:
+        paths, table.header = [way.line for way in ways], [*table.header, "driving", "credit"]
+        minutes = _tidy([round(way.minutes, 6) for way in ways])
+        table.rows = [(*row, own, CREDIT) for row, own in zip(table.rows, minutes, strict=True)]
+    table.shapes = np.array(list(map(shapes.library().linestrings, paths)), object)
+    if system not in (table.system, systems.PLANE):  # They lie where the stops are written.
+        table.shapes = shapes.converted(table.shapes, table.system, system)
+    table.system = system
     return found
 
 
@@ -112,6 +137,7 @@ def summary(source: Source, report: Report) -> dict[str, Any]:
         "input": table.path,
         "columns": {"coordinates": coordinates, **used},
         "geometry": instance.geometry,
+        **({} if instance.roads is None else {"roads": str(instance.roads)}),
         "n": instance.n,
         "seconds": report.seconds,
         "interrupted": report.interrupted,

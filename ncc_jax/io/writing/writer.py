@@ -12,7 +12,7 @@ import numpy as np
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.reading.points import Points
-from ncc_jax.io.tables import layers, numbers, shapes, workbook
+from ncc_jax.io.tables import geojson, layers, numbers, shapes, workbook
 from ncc_jax.io.tables.table import Row, Table, as_text
 from ncc_jax.io.writing import features, layer_files, losses
 from ncc_jax.runtime.atomic import replacing
@@ -54,6 +54,7 @@ def write(
     more: Mapping[str, Sequence[Row]] | None = None,
     like: Points | None = None,
     layer: str | None = None,
+    lines: Points | None = None,
 ) -> None:
     """Writes the format that the suffix names.
 
@@ -61,10 +62,13 @@ def write(
         more: further sheets for a workbook.
         like: the input whose separator and decimal mark a new table of text gets.
         layer: the name of a GeoPackage's layer, if it is not that of the file.
+        lines: routes, for a GeoPackage's second layer or as a GeoJSON file's last features.
     """
     suffix = path.suffix.lower()
     if suffix in layers.SUFFIXES:
         features.write_layer(path, layer, points, _typed_columns(points), added)
+        if lines is not None:
+            write(path, lines, {}, layer=f"{layer or layer_files.layer_name(path)}_routes")
         return
     with replacing(path) as draft:
         if suffix == ".xlsx":
@@ -75,9 +79,11 @@ def write(
                 {"points" if added else "centers": itertools.chain([header], rows), **(more or {})},
             )
         elif suffix == ".geojson":
-            draft.write_bytes(
-                json_bytes(features.collection(points, _typed_columns(points), added))
-            )
+            document = features.collection(points, _typed_columns(points), added)
+            if lines is not None:
+                drawn = features.collection(lines, _typed_columns(lines), {})["features"]
+                document["features"] += [one | geojson.DRAWN_ROUTE for one in drawn]
+            draft.write_bytes(json_bytes(document))
         else:
             draft.write_bytes(delimited_bytes(points, added, suffix, like))
 

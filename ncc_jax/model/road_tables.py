@@ -1,0 +1,199 @@
+"""Puts an instance on the globe onto roads. It gets their table, and keeps its coordinates."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ncc_jax.errors import InputError, Note, arg, point
+from ncc_jax.model import sphere, validate
+from ncc_jax.model.instance import Instance, changed
+from ncc_jax.model.routing_instance import MAX_FLEET_NODES, RoutingInstance
+
+MOST_PAIRS = 25_000_000  # Beyond these, only some of the points can be centers.
+_CANDIDATES = 8  # for each cluster, at least
+_NAMED = 5  # points in one message
+
+Namer = Callable[[int], str]
+
+
+def on_roads(
+    instance: Any,
+    roads: Any,
+    points: Namer = point,
+    others: Namer | None = None,
+    earlier: Any = None,
+) -> Any:
+    """Returns the same problem in minutes by road.
+
+    Args:
+        points, others: give the names of the points, and of the sites, fixed centers or depots.
+        earlier: an instance whose table may still hold.
+    """
+    if not hasattr(roads, "measure"):
+        raise InputError(
+            f"{arg('roads')} must be an ncc_jax.Roads, but is a {type(roads).__name__}. Make one "
+            "with Roads(path) or Roads(address)."
+        )
+    if instance.geometry != "globe":
+        raise InputError(f"{arg('roads')} needs latitudes and longitudes: use from_latlon.")
+    earlier = earlier if earlier is not None and earlier.roads == roads else None
+    make = _clusters if isinstance(instance, Instance) else _routes
+    return make(instance, roads, points, others, earlier)
+
+
+def replace(instance: Any, changes: dict[str, Any]) -> Any:
+    """Is `replace` for an instance that is on roads, or is to be."""
+    roads = changes.pop("roads", instance.roads)
+    straight = (instance.on_globe or instance).replace(**changes)
+    return straight if roads is None else on_roads(straight, roads, earlier=instance)
+
+
+def has_site_form(instance: Instance) -> bool:
+    """Says whether its free clusters are alike, so that a choice among sites can stand for them."""
+    if instance.k == instance.n_fixed:
+        return True
+    is_counted = instance.k or instance.min_covered or instance.max_distance is None
+    return bool(is_counted) and instance.n_numbered <= instance.n_fixed
+
+
+def _clusters(
+    straight: Instance, roads: Any, points: Namer, others: Namer | None, earlier: Instance | None
+) -> Instance:
+    objective, n = straight.stated.get("objective") and straight.objective, straight.n
+    if objective in ("inertia", "centered") and straight.sites is None:
+        raise InputError(
+            f"{arg('objective', objective)} has no meaning with {arg('roads')}, on which there are "
+            f"no centroids. Use {arg('objective', 'median')}."
+        )
+    f, places = straight.n_fixed, straight.places
+    changes: dict[str, Any] = {"homes": straight.homes}
+    if straight.sites is None:
+        members = _candidates(straight)
+        columns, kind = np.append(n + np.arange(f), members), "fixed center"
+        changes["fixed_centers"] = np.arange(-f, 0.0)[:, None] if f else None
+        if f or len(members) < n:
+            changes["center_ids"] = np.append(np.arange(-f, 0), members)
+    else:
+        columns, kind = np.arange(n, len(places)), "site"
+        changes["sites"] = columns[:, None] - float(n)
+    if not objective and straight.objective == "inertia":
+        changes["objective"] = "median"
+
+    def called(row: int) -> str:
+        return points(row) if row < n else others(row - n) if others else f"{kind} {row - n}"
+
+    if earlier is not None and _has_table_for(earlier, straight, changes.get("center_ids")):
+        table = earlier.distances
+    else:
+        (table,) = roads.measure(
+            places, np.arange(n), columns, called, within=straight.max_distance
+        )
+        table.setflags(write=False)
+        ways, has_members = np.isfinite(table), bool(columns.min() < n)
+        if has_members and straight.max_distance is None:
+            _note_cut_off(~ways[:, ways.sum(axis=0).argmax()], points, "to most other points")
+        else:
+            _note_cut_off(~ways.any(axis=1), points, f"to any {'center' if has_members else kind}")
+    return changed(
+        straight,
+        points=np.arange(float(n))[:, None],
+        geometry="matrix",
+        distances=table,
+        has_degrees=True,
+        roads=roads,
+        on_globe=straight,
+        **changes,
+    )
+
+
+def _has_table_for(earlier: Instance, straight: Instance, center_ids: Any) -> bool:
+    assert earlier.on_globe is not None
+    was, now = (one.max_distance or np.inf for one in (earlier, straight))
+    pairs = (earlier.on_globe.places, straight.places), (earlier.center_ids, center_ids)
+    is_alike = earlier.n == straight.n and (earlier.sites is None) == (straight.sites is None)
+    return is_alike and now <= was and all(np.array_equal(*pair) for pair in pairs)
+
+
+def _candidates(instance: Instance) -> np.ndarray:
+    """Returns the rows of the points that may be centers."""
+    n, k = instance.n, instance.k
+    if k == instance.n_fixed:
+        return np.arange(0)
+    if not has_site_form(instance):
+        remedy = f" Give {arg('sites', ...)}: then only the ways to those are measured."
+        validate.at_most(f"points with {arg('roads')}", n, validate.MAX_MATRIX_POINTS, remedy)
+        return np.arange(n)
+    if k is None:
+        least, most = (limit[0] for limit in instance.limits(1))
+        loads = np.where(np.isfinite(most) | (least == 0), most, least)
+        k = int((instance.weights.sum(axis=0) / loads).max())
+    if (count := max(MOST_PAIRS // n, _CANDIDATES * k)) >= n:
+        return np.arange(n)
+    return _spread_out(sphere.to_space(instance.points), count)
+
+
+def _spread_out(positions: np.ndarray, count: int) -> np.ndarray:
+    """Returns up to `count` rows: most where the points are dense, and the rest in the gaps."""
+    from scipy.spatial import KDTree
+
+    cells = np.array_split(KDTree(positions, 4).indices, count - count // 3)
+    middles = (np.square(positions[one] - np.median(positions[one], axis=0)) for one in cells)
+    rows = [one[apart.sum(axis=1).argmin()] for one, apart in zip(cells, middles, strict=True)]
+    gaps, axes = KDTree(positions[rows]).query(positions)[0] ** 2, positions.T.copy()
+    for _ in range(count // 3):
+        rows.append(far := gaps.argmax())
+        gaps = np.minimum(gaps, np.square(axes - axes[:, [far]]).sum(axis=0))
+    return np.unique(rows)
+
+
+def _routes(
+    straight: RoutingInstance,
+    roads: Any,
+    points: Namer,
+    others: Namer | None,
+    earlier: RoutingInstance | None,
+) -> RoutingInstance:
+    for name in (name for name in ("speed", "durations") if getattr(straight, name) is not None):
+        raise InputError(
+            f"{arg('roads')} gives the driving times, so leave {arg(name)} out. To make them "
+            f"longer or shorter, use {arg('speed_factor', ...)}."
+        )
+    m, n, places = straight.n_depots, straight.n, np.vstack([straight.depot, straight.points])
+    validate.at_most(f"stops with {arg('roads')}", m + n, MAX_FLEET_NODES)
+
+    def called(node: int) -> str:
+        if node >= m:
+            return points(node - m)
+        return (others and others(node)) or ("the depot" if m == 1 else f"depot {node}")
+
+    if earlier is not None and np.array_equal(earlier.positions, places):  # type: ignore[arg-type]
+        minutes, kilometres = earlier.durations, earlier.distances
+    else:
+        nodes = np.arange(m + n)
+        minutes, kilometres = roads.measure(places, nodes, nodes, called, with_lengths=True)
+        minutes.setflags(write=False)
+        kilometres.setflags(write=False)
+        has_ways = np.isfinite(minutes[:m, m:] + minutes[m:, :m].T).any(axis=0)
+        _note_cut_off(~has_ways, points, "from a depot and back")
+    found = copy.copy(straight)  # That leaves out what was worked out from the coordinates.
+    vars(found).update(
+        depot=np.array([-1.0]) if m == 1 else np.arange(-m, 0.0)[:, None],
+        stops=changed(straight.stops, points=np.arange(float(n))[:, None], geometry="plane"),
+        distances=kilometres,
+        durations=minutes,
+        positions=places,
+        latlon=True,
+        roads=roads,
+        on_globe=straight,
+    )
+    return found
+
+
+def _note_cut_off(is_cut_off: np.ndarray, called: Namer, way: str) -> None:
+    if len(rows := np.flatnonzero(is_cut_off).tolist()):
+        more = f" and {len(rows) - _NAMED:,} more" * (len(rows) > _NAMED)
+        names = ", ".join(map(called, rows[:_NAMED]))
+        warnings.warn(Note(f"No road leads {way} for {names}{more}."), stacklevel=5)

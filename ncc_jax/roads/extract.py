@@ -1,0 +1,150 @@
+"""An OpenStreetMap extract, and the graphs that OSRM builds from it."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import os
+import re
+import subprocess
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ncc_jax.errors import InputError, arg
+from ncc_jax.roads import cutting, folders
+from ncc_jax.roads.engine import Refused
+from ncc_jax.roads.libraries import library
+from ncc_jax.runtime.atomic import explain
+from ncc_jax.runtime.clock import progress_bar
+from ncc_jax.runtime.workers import usable_cores
+
+PROFILES = {"car": "car.lua", "bike": "bicycle.lua", "foot": "foot.lua"}
+LARGE_BYTES = 20_000_000  # A larger extract is cut down first.
+# Contraction hierarchies take five times as long to build as multi-level Dijkstra, and answer five
+# times as fast. They are used for more places than this.
+MANY_PLACES = 600
+_STEPS = {"MLD": ("extract", "partition", "customize"), "CH": ("extract", "contract")}
+_SUFFIXES = (".osm.pbf", ".pbf", ".osm", ".osm.gz", ".osm.bz2")
+
+
+class Extract:
+    """The file, with a profile."""
+
+    def __init__(self, path: str, profile: str) -> None:
+        self.path, self.name, self._profile = path, os.path.basename(path), profile
+        self._graphs: dict[str, Graph] = {}
+        try:
+            open(path, "rb").close()
+        except OSError as error:
+            hint = " A server's address begins with http://." * bool(re.search(r":\d+/?$", path))
+            raise InputError(f"Cannot read {path}: {explain(error)}.{hint}") from None
+        if not path.endswith(_SUFFIXES):
+            raise InputError(
+                f"{arg('roads')} takes an OpenStreetMap extract, whose name ends in "
+                f"{', '.join(_SUFFIXES)}. {self.name} is none."
+            )
+        library("osrm")
+
+    def engine(self, spots: np.ndarray) -> "Graph":
+        """Returns a graph that covers (p, 2) longitudes and latitudes."""
+        (part, path), algorithm = self.part(spots), "CH" if len(spots) > MANY_PLACES else "MLD"
+        version = importlib.metadata.version("osrm-bindings")
+        if (name := f"graph-{part}-{self._profile}-{algorithm}-{version}") not in self._graphs:
+            folder = folders.made(name, functools.partial(self._build, path, algorithm))
+            self._graphs[name] = Graph(self.name, folder, algorithm)
+        return self._graphs[name]
+
+    def part(self, spots: np.ndarray) -> tuple[str, str]:
+        """Returns a name for the content that the spots need, and the file that holds it."""
+        with self.reading():
+            status = os.stat(self.path)
+            digest = _digest(self.path, status.st_size, status.st_mtime_ns)
+            if status.st_size <= LARGE_BYTES:
+                return digest, self.path
+            spots, prefix = cutting.covered(self.path, spots), f"cut-{digest}_"
+            sides = (name.removeprefix(prefix).split("_") for name in folders.names(prefix))
+            boxes = (cutting.Box(*map(int, four)) for four in sides)
+            needed, ample = cutting.Box.round(spots), cutting.Box.round(spots, growth=1.3)
+            box = next((one for one in boxes if one.holds(needed)), ample)
+            name, file = "_".join(map(str, [digest, *box])), "cut.osm.pbf"
+            folder = folders.made(f"cut-{name}", lambda to: cutting.cut(self.path, box, to / file))
+        return name, str(folder / file)
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        """Turns osmium's errors into ours."""
+        try:
+            yield
+        except (RuntimeError, OSError) as error:
+            raise InputError(f"{self.name} cannot be read as an extract ({error}).") from None
+
+    def _build(self, path: str, algorithm: str, folder: Path) -> None:
+        home, log = Path(library("osrm").__file__).parent, folder.with_name("log")
+        profile, graph = home / "share" / "profiles" / PROFILES[self._profile], folder / "graph"
+        with progress_bar(f"Building the roads of {self.name}", len(_STEPS[algorithm])) as bar:
+            for step in _STEPS[algorithm]:
+                inputs = [path, "-p", profile, "-o", graph] if step == "extract" else [graph]
+                command = [home / "bin" / f"osrm-{step}", *inputs, "-t", usable_cores()]
+                if status := _run(list(map(str, command)), log, bar):
+                    raise InputError(self._failure(status, log.read_text(errors="replace")))
+                bar.update()
+
+    def _failure(self, status: int, log: str) -> str:
+        if re.search("no edges remaining|input data is empty", log, re.IGNORECASE):
+            return f"{self.name} has no roads for {arg('profile', self._profile)} near the points."
+        causes = re.findall(r"(?:\[error\]|what\(\):)\s*(?:\[exception\])?\s*([^\x1b\n]*)", log)
+        cause = causes[-1] if causes else f"it ended with status {status}, perhaps out of memory"
+        return f"OSRM cannot build the roads of {self.name}: {cause.strip('. ')[:300]}."
+
+
+class Graph:
+    """An `Engine` in this process."""
+
+    most_cells, most_spots = 1_000_000, 6000  # An answer takes 200 bytes for each cell.
+
+    def __init__(self, name: str, folder: Path, algorithm: str) -> None:
+        self.name, self._library = name, library("osrm")
+        self._osrm = self._library.OSRM(
+            algorithm=algorithm, storage_config=str(folder / "graph.osrm"), use_shared_memory=False
+        )
+
+    def table(
+        self, spots: np.ndarray, sources: range, destinations: range, annotations: Sequence[str]
+    ) -> Any:
+        sides = {"sources": list(sources), "destinations": list(destinations)}
+        return self._call("Table", spots, annotations=annotations, **sides)
+
+    def route(self, spots: np.ndarray) -> Any:
+        form = {"overview": "full", "geometries": "geojson"}
+        return self._call("Route", spots, continue_straight=False, **form)
+
+    def _call(self, service: str, spots: np.ndarray, **options: Any) -> Any:
+        parameters = getattr(self._library, f"{service}Parameters")(
+            coordinates=list(map(tuple, spots.tolist())), generate_hints=False, **options
+        )
+        try:
+            return getattr(self._osrm, service)(parameters)
+        except RuntimeError as error:
+            raise Refused(*str(error).partition(" - ")[::2]) from None
+
+
+@functools.lru_cache(16)
+def _digest(path: str, *_: int) -> str:
+    """Names a file's content. Its size and its time say when that must be read again."""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:20]
+
+
+def _run(command: list[str], log: Path, bar: Any) -> int:
+    """Runs a program while the bar's time goes on, and returns its status. Ctrl+C ends it too."""
+    with log.open("wb") as out, subprocess.Popen(command, stdout=out, stderr=out) as process:
+        try:
+            while True:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    return process.wait(0.5)
+                bar.update(0)
+        finally:
+            process.kill()
