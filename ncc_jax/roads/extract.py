@@ -4,9 +4,11 @@ import contextlib
 import functools
 import hashlib
 import importlib.metadata
+import math
 import os
 import re
 import subprocess
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -26,7 +28,9 @@ LARGE_BYTES = 20_000_000  # A larger extract is cut down first.
 # Contraction hierarchies take five times as long to build as multi-level Dijkstra, and answer five
 # times as fast. They are used for more places than this.
 MANY_PLACES = 600
-_STEPS = {"MLD": ("extract", "partition", "customize"), "CH": ("extract", "contract")}
+# On a perfect grid they take far longer, and are given up after so many times the first step.
+CONTRACTION_PATIENCE = 20
+_HIERARCHY = "graph.osrm.hsgr"
 _SUFFIXES = (".osm.pbf", ".pbf", ".osm", ".osm.gz", ".osm.bz2")
 
 
@@ -50,11 +54,11 @@ class Extract:
 
     def engine(self, spots: np.ndarray) -> "Graph":
         """Returns a graph that covers (p, 2) longitudes and latitudes."""
-        (part, path), algorithm = self.part(spots), "CH" if len(spots) > MANY_PLACES else "MLD"
-        version = importlib.metadata.version("osrm-bindings")
-        if (name := f"graph-{part}-{self._profile}-{algorithm}-{version}") not in self._graphs:
-            folder = folders.made(name, functools.partial(self._build, path, algorithm))
-            self._graphs[name] = Graph(self.name, folder, algorithm)
+        (part, path), contracts = self.part(spots), len(spots) > MANY_PLACES
+        size, version = "many" if contracts else "few", importlib.metadata.version("osrm-bindings")
+        if (name := f"graph-{part}-{self._profile}-{size}-{version}") not in self._graphs:
+            folder = folders.made(name, functools.partial(self._build, path, contracts))
+            self._graphs[name] = Graph(self.name, folder)
         return self._graphs[name]
 
     def part(self, spots: np.ndarray) -> tuple[str, str]:
@@ -81,16 +85,25 @@ class Extract:
         except (RuntimeError, OSError) as error:
             raise InputError(f"{self.name} cannot be read as an extract ({error}).") from None
 
-    def _build(self, path: str, algorithm: str, folder: Path) -> None:
+    def _build(self, path: str, contracts: bool, folder: Path) -> None:
         home, log = Path(library("osrm").__file__).parent, folder.with_name("log")
         profile, graph = home / "share" / "profiles" / PROFILES[self._profile], folder / "graph"
-        with progress_bar(f"Building the roads of {self.name}", len(_STEPS[algorithm])) as bar:
-            for step in _STEPS[algorithm]:
-                inputs = [path, "-p", profile, "-o", graph] if step == "extract" else [graph]
-                command = [home / "bin" / f"osrm-{step}", *inputs, "-t", usable_cores()]
-                if status := _run(list(map(str, command)), log, bar):
-                    raise InputError(self._failure(status, log.read_text(errors="replace")))
-                bar.update()
+
+        def run(step: str, *inputs: Any, seconds: float = math.inf) -> bool:
+            command = [home / "bin" / f"osrm-{step}", *inputs, graph, "-t", usable_cores()]
+            if status := _run(list(map(str, command)), log, bar, seconds):
+                raise InputError(self._failure(status, log.read_text(errors="replace")))
+            bar.update()
+            return status is not None
+
+        with progress_bar(f"Building the roads of {self.name}", 3 + contracts) as bar:
+            began = time.perf_counter()
+            run("extract", path, "-p", profile, "-o")
+            patience = CONTRACTION_PATIENCE * (time.perf_counter() - began)
+            if not (contracts and run("contract", seconds=patience)):
+                (folder / _HIERARCHY).unlink(missing_ok=True)
+                run("partition")
+                run("customize")
 
     def _failure(self, status: int, log: str) -> str:
         if re.search("no edges remaining|input data is empty", log, re.IGNORECASE):
@@ -105,8 +118,9 @@ class Graph:
 
     most_cells, most_spots = 1_000_000, 6000  # An answer takes 200 bytes for each cell.
 
-    def __init__(self, name: str, folder: Path, algorithm: str) -> None:
+    def __init__(self, name: str, folder: Path) -> None:
         self.name, self._library = name, library("osrm")
+        algorithm = "CH" if (folder / _HIERARCHY).exists() else "MLD"
         self._osrm = self._library.OSRM(
             algorithm=algorithm, storage_config=str(folder / "graph.osrm"), use_shared_memory=False
         )
@@ -138,13 +152,15 @@ def _digest(path: str, *_: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:20]
 
 
-def _run(command: list[str], log: Path, bar: Any) -> int:
-    """Runs a program while the bar's time goes on, and returns its status. Ctrl+C ends it too."""
+def _run(command: list[str], log: Path, bar: Any, seconds: float) -> int | None:
+    """Returns a program's status, or None if it takes too long. The bar's time goes on meanwhile."""
+    deadline = time.perf_counter() + seconds
     with log.open("wb") as out, subprocess.Popen(command, stdout=out, stderr=out) as process:
         try:
-            while True:
+            while time.perf_counter() < deadline:
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     return process.wait(0.5)
                 bar.update(0)
+            return None
         finally:
             process.kill()

@@ -76,12 +76,13 @@ def assert_equal(table, own_table):
     assert np.count_nonzero(np.abs(table.kilometres - own_table[1]) > 2e-4) <= 2
 
 
-@pytest.mark.parametrize("many", [10, 1000], ids=["CH", "MLD"])
-def test_the_table_is_osrms_own(town, own_table, many, monkeypatch):
+@pytest.mark.parametrize(("many", "patience"), [(10, 1000), (10, 0), (1000, 1000)])
+def test_the_table_is_osrms_own_on_each_graph(town, own_table, cache, many, patience, monkeypatch):
     monkeypatch.setattr(extract, "MANY_PLACES", many)
+    monkeypatch.setattr(extract, "CONTRACTION_PATIENCE", patience)
     monkeypatch.setattr(extract.Graph, "most_cells", 500)
     assert_equal(table := Roads(town).table(PLACES), own_table)
-    assert (table.minutes != table.minutes.T).any()
+    assert any(cache.glob("*/*.hsgr")) == (many < len(PLACES) and patience > 0)
 
 
 @pytest.mark.parametrize("limits", [[], ["--max-table-size=7"], ["--max-header-size=600"]], ids=str)
