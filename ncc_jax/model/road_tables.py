@@ -14,6 +14,7 @@ from ncc_jax.model.routing_instance import MAX_FLEET_NODES, RoutingInstance
 
 MOST_PAIRS = 25_000_000  # Beyond these, only some of the points can be centers.
 _CANDIDATES = 8  # for each cluster, at least
+_TRIED, _SAMPLE = 12, 100  # points for each of those; and for each cluster, to measure them from
 _NAMED = 5  # points in one message
 
 Namer = Callable[[int], str]
@@ -69,9 +70,19 @@ def _clusters(
             f"no centroids. Use {arg('objective', 'median')}."
         )
     f, places = straight.n_fixed, straight.places
+    if earlier is not None and not _has_places_of(earlier, straight):
+        earlier = None
+
+    def called(row: int) -> str:
+        return points(row) if row < n else others(row - n) if others else f"{kind} {row - n}"
+
+    def minutes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore", category=Note):  # The whole table says it.
+            return roads.measure(places, rows, columns, called)[0].clip(max=1e9)
+
     changes: dict[str, Any] = {"homes": straight.homes}
     if straight.sites is None:
-        members = _candidates(straight)
+        members = _candidates(straight, earlier, minutes)
         columns, kind = np.append(n + np.arange(f), members), "fixed center"
         changes["fixed_centers"] = np.arange(-f, 0.0)[:, None] if f else None
         if f or len(members) < n:
@@ -81,10 +92,6 @@ def _clusters(
         changes["sites"] = columns[:, None] - float(n)
     if not objective and straight.objective == "inertia":
         changes["objective"] = "median"
-
-    def called(row: int) -> str:
-        return points(row) if row < n else others(row - n) if others else f"{kind} {row - n}"
-
     if earlier is not None and _has_table_for(earlier, straight, changes.get("center_ids")):
         table = earlier.distances
     else:
@@ -109,16 +116,21 @@ def _clusters(
     )
 
 
-def _has_table_for(earlier: Instance, straight: Instance, center_ids: Any) -> bool:
+def _has_places_of(earlier: Instance, straight: Instance) -> bool:
     assert earlier.on_globe is not None
+    is_alike = (earlier.n, earlier.n_fixed) == (straight.n, straight.n_fixed)
+    return is_alike and np.array_equal(earlier.on_globe.places, straight.places)
+
+
+def _has_table_for(earlier: Instance, straight: Instance, center_ids: Any) -> bool:
     was, now = (one.max_distance or np.inf for one in (earlier, straight))
-    pairs = (earlier.on_globe.places, straight.places), (earlier.center_ids, center_ids)
-    is_alike = earlier.n == straight.n and (earlier.sites is None) == (straight.sites is None)
-    return is_alike and now <= was and all(np.array_equal(*pair) for pair in pairs)
+    return now <= was and np.array_equal(earlier.center_ids, center_ids)  # type: ignore[arg-type]
 
 
-def _candidates(instance: Instance) -> np.ndarray:
-    """Returns the rows of the points that may be centers."""
+def _candidates(
+    instance: Instance, earlier: Instance | None, minutes: Callable[..., np.ndarray]
+) -> np.ndarray:
+    """Returns the rows of the points that may be centers. Those of an `earlier` one may do."""
     n, k = instance.n, instance.k
     if k == instance.n_fixed:
         return np.arange(0)
@@ -132,18 +144,35 @@ def _candidates(instance: Instance) -> np.ndarray:
         k = int((instance.weights.sum(axis=0) / loads).max())
     if (count := max(MOST_PAIRS // n, _CANDIDATES * k)) >= n:
         return np.arange(n)
-    return _spread_out(sphere.to_space(instance.points), count)
+    if earlier is not None and earlier.center_ids is not None:
+        rows = earlier.center_ids[earlier.center_ids >= 0]
+        if len(rows) >= 0.9 * count:
+            return rows
+    return _well_placed(instance, count, max(k, 1), minutes)
 
 
-def _spread_out(positions: np.ndarray, count: int) -> np.ndarray:
-    """Returns up to `count` rows: most where the points are dense, and the rest in the gaps."""
+def _well_placed(
+    instance: Instance, count: int, k: int, minutes: Callable[..., np.ndarray]
+) -> np.ndarray:
+    """Returns up to `count` rows: most where the points are dense, and the rest in the gaps.
+
+    A good center lies by a quick road, which coordinates do not show. So a few points of each dense
+    cell are measured from a sample, and the one that is nearest to a cluster's worth of it stays.
+    """
     from scipy.spatial import KDTree
 
-    cells = np.array_split(KDTree(positions, 4).indices, count - count // 3)
-    middles = (np.square(positions[one] - np.median(positions[one], axis=0)) for one in cells)
-    rows = [one[apart.sum(axis=1).argmin()] for one, apart in zip(cells, middles, strict=True)]
+    order = KDTree(positions := sphere.to_space(instance.points), 4).indices
+    cells = np.array_split(order, count - count // 4)
+    tried = np.array([one[np.arange(_TRIED) * len(one) // _TRIED] for one in cells])
+    sample = order[
+        :: max(2 * tried.size * len(order) // MOST_PAIRS, len(order) // (_SAMPLE * k), 1)
+    ]
+    nearest = np.sort(minutes(sample, tried.ravel()), axis=0)[: max(len(sample) // k, 1)]
+    rows = list(
+        tried[np.arange(len(cells)), nearest.sum(axis=0).reshape(tried.shape).argmin(axis=1)]
+    )
     gaps, axes = KDTree(positions[rows]).query(positions)[0] ** 2, positions.T.copy()
-    for _ in range(count // 3):
+    for _ in range(count // 4):
         rows.append(far := gaps.argmax())
         gaps = np.minimum(gaps, np.square(axes - axes[:, [far]]).sum(axis=0))
     return np.unique(rows)
