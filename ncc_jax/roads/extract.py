@@ -153,7 +153,7 @@ def _digest(path: str, *_: int) -> str:
 
 
 def _run(command: list[str], log: Path, bar: Any, seconds: float) -> int | None:
-    """Returns a program's status, or None if it takes too long. The bar's time goes on meanwhile."""
+    """Returns a program's status, or None if it takes too long. The bar's clock goes on."""
     deadline = time.perf_counter() + seconds
     with log.open("wb") as out, subprocess.Popen(command, stdout=out, stderr=out) as process:
         try:

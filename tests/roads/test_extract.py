@@ -81,7 +81,7 @@ def test_the_table_is_osrms_own_on_each_graph(town, own_table, cache, many, pati
     monkeypatch.setattr(extract, "MANY_PLACES", many)
     monkeypatch.setattr(extract, "CONTRACTION_PATIENCE", patience)
     monkeypatch.setattr(extract.Graph, "most_cells", 500)
-    assert_equal(table := Roads(town).table(PLACES), own_table)
+    assert_equal(Roads(town).table(PLACES), own_table)
     assert any(cache.glob("*/*.hsgr")) == (many < len(PLACES) and patience > 0)
 
 
