@@ -23,7 +23,7 @@ _LISTS = ("--depot", *(f"--{name.replace('_', '-')}" for name in fields.names(fi
 _PER_MEASURE = ("capacity", "min_load", "tolerance", "pickups")
 _FILES = (
     *("file", "out", "centers_out", "territories_out", "routes_out"),
-    *("plot", "map", "tiles", "tiles_credit"),
+    *("plot", "map", "title", "outline", "tiles", "tiles_credit"),
 )
 _NUMBERS = re.compile(r"([-+]?(\d+(\.\d*)?|\.\d+|inf)([eE][-+]?\d+)?([, ]+|$))+")
 _EXAMPLES = """examples:
@@ -44,6 +44,8 @@ class Request(NamedTuple):
     routes_out: str | None
     plot: str | None
     map: str | None
+    title: str | None
+    outline: str | None
     tiles: str | None
     tiles_credit: str | None
     reading: dict[str, Any]  # keywords of `read`
@@ -310,7 +312,9 @@ def _add_outputs(add: Any, routing: bool) -> None:
             help="each cluster's polygons merged, as a GIS file",
         )
     add("--plot", metavar="FILE", help="a picture: .png, .svg, .pdf or .jpg")
-    add("--map", metavar="FILE", help="a zoomable map in one .html file")
+    add("--map", metavar="FILE", help="a map in one .html file, on which clusters can be edited")
+    add("--title", metavar="TEXT", help="of the map, the plot and the workbook")
+    add("--outline", metavar="FILE", help="a GIS file of borders or coasts, to draw behind")
     add(
         "--tiles",
         metavar="URL",

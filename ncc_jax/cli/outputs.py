@@ -7,21 +7,23 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from ncc_jax.cli import messages, targets
 from ncc_jax.cli.arguments import Request
 from ncc_jax.cli.targets import STDOUT, Target
 from ncc_jax.errors import InputError
+from ncc_jax.io.reading import outlines
 from ncc_jax.io.reading.reader import Source
+from ncc_jax.io.reading.sites import measured_system
 from ncc_jax.io.tables import shapes, workbook
 from ncc_jax.io.tables.table import quote
-from ncc_jax.io.writing import results, writer
+from ncc_jax.io.writing import pages, results, saved_table, writer
+from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.report import OTHER_TABLES, Report
 from ncc_jax.pictures import html_map
-from ncc_jax.pictures.plot import new_figure, plot
-from ncc_jax.pictures.scene import scene
+from ncc_jax.pictures.plot import draw, new_figure
+from ncc_jax.pictures.scene import Scene, scene
 from ncc_jax.runtime.atomic import explain, replacing
 
 _OWN_SHEETS = ("points", "centers", "clusters", "routes", "summary", "violations")
@@ -47,6 +49,7 @@ def check_paths(request: Request) -> None:
 
 def check_formats(request: Request, source: Source) -> None:
     """Refuses a format that cannot hold this input."""
+    _outline(request, source)
     tables = [one for one in targets.of(request) if one.suffix in writer.TABLE_SUFFIXES]
     for target in tables:
         if target.flag == "--territories-out" and not shapes.has_areas(source.points.table):
@@ -92,7 +95,7 @@ def _refuges(target: Target) -> Iterator[Path]:
 
 def _write(request: Request, source: Source, report: Report, target: Target) -> None:
     if target.flag == "--plot":
-        plot(source.instance, report, target.file, **_placement(source))
+        draw(_scene(request, source, report), target.file, title=request.title)
     elif target.flag == "--map":
         _write_map(source, report, request, target.file)
     elif target.suffix == ".sol":
@@ -103,10 +106,10 @@ def _write(request: Request, source: Source, report: Report, target: Target) -> 
         with replacing(target.path) as draft:
             draft.write_bytes(writer.json_bytes(results.summary(source, report), indent=1))
     else:
-        _write_table(source, report, target)
+        _write_table(source, report, target, request.title)
 
 
-def _write_table(source: Source, report: Report, target: Target) -> None:
+def _write_table(source: Source, report: Report, target: Target, title: str | None) -> None:
     if target.flag == "--out":
         rows, added = source.points, results.new_columns(source, report)
     else:
@@ -114,9 +117,10 @@ def _write_table(source: Source, report: Report, target: Target) -> None:
     if target.file in STDOUT:
         _print_bytes(writer.delimited_bytes(rows, added, like=source.points))
         return
-    more = None
+    more: dict[str, Any] | None = None
     if target.suffix == ".xlsx":
-        more = results.sheets(source, report) if target.flag == "--out" else None
+        if target.flag == "--out":
+            more = {**results.sheets(source, report), **pages.pages(source, report, title)}
         _keep_other_sheets(target.path)
     # On roads, a GIS file that can hold the streets which are driven gets them beside the stops.
     has_lines = target.flag == "--out" and report.group == "route" and source.instance.roads
@@ -130,7 +134,9 @@ def _keep_other_sheets(path: Path) -> None:
     """Copies a workbook that has the user's own sheets, which could not be carried over whole."""
     names = workbook.sheet_names(path) if path.is_file() else []
     # In a workbook of the user's making, a sheet "territories" is theirs.
-    own = (*_OWN_SHEETS, *OTHER_TABLES) if names[:2] == ["points", "clusters"] else _OWN_SHEETS
+    own = [*_OWN_SHEETS]
+    if names[:2] in (["points", "clusters"], ["points", "routes"]):
+        own += [*OTHER_TABLES, *filter(pages.OWN_NAME.fullmatch, names)]
     if others := [name for name in names if name not in own]:
         with replacing(copy := targets.unused(path, "-old")) as draft:
             shutil.copyfile(path, draft)
@@ -138,22 +144,25 @@ def _keep_other_sheets(path: Path) -> None:
 
 
 def _write_map(source: Source, report: Report, request: Request, name: str) -> None:
-    points, sites = source.points, report.names.centers if report.chooses_sites else []
-    others = html_map.Names(
-        groups=report.group_names,
-        centers=report.center_names,
-        closed=[sites[site] for site in np.setdiff1d(np.arange(len(sites)), report.ids)],
-        measures=report.names.measures,
-    )
-    html_map.write(
-        Path(name),
-        view := scene(source.instance, report, **_placement(source)),
-        list(map(points.called, points.kept)),
-        Path(points.table.path).name,
-        request.tiles or ("none" if view.background else html_map.TILES),
-        others,
-        request.tiles_credit,
-    )
+    points, view = source.points, _scene(request, source, report)
+    saved = None
+    if isinstance(report, ClusterReport):
+        saved = saved_table.template(source, report, view.ids)
+    tiles = request.tiles or ("none" if view.background else html_map.TILES)
+    names = list(map(points.called, points.kept))
+    html_map.write(Path(name), view, names, request.title, tiles, request.tiles_credit, saved)
+
+
+def _scene(request: Request, source: Source, report: Report) -> Scene:
+    return scene(source.instance, report, outline=_outline(request, source), **_placement(source))
+
+
+def _outline(request: Request, source: Source) -> Any:
+    if request.outline is None:
+        return None
+    if source.points.axes is None or len(source.points.axes.columns) != 2:
+        raise InputError("--outline needs two coordinates for each point.")
+    return outlines.read(request.outline, measured_system(source.points))
 
 
 def _placement(source: Source) -> dict:

@@ -92,7 +92,7 @@ def _inputs(request: Request) -> Iterator[tuple[set[Hashable], str | None]]:
         request.reading.get(one)
         for one in ("distances", "links", "roads", *fields.names(fields.ALL, "file"))
     ]
-    names += request.reading.get("join") or ()
+    names += [request.outline, *(request.reading.get("join") or ())]
     if request.plan is not None and request.plan.is_file:
         names.append(request.plan.column)
     for file, layer in map(formats.locate, filter(None, names)):

@@ -40,13 +40,17 @@ class ClusterReport(Report):
 
     @functools.cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.limits_of(self.ids)
+
+    def limits_of(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Is `limits` for any labels, whether or not the plan uses them."""
         instance, found = self.instance, []
         for limit, none in ((instance.min_load, 0.0), (instance.capacity, np.inf)):
             rows = np.asarray(none if limit is None else limit)
             if rows.ndim == instance.weights.ndim:  # A cluster beyond such a list has no limit.
                 rows = rows.reshape(len(rows), -1)
-                rows = np.vstack([rows, np.full_like(rows[0], none)])[self.ids.clip(max=len(rows))]
-            found.append(np.broadcast_to(rows, self.loads.shape))
+                rows = np.vstack([rows, np.full_like(rows[0], none)])[ids.clip(max=len(rows))]
+            found.append(np.broadcast_to(rows, (len(ids), instance.measures.shape[1])))
         return found[0], found[1]
 
     @functools.cached_property

@@ -106,10 +106,10 @@ class FleetReport(RouteReport):
             cost=self.cost,
             vehicle_ids=self.ids,
             durations=self.durations,
-            departures=self._each("departure"),
+            departures=self.departures,
             depots=instance.kinds.start[self._each("kind", int)],
             reloads=[s[list(d.reloads)].tolist() for s, d in zip(self.routes, drives, strict=True)],
-            waits=self._by_stop(one.waits for one in drives),
+            waits=self.waits,
             reasons=reasons.left_out(instance, self.unserved, fleet_rules.have_room(self)),
         )
         service = np.array([instance.service[route].sum() for route in self.routes])
@@ -134,10 +134,13 @@ class FleetReport(RouteReport):
     def called(self, id_: int) -> str:
         return super().called(id_).replace("Route", "Vehicle", 1)
 
-    def time(self, value: float) -> str:
-        """Writes a moment, as a time of day if the user has typed such."""
-        minute = self.names.minute
-        return figure(value) if minute is None else wording.clock(value / minute)
+    @functools.cached_property
+    def departures(self) -> np.ndarray:
+        return self._each("departure")
+
+    @functools.cached_property
+    def waits(self) -> np.ndarray:
+        return self._by_stop(one.waits for one in self.drives)
 
     def measure(self, index: int) -> str:
         """Returns what a column of the weights is called."""
@@ -188,7 +191,7 @@ class FleetReport(RouteReport):
             ]
         return columns | {
             "length": list(map(short, self.lengths)),
-            "leaves": list(map(self.time, self._each("departure"))),
+            "leaves": list(map(self.time, self.departures)),
             "ends": list(map(self.time, self._each("end"))),
         }
 

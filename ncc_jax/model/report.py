@@ -52,6 +52,8 @@ class Names(NamedTuple):
     measures: Sequence[str] = ()
     point: Callable[[int], str] | None = None  # in a sentence
     member: Callable[[int], str] | None = None  # the same in a table
+    cost_weights: str = ""  # the titles of those columns
+    regions: str = ""
     unit: str = ""  # of distances on a plane
     minute: float | None = None  # in the unit of the times, if those are times of day
 

@@ -114,6 +114,34 @@ class RouteReport(Report):
         titles = ["route", "stop", "distance_so_far", "load_so_far"]
         return titles if instance.service_times is None else [*titles, "duration_so_far"]
 
+    @functools.cached_property
+    def departures(self) -> np.ndarray:
+        """(k,) when each vehicle leaves."""
+        return np.zeros(len(self.ids))
+
+    @functools.cached_property
+    def waits(self) -> np.ndarray:
+        """(n,) from the arrival at each stop to its service."""
+        return np.zeros(self.instance.n)
+
+    @property
+    def minute(self) -> float | None:
+        """A minute in the unit of the times, if that is known."""
+        instance = self.instance
+        return self.names.minute or (1.0 if instance.speed or instance.roads else None)
+
+    def time(self, value: float) -> str:
+        """Writes a moment, as a time of day if the user has typed such."""
+        minute = self.names.minute
+        return wording.clock(value / minute) if minute and np.isfinite(value) else figure(value)
+
+    def duration(self, value: float) -> str:
+        """Writes a length of time, in hours and minutes if its unit is known."""
+        if self.minute is None or not np.isfinite(value):
+            return wording.short(value)
+        hours, minutes = divmod(round(value / self.minute), 60)
+        return f"{hours} h " * bool(hours) + f"{minutes} min"
+
     def nodes(self, row: int) -> np.ndarray:
         """Returns all the nodes that a route passes, where the depots come before the stops."""
         return np.concatenate([[0], 1 + self.routes[row], [0]])

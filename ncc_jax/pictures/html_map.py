@@ -11,13 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncc_jax.errors import InputError, arg
-from ncc_jax.pictures.colours import BACKGROUND
+from ncc_jax.model import days, key_figures
+from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.model.route_report import RouteReport
+from ncc_jax.pictures import legend, rules
+from ncc_jax.pictures.colours import BACKGROUND, INKS, TINT
 from ncc_jax.pictures.scene import Scene
 from ncc_jax.roads.background import Background
 from ncc_jax.runtime.atomic import replacing
 
 TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
-_SCRIPTS = "map_data.js", "map_background.js", "map_drawing.js", "map.js"
+_SCRIPTS = "data", "rules", "background", "labels", "drawing", "view", "charts", "panel", "editing"
 _GRID = 10_000_000  # Positions are whole numbers up to this, which keeps the file small.
 _STREET_UNIT, _STREET_GRID = 4e-8, 50_000  # of the world's width; or this part of the plan's
 _LISTED_VIOLATIONS = 500
@@ -30,91 +34,148 @@ def check_tiles(tiles: str) -> None:
         raise InputError(f"{arg('tiles', ...)} takes none, or an address such as {TILES}.")
 
 
-class Names(NamedTuple):
-    """What the user calls things, beside the points. A list may be empty."""
-
-    groups: Sequence[Any] = ()
-    centers: Sequence[str] = ()  # of each group's site
-    closed: Sequence[str] = ()
-    measures: Sequence[str] = ()
-
-
 def write(
     path: Path,
     view: Scene,
     names: Sequence[str],
-    title: str,
+    title: str | None = None,
     tiles: str = TILES,
-    others: Names | None = None,
     credit: str | None = None,
+    saved: dict[str, Any] | None = None,
 ) -> None:
-    """Writes the page. `names` has one entry for each point; only the globe gets `tiles`."""
-    depot, others = (
-        [] if view.depot is None else [view.depot.reshape(-1, 2)],
-        others or Names(view.names),
-    )
-    rings = [ring for area in view.areas or () for ring in area]
-    closed = view.centers[:0] if view.closed is None else view.closed
-    everything = _project(
-        np.vstack([view.points, view.centers, closed, *depot, *rings]), view.globe
-    )
-    origin, extent = everything.min(axis=0), np.ptp(everything, axis=0)
-    span = float(extent.max()) or 1e-4
-    if view.axes[1] == "weight":  # The two directions have different units.
-        extent = np.where(extent > 0, extent, 1) * (1, 3)
-    else:
-        extent = np.array([span, span])
+    """Writes the page. Only the globe gets `tiles`.
 
-    def packed(positions: np.ndarray) -> list[int]:
-        offsets = (_project(positions, view.globe) - origin) / extent
-        return np.rint(offsets * _GRID).astype(int).ravel().tolist()
-
-    data = {
-        "group": view.group,
-        "first": view.first,
-        "points": packed(view.points),
-        "names": list(names),
-        "weights": [int(w) if w.is_integer() else w for w in view.weights.ravel().tolist()],
-        "labels": view.labels.tolist(),
-        "centers": packed(view.centers),
-        "outlines": [packed(outline) for outline in view.outlines],
-        "depot": packed(depot[0]) if depot else None,
-        "ends": None if view.ends is None else view.ends.tolist(),
-        "turns": None if view.turns is None else view.turns.tolist(),
-        "loads": view.loads.tolist(),
-        "least": view.least.tolist(),
-        "most": _finite(view.most),
-        "unit": view.unit,
-        "lengths": None if view.lengths is None else _finite(view.lengths),
-        "spread": view.spread and list(map(_finite, view.spread)),
-        "closed": packed(closed),
-        "new": [] if view.new is None else view.new.tolist(),
-        "moved": [] if view.moved is None else np.flatnonzero(view.moved).tolist(),
-        "broken": np.flatnonzero(view.broken).tolist(),
-        "faulty": np.flatnonzero(view.faulty).tolist(),
-        "violations": view.violations[:_LISTED_VIOLATIONS],
-        "areas": [list(map(packed, area)) for area in view.areas] if view.areas else None,
-        "called": {key: list(map(str, value)) for key, value in others._asdict().items()},
-        "frame": {"origin": origin.tolist(), "unit": span / _GRID, "globe": view.globe},
-        "toScale": view.is_to_scale,
-        "colors": view.colors,
-        "tiles": None,
-        "onRoads": view.on_roads,
-        "streets": view.background and _streets(view.background, origin, span),
-    }
+    Args:
+        names: of the points.
+        saved: the table that an edit is saved as. Without it, the plan cannot be edited.
+    """
+    report, frame = view.report, _Frame.of(view)
+    data = _plan(view, frame) | _story(view) | {"names": list(names), "saved": saved, "tiles": None}
     if view.globe and tiles != "none":
         data["tiles"] = {"address": tiles, "credit": credit}
-    files = resources.files(__package__)
+    if saved is not None:  # A column that the page has already is not stored twice.
+        columns = ["names" if one == data["names"] else one for one in saved["columns"]]
+        data |= {"rules": rules.of(view), "saved": saved | {"columns": columns}}
+    files, heading = resources.files(__package__) / "page", key_figures.heading(report)
     parts = {
-        "title": html.escape(title),
-        "headline": html.escape(view.headline),
+        "title": html.escape(title or heading),
+        "subtitle": html.escape(heading if title else ""),
+        "style": (files / "map.css").read_text("utf-8"),
         # No name can then end the script element, or open a comment in it.
         "data": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        "script": "\n".join((files / name).read_text("utf-8") for name in _SCRIPTS),
+        "script": "\n".join((files / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
     }
     page = re.sub(r"\{\{(\w+)\}\}", lambda m: parts[m[1]], (files / "map.html").read_text("utf-8"))
     with replacing(path) as draft:
         draft.write_text(page, "utf-8", errors="replace")
+
+
+class _Frame(NamedTuple):
+    """The box that is cut into the page's whole numbers."""
+
+    origin: np.ndarray
+    extent: np.ndarray
+    globe: bool
+
+    @classmethod
+    def of(cls, view: Scene) -> "_Frame":
+        given = [view.points, view.centers, view.depot, view.areas and view.areas.vertices]
+        everything = _project(np.vstack([one for one in given if one is not None]), view.globe)
+        extent = np.ptp(everything, axis=0)
+        if view.axes[1] == "weight":  # The two directions have different units.
+            extent = np.where(extent > 0, extent, 1) * (1, 3)
+        else:
+            extent = np.full(2, extent.max() or 1e-4)
+        return cls(everything.min(axis=0), extent, view.globe)
+
+    def packed(self, positions: np.ndarray) -> list[int]:
+        offsets = (_project(positions, self.globe) - self.origin) / self.extent
+        return np.rint(offsets * _GRID).astype(int).ravel().tolist()
+
+
+def _plan(view: Scene, frame: _Frame) -> dict[str, Any]:
+    """Returns what is drawn."""
+    packed, areas, span = frame.packed, view.areas, float(frame.extent[0])
+    return {
+        "points": packed(view.points),
+        "labels": view.labels.tolist(),
+        "previous": _listed(view.previous),
+        "centers": packed(np.vstack([view.centers, view.closed])),
+        "isPlaced": view.is_placed.astype(int).tolist(),
+        "isOld": _listed(view.is_old),
+        "wasCovered": _listed(view.was_covered),
+        "reaches": list(map(packed, view.reaches)),
+        "areas": areas
+        and {key: one.ravel().tolist() for key, one in areas._asdict().items()}
+        | {"vertices": packed(areas.vertices)},
+        "regions": _listed(view.regions),
+        "depot": None if view.depot is None else packed(view.depot),
+        "routes": None if view.depot is None else list(map(packed, view.outlines)),
+        "ends": _listed(view.ends),
+        "borders": list(map(packed, view.borders)),
+        "streets": view.background and _streets(view.background, frame.origin, span),
+        "frame": {"origin": frame.origin.tolist(), "unit": span / _GRID, "globe": view.globe},
+        "toScale": view.is_to_scale,
+        "onRoads": view.on_roads,
+        "colors": view.colors,
+        "inks": INKS | {"out": view.out_color},
+        "tint": TINT,
+    }
+
+
+def _story(view: Scene) -> dict[str, Any]:
+    """Returns the figures and the words."""
+    report, instance = view.report, view.report.instance
+    found = {
+        "noun": key_figures.noun(report),
+        "item": "area" if view.areas else report.item,
+        "groups": view.names,
+        "measures": key_figures.measure_names(report),
+        "weights": [int(w) if w.is_integer() else w for w in instance.weights.ravel().tolist()],
+        "unit": report.unit,
+        "figures": [one._asdict() for one in key_figures.figures(report)],
+        "legend": [one._asdict() for one in legend.entries(view)],
+        "violations": [one.sentence for one in report.violations[:_LISTED_VIOLATIONS]],
+        "violationCount": len(report.violations),
+        "broken": np.flatnonzero(view.broken).tolist(),
+        "faulty": np.flatnonzero(view.faulty).tolist(),
+        "open": len(report.ids),
+    }
+    if isinstance(report, RouteReport):
+        return found | _routes(report)
+    assert isinstance(report, ClusterReport)
+    (least, most), rollout = report.limits_of(view.ids), report.rollout
+    return found | {
+        "least": least.tolist(),
+        "most": _finite(most),
+        "spread": [_finite(one) for one in report.spread[:2]],
+        "rollout": rollout
+        and [
+            rollout.clusters.tolist(),
+            [rollout.before, *rollout.covered.tolist()],
+            instance.demand.sum(),
+        ],
+    }
+
+
+def _routes(report: RouteReport) -> dict[str, Any]:
+    instance, (least, most) = report.instance, report.limits
+    found = {"least": least.tolist(), "most": _finite(most), "loads": report.loads.tolist()}
+    found |= {"turns": report.order.tolist(), "lengths": _finite(report.lengths)}
+    found["reasons"] = report.plan.reasons
+    if not days.are_timed(instance) or not np.isfinite(report.lengths).all():
+        return found
+    each = (days.day(report, row) for row in range(len(report.ids)))
+    rows = [
+        np.column_stack([one.stops, one.arrives, one.starts, one.leaves]).round(4) for one in each
+    ]
+    windows = None if instance.time_windows is None else _finite(instance.time_windows)
+    times = {"days": [one.tolist() for one in rows], "minute": report.names.minute}
+    return found | times | {"windows": windows, "timeUnit": " min" if report.minute == 1 else ""}
+
+
+def _listed(values: np.ndarray | None) -> list[Any] | None:
+    return None if values is None else values.astype(int).tolist()
 
 
 def _streets(background: Background, origin: np.ndarray, span: float) -> dict[str, Any]:

@@ -2,92 +2,118 @@
 
 import dataclasses
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ncc_jax.errors import InputError, Note
-from ncc_jax.io.tables import shapes
-from ncc_jax.model import geometry
+from ncc_jax.errors import InputError, Note, arg
+from ncc_jax.model import geometry, key_figures, polygons
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.evaluate import report_on
-from ncc_jax.model.instance import Instance
+from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.report import Report
 from ncc_jax.model.route_report import RouteReport
-from ncc_jax.model.routing_instance import RoutingInstance, node_positions
-from ncc_jax.model.solution import Solution
-from ncc_jax.pictures import layout
-from ncc_jax.pictures.colours import colours
+from ncc_jax.model.routing_instance import RoutingInstance
+from ncc_jax.pictures.areas import Areas
+from ncc_jax.pictures.colours import INKS, colours, near_pairs
+from ncc_jax.pictures.positions import of_clusters, of_routes
 from ncc_jax.roads.background import Background
+
+_RINGED = 200  # With more sites than this, their reaches would hide the map.
+_OUTLINE_VERTICES = 100_000
 
 
 @dataclasses.dataclass(frozen=True)
 class Scene:
     """What there is to draw. Positions are (x, y), or (longitude, latitude) on the globe.
 
+    Of its g groups, the first k are the plan's clusters or routes. The others are empty: closed
+    sites, and groups that only the previous plan or the instance has.
+
     Attributes:
         points: (n, 2).
-        weights: (n, r).
-        labels: (n,) each point's group: its cluster or route; -1 for an outlier.
+        ids, names, colors: (g,) each group's number in the plan, its name and its colour.
+        labels, previous: (n,) each point's group, now and before; or -1.
         centers: (k, 2), where a group is marked.
-        outlines: for each group its convex hull, or its route from the depot and back.
-        loads, least, most: (k, r) each group's loads and their limits, which may be infinite.
-        colors: each group's colour.
+        outlines: for each of those its convex hull, or its route from the depot and back.
         globe: whether positions are degrees.
         axes: what the two directions mean.
-        headline: the result in a line.
-        group, first, names: what a group is called, the first one's number, and each one's name.
-        broken, faulty: (k,) and (n,) whether a group or a point breaks a limit.
-        violations: those in words.
-        unit: of distances, with a space before it; empty if it is unknown.
-        depot: (2,), or (m, 2) several; for routes only.
+        closed: (g - k, 2) where the groups are sites; otherwise empty.
+        depot: (m, 2), for routes only.
         ends: (k, 2) the vertices of each route's outline that are its first and its last stop.
-        turns: (n,) each stop's place on its route, for routes only.
-        lengths: (k,) for routes only.
-        spread: the distances to the centers, for clusters only.
-        closed: (m, 2) the sites that stay closed, where there are sites.
-        new: the groups whose sites are new, where others stand already.
-        moved: (n,) whether a point has left its previous cluster, if there is one.
-        areas: for polygons, the rings of each group's merged outline, and last the outliers'.
-        on_roads: whether it was measured on OpenStreetMap's data, which must then be credited.
-        background: what an extract shows behind it.
+        areas, regions: for polygons, those; and (n,) each one's region, if it has one.
+        is_old: (g,) whether a site stands already, where the question is which to add.
+        was_covered: (n,) whether one of those reaches a point, for "coverage".
+        reaches: rings round the other sites.
+        borders: the user's own lines, behind the plan.
+        background: what an extract shows there.
     """
 
+    report: Report
     points: np.ndarray
-    weights: np.ndarray
+    ids: np.ndarray
+    names: list[str]
+    colors: list[str]
     labels: np.ndarray
+    previous: np.ndarray | None
     centers: np.ndarray
     outlines: list[np.ndarray]
-    loads: np.ndarray
-    least: np.ndarray
-    most: np.ndarray
-    colors: list[str]
     globe: bool
     axes: tuple[str, str]
-    headline: str
-    group: str
-    first: int
-    names: list[str]
-    broken: np.ndarray
-    faulty: np.ndarray
-    violations: list[str]
-    unit: str = ""
+    borders: list[np.ndarray]
+    background: Background | None
+    closed: np.ndarray = dataclasses.field(default_factory=lambda: np.empty((0, 2)))
     depot: np.ndarray | None = None
     ends: np.ndarray | None = None
-    turns: np.ndarray | None = None
-    lengths: np.ndarray | None = None
-    spread: geometry.Spread | None = None
-    closed: np.ndarray | None = None
-    new: np.ndarray | None = None
-    moved: np.ndarray | None = None
-    areas: list[list[np.ndarray]] | None = None
-    on_roads: bool = False
-    background: Background | None = None
+    areas: Areas | None = None
+    regions: np.ndarray | None = None
+    is_old: np.ndarray | None = None
+    was_covered: np.ndarray | None = None
+    reaches: Sequence[np.ndarray] = ()
 
     @property
     def is_to_scale(self) -> bool:
         """Whether lengths in the picture are true."""
         return self.axes in (("x", "y"), ("longitude", "latitude"))
+
+    @property
+    def on_roads(self) -> bool:
+        """Whether it was measured on OpenStreetMap's data, which must then be credited."""
+        return self.report.instance.roads is not None
+
+    @property
+    def is_placed(self) -> np.ndarray:
+        """(g,) whether a group's center is a site or a fixed center."""
+        return self.report.chooses_sites | (self.ids < getattr(self.report.instance, "n_fixed", 0))
+
+    @property
+    def out_color(self) -> str:
+        """That of the points that are left out."""
+        return INKS["uncovered" if self.report.instance.objective == "coverage" else "out"]
+
+    @property
+    def broken(self) -> np.ndarray:
+        """(k,) whether a group breaks a limit."""
+        groups = [one.group for one in self.report.violations if one.group is not None]
+        return np.isin(np.arange(len(self.centers)), groups)
+
+    @property
+    def faulty(self) -> np.ndarray:
+        """(n,) whether a point does."""
+        rows = [one.where or 0 for one in self.report.violations if one.is_at_point]
+        return np.isin(np.arange(len(self.points)), rows)
+
+    def point_colors(self, shown: str = "after") -> np.ndarray:
+        """Returns (n,) each point's colour in the view "after", "before" or "moved"."""
+        labels = self.previous if shown == "before" and self.previous is not None else self.labels
+        found = np.array([*self.colors, self.out_color])[labels]
+        if self.is_old is not None:
+            was = self.is_old[labels] if self.was_covered is None else self.was_covered
+            found = np.where(labels < 0, found, np.where(was, INKS["quiet"], INKS["gained"]))
+        if shown == "moved" and self.previous is not None:
+            found[(self.previous < 0) | (self.previous == labels)] = INKS["stays"]
+        return found
 
 
 def scene(
@@ -96,39 +122,110 @@ def scene(
     positions: Any = None,
     latlon: bool = False,
     site_positions: Any = None,
+    outline: Any = None,
 ) -> Scene:
-    """Lays out what `evaluate` takes. The last three arguments place the points of a matrix."""
+    """Lays out what `evaluate` takes.
+
+    Args:
+        positions, latlon, site_positions: these place the points of a matrix.
+        outline: Shapely's lines or polygons, in the picture's coordinates.
+    """
     is_ready = isinstance(plan, Report) and plan.instance is instance
     report = plan if is_ready else report_on(instance, plan, name="solution")
     if not len(report.ids):
         raise InputError(f"The plan has no {report.group}, so there is nothing to draw.")
+    ids, previous = _group_ids(report), None
+    if instance.previous is not None:
+        places = np.append(np.argsort(ids), OUTLIER)
+        previous = places[
+            np.where(instance.previous < 0, -1, np.sort(ids).searchsorted(instance.previous))
+        ]
     if isinstance(report, RouteReport):
-        parts = _routes(report, positions, latlon)
+        parts = of_routes(report, positions, latlon)
     else:
         assert isinstance(report, ClusterReport)
-        parts = _clusters(report, positions, latlon, site_positions)
-    labels, (least, most) = report.labels, report.limits
-    broken = {one.group for one in report.violations} - {None}
-    faulty = {one.where for one in report.violations if one.is_at_point}
-    return Scene(
-        weights=instance.weights.reshape(instance.n, -1),
-        labels=labels,
-        loads=report.loads,
-        least=least,
-        most=most,
-        colors=colours(parts["points"][labels >= 0], labels[labels >= 0], parts["centers"]),
-        headline=report.headline,
-        group=report.group,
-        first=report.first,
-        names=list(map(str, report.group_names)),
-        broken=np.isin(np.arange(len(report.ids)), np.array(list(broken))),
-        faulty=np.isin(np.arange(instance.n), np.array(list(faulty))),
-        violations=[one.sentence for one in report.violations],
-        unit=report.unit,
-        on_roads=instance.roads is not None,
+        parts = of_clusters(report, positions, latlon, site_positions) | _siting(report, ids)
+    view = Scene(
+        report=report,
+        ids=ids,
+        names=key_figures.group_names(report, ids),
+        colors=[],
+        labels=report.labels,
+        previous=previous,
+        borders=[] if outline is None else _borders(outline, parts["points"], parts["globe"]),
         background=_background(instance),
         **parts,
     )
+    return dataclasses.replace(view, colors=_colors(view), reaches=_reaches(view))
+
+
+def _group_ids(report: Report) -> np.ndarray:
+    instance = report.instance
+    known = np.arange(
+        len(instance.sites) if report.chooses_sites else getattr(instance, "n_numbered", 0)
+    )
+    if instance.previous is not None:
+        known = np.union1d(known, instance.previous[instance.previous >= 0])
+    return np.append(report.ids, np.setdiff1d(known, report.ids))
+
+
+def _colors(view: Scene) -> list[str]:
+    if view.is_old is not None:
+        return np.where(view.is_old, INKS["old"], INKS["new"]).tolist()
+    plans = [one for one in (view.labels, view.previous) if one is not None]
+    if view.areas is None:
+        pairs = [near_pairs(view.points, labels) for labels in plans]
+        pairs.append(near_pairs(view.centers, np.arange(len(view.centers))))
+    else:
+        pairs = [np.append(labels, OUTLIER)[view.areas.stretches[:, 2:]] for labels in plans]
+    return colours(len(view.ids), np.vstack(pairs))
+
+
+def _siting(report: ClusterReport, ids: np.ndarray) -> dict[str, Any]:
+    if (old := key_figures.existing(report)) is None:
+        return {}
+    instance, found = report.instance, {"is_old": np.isin(ids, old)}
+    if instance.objective == "coverage":
+        nearest = geometry.nearest_distances(instance, report.centers[np.isin(report.ids, old)], 1)
+        found["was_covered"] = nearest[:, 0] <= geometry.reach(instance)
+    return found
+
+
+def _reaches(view: Scene) -> list[np.ndarray]:
+    """Returns a ring round each new site, where its reach is a straight distance."""
+    instance = view.report.instance
+    if instance.objective != "coverage" or instance.distances is not None or not view.is_to_scale:
+        return []
+    centers = (
+        view.centers if view.is_old is None else view.centers[~view.is_old[: len(view.centers)]]
+    )
+    if len(centers) > _RINGED:
+        return []
+    turn = np.exp(1j * np.linspace(0, 2 * np.pi, 49)).view(float).reshape(-1, 2)
+    if not view.globe:
+        return [center + instance.max_distance * turn for center in centers]
+    ring = np.degrees(instance.max_distance / geometry.EARTH_RADIUS) * turn
+    return [center + ring / (max(np.cos(np.radians(center[1])), 0.05), 1) for center in centers]
+
+
+def _borders(outline: Any, points: np.ndarray, globe: bool) -> list[np.ndarray]:
+    """Returns the lines that lie round the points."""
+    shapely, low, high = polygons.library(), points.min(axis=0), points.max(axis=0)
+    side = (high - low).max() or 1
+    shapes = shapely.get_parts(shapely.get_parts(outline))
+    lines = np.where(shapely.get_dimensions(shapes) == 2, shapely.boundary(shapes), shapes)
+    turns = [np.array([east, 0]) for east in ((-360, 0, 360) if globe else (0,))]
+    moved = (shapely.transform(lines, turn.__add__) for turn in turns)
+    lines = np.concatenate(
+        [shapely.clip_by_rect(one, *(low - side), *(high + side)) for one in moved]
+    )
+    for detail in (20_000, 5000, 1000):
+        if shapely.get_num_coordinates(lines).sum() > _OUTLINE_VERTICES:
+            lines = shapely.simplify(lines, side / detail, preserve_topology=False)
+    found = (shapely.get_coordinates(line) for line in shapely.get_parts(lines))
+    if not (drawn := [line for line in found if len(line) > 1]):
+        warnings.warn(Note(f"No line of {arg('outline')} lies near the points."), stacklevel=4)
+    return drawn
 
 
 def _background(instance: Instance | RoutingInstance) -> Background | None:
@@ -141,119 +238,3 @@ def _background(instance: Instance | RoutingInstance) -> Background | None:
         note = f"There is no background. {getattr(error, 'marked', error)}"
         warnings.warn(Note(note), stacklevel=3)
         return None
-
-
-def _flat(
-    instance: Instance | RoutingInstance,
-    places: np.ndarray,
-    marks: np.ndarray,
-    positions: Any,
-    latlon: bool,
-) -> tuple[dict[str, Any], np.ndarray]:
-    """Returns a scene's points, axes and globe; and where some `marks` are in it."""
-    globe = instance.geometry == "globe" or (latlon and positions is not None)
-    weights = instance.weights.reshape(instance.n, -1)[:, 0]
-    points, marks, axes = layout.flat(places, marks, globe, weights)
-    if instance.distances is not None and positions is None:
-        axes = ("laid out from the distances", "")
-    return {"points": points, "axes": axes, "globe": globe}, marks
-
-
-def _routes(report: RouteReport, positions: Any, latlon: bool) -> dict[str, Any]:
-    instance = report.instance
-    if positions is None:
-        positions, latlon = instance.positions, instance.latlon
-    if instance.distances is None:
-        nodes = np.vstack([instance.depot, instance.points])
-    elif positions is None:
-        nodes = geometry.embed(instance.distances)
-    else:
-        nodes = node_positions(positions, instance.n_depots + instance.n, latlon)
-    m = instance.n_depots
-    parts, depots = _flat(instance, nodes[m:], nodes[:m], positions, latlon)
-    places = np.vstack([depots, parts["points"]])
-    paths = [report.nodes(row) for row in range(len(report.ids))]
-    # An open route has a last leg of no length.
-    outlines = [places[path if path[-1] < m else np.append(path, path[-1])] for path in paths]
-    centers = [one[1 + ((one[1:-1] - one[0]) ** 2).sum(1).argmax()] for one in outlines]
-    ends = [(1, len(one) - 2) for one in outlines]
-    if (ways := report.ways) is not None:
-        outlines = [_beside(way.line, places, True) for way in ways]
-        ends = [(way.first, way.last) for way in ways]
-    return parts | {
-        "centers": np.array(centers),
-        "outlines": outlines,
-        "ends": np.array(ends),
-        "depot": depots[0] if m == 1 else depots,
-        "turns": report.order,
-        "lengths": report.lengths,
-        "moved": getattr(report, "moved", None),
-    }
-
-
-def _places(
-    instance: Instance, solution: Solution, positions: Any, site_positions: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns where the points are, and where the centers and then any closed sites are."""
-    closed = np.arange(0 if instance.sites is None else len(instance.sites))
-    order = (
-        closed
-        if solution.sites is None
-        else np.append(solution.sites, np.delete(closed, solution.sites))
-    )
-    if instance.distances is None:
-        return instance.points, solution.centers if instance.sites is None else instance.sites[
-            order
-        ]
-    matrix = instance.distances
-    if instance.sites is None:
-        places = (
-            geometry.embed(matrix)
-            if positions is None
-            else layout.given("positions", positions, instance.n)
-        )
-        return places, places[solution.medoids]
-    places = (
-        layout.embed_by_sites(matrix)
-        if positions is None
-        else layout.given("positions", positions, instance.n)
-    )
-    if positions is not None and site_positions is not None:
-        return places, layout.given("site_positions", site_positions, len(order))[order]
-    nearest = np.argsort(matrix, axis=0)[
-        : 1 + instance.n // len(order) // 4
-    ]  # A site lies among these.
-    return places, places[nearest].mean(axis=0)[order]
-
-
-def _clusters(
-    report: ClusterReport, positions: Any, latlon: bool, site_positions: Any
-) -> dict[str, Any]:
-    instance, k = report.instance.on_globe or report.instance, len(report.ids)
-    places = _places(instance, report.plan, positions, site_positions)
-    parts, marks = _flat(instance, *places, positions, latlon)
-    points, axes, groups = parts["points"], parts["axes"], geometry.members(report.labels, k)
-    areas = None
-    if instance.shapes is not None and axes[0] in ("x", "longitude") and axes[1] != "weight":
-        areas = [
-            [_beside(ring, points, parts["globe"]) for ring in shapes.rings(shape)]
-            for shape in shapes.merge(instance.shapes, [*groups, np.flatnonzero(report.labels < 0)])
-        ]
-    return parts | {
-        "centers": marks[:k],
-        "outlines": [
-            layout.hull(points[rows] if len(rows) else marks[[group]])
-            for group, rows in enumerate(groups)
-        ],
-        "spread": report.spread,
-        "closed": None if instance.sites is None else marks[k:],
-        "new": np.flatnonzero(~np.isin(report.ids, old)) if len(old := instance.standing) else None,
-        "moved": report.moved,
-        "areas": areas,
-    }
-
-
-def _beside(ring: np.ndarray, points: np.ndarray, globe: bool) -> np.ndarray:
-    """Turns a ring by whole turns of the globe to where the points are drawn."""
-    middle = (points[:, 0].min() + points[:, 0].max()) / 2
-    return ring + np.array([360 * round((middle - ring[0, 0]) / 360), 0]) if globe else ring

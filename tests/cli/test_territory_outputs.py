@@ -87,5 +87,5 @@ def test_previous_sites_reach_every_output(run):
     clusters = {one["territory"]: one["cluster"] for one in summary["territories"]}
     assert clusters == {"A": None, "B": 0, "D": 1}
     page = Path("p.html").read_text("utf-8")
-    assert '"moved":[1,3]' in page and '"centers":["B","D"],"closed":["A","C"]' in page
-    assert "40.0% moved" in Path("p.svg").read_text("utf-8")
+    assert '"previous":[0,2,1,0,-1]' in page and '"groups":["B","D","A","C"]' in page
+    assert "40.0% of points moved" in Path("p.svg").read_text("utf-8")

@@ -4,7 +4,6 @@ import functools
 import http.server
 import io
 import re
-import shutil
 import threading
 from pathlib import Path
 
@@ -12,47 +11,39 @@ import numpy as np
 import pytest
 import shapely
 from PIL import Image, ImageColor
-from playwright.sync_api import sync_playwright
 
 from ncc_jax import Instance, RoutingInstance, read
 from ncc_jax.model.check import check_labels, check_routes
+from ncc_jax.model.evaluate import report_on
 from ncc_jax.model.instance import changed
+from ncc_jax.model.report import Names
 from ncc_jax.pictures import html_map
-from ncc_jax.pictures.colours import BACKGROUND
+from ncc_jax.pictures.colours import BACKGROUND, INKS, tinted
 from ncc_jax.pictures.scene import scene
+from tests.pictures.conftest import NEXT_FRAME, point_at
 
 SQUARE = Instance([[0, 0], [0, 4], [4, 0], [4, 4], [2, 2]], [1, 2, 3, 4, 5.5], capacity=10)
 LABELS = np.array([0, 0, 1, 1, 0])
 NAMES = ["Ash", "Birch", "Cedar", "Dogwood", "Elm"]
-NEXT_FRAME = "() => new Promise(requestAnimationFrame)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("google-chrome")
-    if path is None:
-        pytest.skip("Chromium is not on the PATH")
-    loopback_only = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=[loopback_only])
 
 
 @pytest.fixture
-def opened(browser, tmp_path):
-    """Writes a map and opens it, by default without a network. Script errors fail the test."""
-    page, errors = browser.new_page(viewport={"width": 1070, "height": 600}), []
-    page.on("pageerror", lambda error: errors.append(error))
+def opened(page, tmp_path):
+    """Writes a map and opens it with a canvas of 800 by 600, by default without a network."""
 
-    def open_map(view, names, title="points.csv", tiles="none", offline=True, **more):
+    def open_map(view, names, title=None, tiles="none", offline=True, **more):
         html_map.write(path := tmp_path / "map.html", view, names, title, tiles, **more)
         page.context.set_offline(offline)
         page.goto(path.as_uri())
+        page.set_viewport_size({"width": 1100, "height": 900})
+        spare = round(page.locator("#map").bounding_box()["height"]) - 600
+        page.set_viewport_size({"width": 1100, "height": 900 - spare})
+        page.wait_for_function("view.height === 600")
+        page.click("#all")
         page.evaluate(NEXT_FRAME)
         return page
 
-    yield open_map
-    page.close()
-    assert not errors
+    return open_map
 
 
 @pytest.fixture
@@ -76,26 +67,26 @@ def tile_server(tmp_path):
 def areas(page, colours):
     """Returns how many pixels of the map show each colour."""
     page.evaluate(NEXT_FRAME)
-    shot = page.screenshot(clip={"x": 0, "y": 0, "width": 800, "height": 600})
+    shot = page.locator("#map").screenshot()
     pixels = np.array(Image.open(io.BytesIO(shot)).convert("RGB"), int)
     return [(abs(pixels - ImageColor.getrgb(colour)) < 4).all(-1).sum() for colour in colours]
 
 
 def tip_at(page, x, y):
-    page.mouse.move(x, y)
+    point_at(page, x, y)
     return page.inner_text("#tip") if page.is_visible("#tip") else ""
 
 
 def test_hovering_follows_zoom_and_drag(opened):
     page = opened(scene(SQUARE, check_labels(SQUARE, LABELS, 2)), NAMES)
     # The canvas is 800 by 600, and the square fills 88% of its height.
-    assert tip_at(page, 400, 300) == "Elm\nweight 5.5\ncluster 0: load 8.5 of 10"
-    assert tip_at(page, 400 + 264, 300 - 264).startswith("Dogwood\nweight 4\ncluster 1")
+    assert tip_at(page, 400, 300) == "Elm\nload 5.5\ncluster 0: 8.5 of 10 load"
+    assert tip_at(page, 400 + 264, 300 - 264).startswith("Dogwood\nload 4\ncluster 1")
     page.click("#out")
     assert tip_at(page, 400 + 264, 300 - 264) == ""
     assert tip_at(page, 400 + 132, 300 - 132).startswith("Dogwood")
     page.mouse.down()
-    page.mouse.move(100, 400)
+    point_at(page, 100, 400)
     page.mouse.up()
     assert tip_at(page, 400 + 132, 300 - 132) == ""
     assert tip_at(page, 101, 400).startswith("Dogwood")
@@ -103,13 +94,12 @@ def test_hovering_follows_zoom_and_drag(opened):
 
 def test_names_stay_text(opened):
     markup = "</script><script>window.ran = 1</script><img src=x onerror='window.ran = 1'>{{data}}"
-    others = html_map.Names([markup] * 2, [markup] * 2)
-    view = scene(SQUARE, check_labels(SQUARE, LABELS, 2))
-    page = opened(view, [markup] * 5, title=markup, others=others)
+    view = scene(SQUARE, report_on(SQUARE, LABELS, Names([markup] * 2, measures=[markup])))
+    page = opened(view, [markup] * 5, title=markup)
     assert tip_at(page, 400, 300).startswith(markup)
     assert page.inner_text("h1") == page.title() == markup
     page.click("#groups button")
-    assert page.inner_text("#members").count(markup) == 5
+    assert page.locator("#members span").all_inner_texts() == [markup] * 3
     assert page.evaluate("window.ran") is None
 
 
@@ -117,7 +107,7 @@ def test_routes_show_their_depot(opened):
     instance = RoutingInstance([2, 2], SQUARE.points[:4], capacity=2)
     page = opened(scene(instance, check_routes(instance, [[0, 1], [3, 2]])), NAMES[:4])
     assert tip_at(page, 400, 300) == "depot"
-    assert tip_at(page, 400 + 264, 300 + 264) == "Cedar\nstop 2, weight 1\nroute 2: load 2 of 2"
+    assert tip_at(page, 400 + 264, 300 + 264) == "Cedar\nstop 2\nroute 2: 2 of 2 stops"
 
 
 def test_seventy_thousand_points_without_a_network(opened, tile_server, tmp_path):
@@ -130,8 +120,8 @@ def test_seventy_thousand_points_without_a_network(opened, tile_server, tmp_path
     assert min(areas(page, set(view.colors))) > 500
     page.fill("#search", "block 69999")
     page.press("#search", "Enter")
-    assert page.inner_text("#tip").startswith(f"Block 69999\nweight 1\ncluster {labels[-1]}:")
-    page.mouse.move(400, 300)
+    assert page.inner_text("#tip").startswith(f"Block 69999\ncluster {labels[-1]}:")
+    point_at(page, 400, 300)
     page.mouse.wheel(0, -1000)
     page.wait_for_selector("#tip", state="hidden")
     assert tip_at(page, 401, 300).startswith("Block 69999")
@@ -176,6 +166,9 @@ def test_a_page_from_a_file_asks_openstreetmap_for_nothing(opened):
     page = opened(
         scene(SYDNEY, check_labels(SYDNEY, np.zeros(2), 1)), NAMES[:2], tiles=html_map.TILES
     )
+    assert page.is_hidden("#notice")
+    page.check("#background input")
+    page.evaluate(NEXT_FRAME)
     assert page.evaluate("tiles.size") == 0
     assert "python -m http.server" in page.inner_text("#notice")
 
@@ -187,15 +180,17 @@ def test_the_scale_bar_is_true(opened):
     assert page.locator("#scale").bounding_box()["width"] == pytest.approx(
         528 * 2 / 11.12, rel=0.01
     )
-    assert page.inner_text("#spread") == "mean distance 5.56 km, longest 5.56 km"
+    assert "mean distance 5.56 km, longest 5.56 km" in page.inner_text("#groups")
 
 
 def test_a_cluster_lists_its_members_and_sites_have_names(opened):
     instance = Instance(SQUARE.points, sites=[[0, 2], [2, 4], [4, 2]], outlier_cost=1)
-    view = scene(instance, check_labels(instance, [0, 0, 2, 2, -1], 3))
-    page = opened(view, NAMES, others=html_map.Names([], ["West", "East"], ["North"]))
+    names = Names(centers=["West", "North", "East"])
+    page = opened(scene(instance, report_on(instance, [0, 0, 2, 2, -1], names)), NAMES)
+    assert tip_at(page, 400, 300 - 264) == ""
+    page.check("#closed input")
     assert tip_at(page, 400, 300 - 264) == "North\nclosed"
-    assert tip_at(page, 400 + 264, 300) == "cluster 1 (East): load 2\nmean distance 2, longest 2"
+    assert tip_at(page, 400 + 264, 300) == "East: 2 points\nmean distance 2, longest 2"
     assert tip_at(page, 400, 300).endswith("left out")
     page.click("#groups button:nth-child(2)")
     assert page.locator("#members span").all_inner_texts() == ["Cedar", "Dogwood"]
@@ -206,11 +201,18 @@ def test_a_route_shows_its_length_and_its_direction(opened):
     for route in ([0, 1], [1, 0]):
         view = scene(instance, check_routes(instance, [route]))
         page = opened(view, NAMES[:2])
-        shot = page.screenshot(clip={"x": 392, "y": 28, "width": 16, "height": 16})
+        shot = page.screenshot(
+            clip={
+                "x": 392,
+                "y": 28 + page.locator("#map").bounding_box()["y"],
+                "width": 16,
+                "height": 16,
+            }
+        )
         ink = np.array(Image.open(io.BytesIO(shot)).convert("L")) < 200
         heads.append(int(ink[:, :8].sum()) - int(ink[:, 8:].sum()))  # An arrow is wide at its tail.
     assert heads[0] > 10 and heads[1] < -10
-    assert "length 13.7" in page.inner_text("#groups")
+    assert "length 13.66" in page.inner_text("#groups")
 
 
 def test_polygons_are_filled_and_moves_are_marked(opened):
@@ -220,13 +222,12 @@ def test_polygons_are_filled_and_moves_are_marked(opened):
     )
     view = scene(instance, check_labels(instance, [0, 1], 2))
     page = opened(view, NAMES[:2])
-    faded = [
-        "#{:02x}{:02x}{:02x}".format(*(round(0.4 * c + 150) for c in ImageColor.getrgb(one)))
-        for one in view.colors
-    ]
-    assert min(areas(page, faded)) > 0.9 * 352**2
-    assert tip_at(page, 400 + 176, 300).endswith("moved")
-    assert "50.0% moved" in page.inner_text("aside")
+    fills = [tinted(one) for one in (*view.colors, INKS["stays"])]
+    for shown, squares in (("after", [1, 1, 0]), ("before", [2, 0, 0]), ("moved", [0, 1, 1])):
+        page.click(f"#{shown}")
+        assert np.divide(areas(page, fills), 352**2) == pytest.approx(squares, abs=0.06)
+    assert tip_at(page, 400 + 300, 400).endswith("moved from territory 0")
+    assert "50.0%" in page.inner_text("#figures")
 
 
 def test_a_plan_that_breaks_limits_is_drawn_with_them(opened):
@@ -236,8 +237,8 @@ def test_a_plan_that_breaks_limits_is_drawn_with_them(opened):
         "Site 1 holds 2, which is 1 more than its capacity of 1.",
         "Point 1 has no way to its center.",
     ]
-    assert page.locator("#groups .broken").all_inner_texts() == ["cluster 1"]
-    assert "longest infinite" in page.inner_text("#spread")
+    assert page.locator("#groups .broken").all_inner_texts() == ["site 1"]
+    assert "longest infinite" in page.inner_text("#groups")
 
 
 def test_an_extract_gives_a_background_without_a_network_and_is_credited(opened):

@@ -1,16 +1,23 @@
 import importlib
 import sys
 
+import geopandas
 import numpy as np
 import pytest
+import shapely
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Polygon
 from PIL import Image
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import ncc_jax
 from ncc_jax import InputError, Instance, RoutingInstance
 from ncc_jax.model.check import check_labels, check_routes
+from ncc_jax.model.evaluate import report_on
+from ncc_jax.model.report import Names
+from ncc_jax.pictures.areas import Areas
+from ncc_jax.pictures.colours import tinted
 from ncc_jax.pictures.scene import scene
 
 POINTS = np.random.default_rng(0).random((60, 5))
@@ -113,3 +120,79 @@ def test_a_load_beyond_its_limit_is_in_view_and_marked():
     assert chart.get_ylim()[1] > 19
     (marks,) = (one for one in chart.collections if one.get_label() == "breaks its limit")
     assert marks.get_offsets().tolist() == [[0, 19]]
+
+
+def seen(colour):
+    """Linear light without the long, the middle or the short cones, after Viénot and Brettel."""
+    cones = np.array([[17.88, 43.52, 4.12], [3.456, 27.16, 3.867], [0.02996, 0.1843, 1.467]])
+    losses = np.array([np.eye(3)] * 4)
+    losses[1, 0], losses[2, 1], losses[3, 2] = (
+        (0, 2.023, -2.526),
+        (0.4942, 0, 1.248),
+        (-0.0122, 0.072, 0),
+    )
+    light = (np.array(list(bytes.fromhex(colour[1:]))) / 255) ** 2.2
+    return 255 * (np.linalg.inv(cones) @ losses @ cones @ light).clip(0, 1) ** (1 / 2.2)
+
+
+def test_neighbours_stay_apart_for_the_colour_blind():
+    points = np.random.default_rng(1).random((6000, 2))
+    labels = cdist(points, points[:60]).argmin(axis=1)
+    colors = scene(*solved(Instance(points, capacity=6000), labels)).colors
+    pairs = np.unique(labels[KDTree(points).query(points, 3)[1][:, ::2]], axis=0)
+    for shades in (colors, list(map(tinted, colors))):
+        apart = [
+            np.linalg.norm(seen(shades[a]) - seen(shades[b]), axis=1) for a, b in pairs if a != b
+        ]
+        assert np.min(apart) > 20
+
+
+def test_names_do_not_overlap_and_the_legend_and_the_measures_are_the_users(tmp_path):
+    rng = np.random.default_rng(2)
+    instance = Instance(
+        rng.normal(size=(300, 2)) ** 3, rng.random((300, 2)), capacity=[99, 99], outlier_cost=1
+    )
+    names = Names([f"The team of ${i}$ in town" for i in range(20)], measures=["kg", "m3"])
+    figure = ncc_jax.plot(
+        instance,
+        report_on(instance, np.arange(300) % 21 - 1, names),
+        tmp_path / "a.png",
+        title="Monday",
+    )
+    top, *charts = figure.axes
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in top.texts]
+    assert len(boxes) > 8 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert [chart.get_ylabel() for chart in charts] == [
+        "kg",
+        "m3",
+    ] and figure.get_suptitle() == "Monday"
+    assert "left out" in [text.get_text() for text in top.get_legend().texts]
+
+
+def test_each_stretch_of_a_polygon_knows_its_neighbour():
+    ring = shapely.box(0, 0, 3, 3).difference(shapely.box(1, 1, 2, 2))
+    areas = Areas.of(np.array([ring, shapely.box(1, 1, 2, 2), shapely.box(3.01, 0, 6, 3)]))
+
+    def length(labels):
+        return sum(
+            shapely.length(shapely.linestrings(one)) for one in areas.borders(np.array(labels))
+        )
+
+    assert length([0, 0, 0]) == pytest.approx(18, abs=0.05)
+    assert length([0, 1, 0]) - length([0, 0, 0]) == pytest.approx(8)
+    assert length([0, 0, 1]) - length([0, 0, 0]) == pytest.approx(6)
+
+
+def test_an_outline_is_brought_into_the_points_system(tmp_path):
+    coast = geopandas.GeoSeries([shapely.linestrings([[1.9, 48], [2.1, 48.1]])], crs=4326)
+    coast.to_crs(2154).to_file(tmp_path / "coast.shp")
+    instance = Instance.from_latlon([48, 48.2], [2, 2.2], k=1)
+    ax = ncc_jax.plot(
+        instance, [0, 0], ax=Figure().subplots(), outline=tmp_path / "coast.shp"
+    ).axes[0]
+    assert ax.collections[2].get_segments()[0] == pytest.approx(np.array([[1.9, 48], [2.1, 48.1]]))
+    with pytest.warns(UserWarning, match="No line of outline lies near"):
+        ncc_jax.plot(instance, [0, 0], ax=Figure().subplots(), outline=coast.translate(20, 0))
+    with pytest.raises(InputError, match="no GIS file"):
+        ncc_jax.plot(instance, [0, 0], outline=__file__)

@@ -52,7 +52,10 @@ def attach(source: Source, roads: Roads | None) -> Source:
     def other(index: int) -> str:
         if sites is not None:
             return f"{sites.label(sites.kept[index])} of {sites.table.path}"
-        return source.depot_labels[index] if source.depot_labels else f"center {index}"
+        if not source.depot_rows:
+            return f"center {index}"
+        row = source.depot_rows[index]
+        return "" if row is None else f"the depot in {points.label(row)}"
 
     found = on_roads(source.instance, roads, lambda at: points.label(points.kept[at]), other)
     return source._replace(instance=found)

@@ -210,6 +210,7 @@ def _clustering(
     # Locks come last, since they go by the names that all else has given to the clusters.
     options = {key: value for key, value in options.items() if key != "locked" or key not in groups}
     source = clusters.build(points, plans.with_count(options, points, plan), reading)
+    source = source._replace(group_titles=groups, is_joined=bool(joined))
     source = source if plan is None else plans.attach(source, plan)
     return clusters.with_homes(locks.attach(source, groups) if "locked" in groups else source)
 

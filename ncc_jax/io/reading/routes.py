@@ -73,8 +73,8 @@ def build(
         if nodes.axes is not None and len(nodes.axes.columns) == 2:
             options |= {"positions": nodes.positions, "latlon": nodes.axes.globe}
         instance = RoutingInstance.from_distances(legs, depots=len(rows), **options)
-    labels = [f"the depot in {points.label(one)}" if isinstance(one, int) else "" for one in places]
-    return Source(instance, points, cluster_names=names, minute=clock.minute, depot_labels=labels)
+    own = [place if isinstance(place, int) else None for place in places]
+    return Source(instance, points, cluster_names=names, minute=clock.minute, depot_rows=own)
 
 
 def _by_coordinates(points: Points, places: np.ndarray, options: dict[str, Any]) -> RoutingInstance:

@@ -1,6 +1,6 @@
 """An instance together with the files that it came from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ncc_jax.io.reading.points import Points
@@ -21,7 +21,9 @@ class Source(NamedTuple):
     plan: Any = None  # labels or routes, if a plan was asked for
     has_fixed_centers: bool = False  # With a table of their costs, they are the instance's sites.
     minute: float | None = None  # in the unit of the routes' times, if those are times of day
-    depot_labels: Sequence[str] = ()  # for messages; empty for a depot that has no row
+    group_titles: Mapping[str, str] = {}  # the column that each option on groups names
+    is_joined: bool = False  # whether some columns come from another file
+    depot_rows: Sequence[int | None] = ()  # in the points' table, where they have any
 
     @property
     def site_names(self) -> list[str]:
@@ -30,6 +32,12 @@ class Source(NamedTuple):
             return []
         is_chosen = getattr(self.instance, "sites", None) is not None
         return list(map(sites.called if is_chosen else sites.name, sites.kept))
+
+    def depot_name(self, depot: int) -> str:
+        """Returns what a depot is called, for a driver."""
+        row = self.depot_rows[depot] if self.depot_rows else None
+        usual = "depot" if getattr(self.instance, "n_depots", 1) == 1 else f"depot {depot}"
+        return (row is not None and self.points.name(row)) or usual
 
     @property
     def unit(self) -> str:

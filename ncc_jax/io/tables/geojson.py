@@ -54,6 +54,13 @@ def read_table(path: str, content: str) -> Table:
     return table
 
 
+def read_geometry(path: str, content: str) -> tuple[np.ndarray, str | None]:
+    """Returns the shapes of a FeatureCollection, lines too; and their system."""
+    document = read_properties(path, content).document or {}
+    features = [one for one in document["features"] if isinstance(one.get("geometry"), dict)]
+    return _geometries(path, features), _system(document)
+
+
 def crs_member(system: str | None) -> dict[str, Any]:
     """Returns what a document must hold to be read in a system again."""
     return {} if system is None else {"crs": {"type": "name", "properties": {"name": system}}}

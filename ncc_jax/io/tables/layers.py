@@ -85,6 +85,25 @@ def read_table(
     return table
 
 
+def read_geometry(path: str, data: bytes, layer: str | None) -> tuple[np.ndarray, str | None]:
+    """Returns the shapes of a layer, or else of the first that has any; and their system."""
+    raw = shapes.library("pyogrio.raw")
+    try:
+        with _reachable(path, data) as file, warnings.catch_warnings(action="ignore"):
+            found = _layers(path, file, data)
+            usual = min(
+                found, key=lambda name: "Point" in (found[name].kind or "Point"), default=""
+            )
+            own = found[Choice.among(path, "layer", list(found), layer, usual).name]
+            _refuse_oversized(path, own, data)
+            facts, _, geometry, _ = raw.read(own.source, own.name, columns=[])
+        return shapes.library().from_wkb(geometry, on_invalid="fix"), facts["crs"] or systems.PLANE
+    except InputError:
+        raise
+    except Exception as error:  # as in `read_table`
+        raise InputError(f"{path} cannot be read as a GIS file ({error}).") from None
+
+
 def from_frame(frame: Any) -> Table:
     """Reads a pandas DataFrame, or a GeoDataFrame with its geometry and its system."""
     geometry = frame.geometry if hasattr(type(frame), "crs") else None

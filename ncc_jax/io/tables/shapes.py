@@ -1,7 +1,5 @@
 """Polygons, through Shapely: their middles and their merged outlines."""
 
-from typing import Any
-
 import numpy as np
 
 from ncc_jax.errors import InputError
@@ -61,13 +59,6 @@ def merge(shapes: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     shapely, shapes, merged = library(), valid(shapes), np.empty(len(groups), object)
     merged[:] = [shapely.union_all(shapes[rows]) for rows in groups]
     return merged
-
-
-def rings(shape: Any) -> list[np.ndarray]:
-    """Returns the (m, 2) rings of a shape. Those of holes run the other way round."""
-    shapely = library()
-    parts = shapely.orient_polygons(shapely.get_parts(shapely.get_parts(shape)))
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
 
 
 def converted(shapes: np.ndarray, source: str | None, target: str | None) -> np.ndarray:

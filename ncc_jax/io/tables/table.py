@@ -146,6 +146,8 @@ def as_id(cell: Any) -> str:
     ['2134', '2134', '2134', 'a7', '-3']
     """
     key = as_key(cell)
+    if key.startswith(("'=", "'+", "'-", "'@")):  # That keeps it from being run as a formula.
+        key = key[1:]
     number = _WHOLE.fullmatch(key)
     return (number[1] or "") + number[2] if number else key
 

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from ncc_jax.errors import InputError
 from ncc_jax.io.tables import archives
@@ -31,6 +31,18 @@ MAX_ROWS = 1_048_575  # What a sheet holds below its header.
 MAX_CELL = 32_767  # Characters.
 ILLEGAL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # in XML
 _WIDEST_GAP = 50  # Beyond so many empty columns, a few cells are no part of the table.
+
+
+class Heading(tuple):
+    """A row in bold."""
+
+
+class Page(NamedTuple):
+    """A sheet for people: its columns fit their text, and it prints on one page's width."""
+
+    rows: list[Row]
+    has_header: bool = True  # which stays in view, and is printed on each page
+    opens: bool = False  # whether the workbook opens on it
 
 
 def library() -> ModuleType:
@@ -85,16 +97,21 @@ def sheet_names(path: Path) -> list[str]:
         return []
 
 
-def write(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:
+def write(path: Path, sheets: Mapping[str, Iterable[Row] | Page]) -> None:
     """Writes sheets whose first row is a header. Text stays text, even where it begins with "="."""
     book = library().Workbook(write_only=True)
     content = io.BytesIO()  # An archive that fails on a disk fails again when it is collected.
     try:
         for title, rows in sheets.items():
             sheet = book.create_sheet(title)
-            sheet.freeze_panes = "A2"
-            for row in rows:
-                sheet.append([_held(sheet, cell) for cell in row])
+            page = rows if isinstance(rows, Page) else None
+            sheet.freeze_panes = None if page and not page.has_header else "A2"
+            if page:
+                _lay_out(book, sheet, page)
+            listed: Iterable[Any] = page.rows if page else rows
+            for row in listed:
+                cells = [_held(sheet, cell) for cell in row]
+                sheet.append(_in_bold(sheet, cells) if isinstance(row, Heading) else cells)
             sheet.close()
         book.save(content)
     except BaseException as error:
@@ -104,6 +121,36 @@ def write(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:
             raise OSError(f"its temporary file failed ({error})") from None
         raise
     path.write_bytes(content.getbuffer())
+
+
+def _lay_out(book: Any, sheet: Any, page: Page) -> None:
+    widths: dict[int, int] = {}
+    for row in page.rows:
+        # Text runs on over empty cells, so that at a row's end needs no room of its own.
+        runs_on = not page.has_header and bool(row) and isinstance(row[-1], str) and len(row) < 3
+        for column, cell in enumerate(row[:-1] if runs_on else row, start=1):
+            widths[column] = max(widths.get(column, 6), len(as_text(cell)))
+    for column, width in widths.items():
+        sheet.column_dimensions[library().utils.get_column_letter(column)].width = (
+            min(width, 40) + 3
+        )
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    if page.has_header:
+        sheet.print_title_rows, sheet.oddHeader.center.text = "1:1", "&A"  # the sheet's name
+    if page.opens:
+        book.active, sheet.sheet_view.tabSelected = len(book.worksheets) - 1, True
+        sheet.sheet_view.showGridLines = False
+
+
+def _in_bold(sheet: Any, cells: list[Any]) -> list[Any]:
+    from openpyxl.cell import Cell, WriteOnlyCell
+    from openpyxl.styles import Font
+
+    cells = [cell if isinstance(cell, Cell) else WriteOnlyCell(sheet, cell) for cell in cells]
+    for cell in cells:
+        cell.font = Font(name="Calibri", size=11, bold=True)
+    return cells
 
 
 def _abandon(sheet: Any) -> None:

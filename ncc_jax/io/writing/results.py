@@ -30,6 +30,8 @@ def report(source: Source, plan: Any) -> Report:
         measures=[points.table.title(column) for column in points.columns_of("weight")],
         point=lambda index: points.label(points.kept[index]),
         member=lambda index: points.called(points.kept[index]),
+        cost_weights="".join(map(points.table.title, points.columns_of("cost_weights"))),
+        regions=source.group_titles.get("regions", ""),
         unit=source.unit,
         minute=source.minute,
     )
@@ -41,10 +43,14 @@ def report(source: Source, plan: Any) -> Report:
 
 def new_titles(source: Source) -> dict[str, str]:
     """Returns the title of each added column: `cluster_2` where the input has a `cluster`."""
-    taken, titles = set(map(as_key, source.points.table.header)), {}
-    for title in report_class(source.instance).added_titles(
-        source.instance, Names(minute=source.minute)
-    ):
+    usual = report_class(source.instance).added_titles(source.instance, Names(minute=source.minute))
+    return free_titles(source.points.table, usual)
+
+
+def free_titles(table: Table, usual: list[str]) -> dict[str, str]:
+    """Returns for each of some titles one that the table does not have."""
+    taken, titles = set(map(as_key, table.header)), {}
+    for title in usual:
         candidates = (title, *(f"{title}_{number}" for number in range(2, len(taken) + 2)))
         titles[title] = next(candidate for candidate in candidates if candidate not in taken)
     return titles

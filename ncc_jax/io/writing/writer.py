@@ -51,7 +51,7 @@ def write(
     path: Path,
     points: Points,
     added: Added,
-    more: Mapping[str, Sequence[Row]] | None = None,
+    more: Mapping[str, Sequence[Row] | workbook.Page] | None = None,
     like: Points | None = None,
     layer: str | None = None,
     lines: Points | None = None,
@@ -66,22 +66,22 @@ def write(
     """
     suffix = path.suffix.lower()
     if suffix in layers.SUFFIXES:
-        features.write_layer(path, layer, points, _typed_columns(points), added)
+        features.write_layer(path, layer, points, typed_columns(points), added)
         if lines is not None:
             write(path, lines, {}, layer=f"{layer or layer_files.layer_name(path)}_routes")
         return
     with replacing(path) as draft:
         if suffix == ".xlsx":
             header = (*points.table.header, *added)
-            rows = zip(*_typed_columns(points), *added.values(), strict=True)
+            rows = zip(*typed_columns(points), *added.values(), strict=True)
             workbook.write(
                 draft,
                 {"points" if added else "centers": itertools.chain([header], rows), **(more or {})},
             )
         elif suffix == ".geojson":
-            document = features.collection(points, _typed_columns(points), added)
+            document = features.collection(points, typed_columns(points), added)
             if lines is not None:
-                drawn = features.collection(lines, _typed_columns(lines), {})["features"]
+                drawn = features.collection(lines, typed_columns(lines), {})["features"]
                 document["features"] += [one | geojson.DRAWN_ROUTE for one in drawn]
             draft.write_bytes(json_bytes(document))
         else:
@@ -108,7 +108,7 @@ def delimited_bytes(
 
     def spelled(cell: Any) -> str:
         text = (
-            repr(cell).replace(".", decimal) if isinstance(cell, float) else as_text(_defuse(cell))
+            repr(cell).replace(".", decimal) if isinstance(cell, float) else as_text(defused(cell))
         )
         is_plain = delimiter not in text and not _NEEDS_QUOTES.search(text)
         return text if is_plain else '"' + text.replace('"', '""') + '"'
@@ -136,14 +136,14 @@ def _keeps_lines(table: Table, suffix: str) -> bool:
     return table.typed.delimiter in fitting.get(suffix, table.typed.delimiter)
 
 
-def _defuse(cell: Any) -> Any:
+def defused(cell: Any) -> Any:
     """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     harmless = not is_formula or cell == "-" or (cell[0] != "=" and numbers.is_number(cell))
     return cell if harmless else "'" + cell
 
 
-def _typed_columns(points: Points) -> Iterator[list[Any]]:
+def typed_columns(points: Points) -> Iterator[list[Any]]:
     """Yields the columns, those of a text file as numbers where that loses nothing."""
     table = points.table
     for column in range(len(table.header)):

@@ -1,6 +1,24 @@
 // Draws what lies behind the plan: a server's tiles, or the streets of an extract.
 
-const TOWN_ROOM = [110, 40]; // the pixels that a town's name keeps free
+const TILE_SIZE = 256;
+const MAX_TILE_ZOOM = 19;
+const MOST_TOWNS = 40; // in one view
+
+const background = byId("background").firstElementChild;
+const tiles = new Map();
+const tileHost = data.tiles?.address.match(/\/\/(?:[^/@]*@)?([^/?]*)/)?.[1] ?? "the tile server";
+const isOpenStreetMap = /(^|\.)openstreetmap\.org$/.test(tileHost);
+// Its policy asks for a Referer, which a page that is opened from a file cannot send.
+const tilesRefused = isOpenStreetMap && !location.protocol.startsWith("http");
+const showsBackground = () => background.checked && Boolean(data.streets || (data.tiles && !tilesRefused));
+
+byId("background").hidden = !data.tiles && !data.streets;
+background.checked = showsBackground();
+if (data.tiles && (data.tiles.credit || !isOpenStreetMap)) {
+  const credit = data.tiles.credit ?? `Background: ${tileHost}`;
+  if (data.onRoads) byId("credit").append(`. ${credit}`);
+  else byId("credit").textContent = credit;
+}
 
 // Each layer's lines, with their boxes.
 const streetLayers = (data.streets?.layers ?? []).map(({ color, width, sizes, steps }) => {
@@ -22,7 +40,6 @@ function drawBackground() {
 }
 
 function drawStreets() {
-  const [right, bottom] = [view.x + canvas.clientWidth / view.scale, view.y + canvas.clientHeight / view.scale];
   // A metre is about a 30-millionth of the world's width. Streets widen as one comes near.
   const nearness = Math.max(0.6, Math.min(5, Math.sqrt((20 * view.scale) / data.frame.unit / 3e7)));
   for (const { color, width, lines } of streetLayers) {
@@ -30,7 +47,7 @@ function drawStreets() {
     pen.lineWidth = width * nearness;
     pen.beginPath();
     for (const { path, box } of lines) {
-      if (box[2] < view.x || box[3] < view.y || box[0] > right || box[1] > bottom) continue;
+      if (!boxInSight(box)) continue;
       extend(path);
       if (!width) continue;
       pen.stroke(); // One path of many lines is far slower.
@@ -38,22 +55,16 @@ function drawStreets() {
     }
     pen.fill("evenodd");
   }
-  drawTowns();
 }
 
+// Their names take the room that the plan's have left.
 function drawTowns() {
+  if (!data.streets || !background.checked || (data.tiles && !tilesRefused)) return;
   const { towns, names, unit } = data.streets;
-  const shown = [];
-  pen.font = "italic 12px system-ui, sans-serif";
-  pen.textAlign = "center";
-  pen.fillStyle = "#6b6b6b";
-  names.forEach((name, town) => {
-    const at = [screenX(towns[2 * town] * unit), screenY(towns[2 * town + 1] * unit)];
-    const crowds = (other) => other.every((value, axis) => Math.abs(value - at[axis]) < TOWN_ROOM[axis]);
-    if (!inSight(...at) || shown.some(crowds)) return;
-    shown.push(at);
-    pen.fillText(name, ...at, TOWN_ROOM[0]);
-  });
+  const spots = names.map((name, town) => [name, screenX(towns[2 * town] * unit), screenY(towns[2 * town + 1] * unit)]);
+  for (const spot of spots.filter(([, x, y]) => inSight(x, y)).slice(0, MOST_TOWNS)) {
+    putName(...spot, { rounds: 0, font: "italic 11px", color: "#666" });
+  }
 }
 
 function showNotice(wantsTiles) {
@@ -74,9 +85,9 @@ function drawTiles() {
   const left = (origin[0] + view.x * unit) * world;
   const top = (origin[1] + view.y * unit) * world;
   pen.globalAlpha = 0.55;
-  for (let x = Math.floor(left / size); x * size < left + canvas.clientWidth; x++) {
+  for (let x = Math.floor(left / size); x * size < left + view.width; x++) {
     const firstRow = Math.max(0, Math.floor(top / size));
-    for (let y = firstRow; y < across && y * size < top + canvas.clientHeight; y++) {
+    for (let y = firstRow; y < across && y * size < top + view.height; y++) {
       const image = tile(zoom, ((x % across) + across) % across, y);
       if (!image.complete || !image.naturalWidth) continue;
       const [x0, y0] = [Math.round(x * size - left), Math.round(y * size - top)];
