@@ -74,7 +74,7 @@ def colours(count: int, pairs: np.ndarray) -> list[str]:
         # Among colours that do not clash, a little-used one keeps the picture varied, and the
         # palette's first ones are the clearest.
         wear = 0.05 * (uses - uses.min()) / (1 + np.ptp(uses))
-        wear += (uses > 0) * (count <= len(PALETTE))  # So few get one each.
+        wear += (uses + (np.arange(len(PALETTE)) > count)) * (count <= len(PALETTE))  # one each
         chosen[group] = np.argmin(clash + wear + 0.002 * np.arange(len(PALETTE)))
         uses[chosen[group]] += 1
     return [PALETTE[index] for index in chosen]

@@ -52,7 +52,7 @@ function chartDays() {
   const axis = addRow("", "");
   for (const tick of ticks) shape(axis, "text", { x: along(tick - first), y: 15, "text-anchor": "middle", fill: "#555" }, moment(tick));
   data.days.slice(0, LISTED).forEach((day, group) => {
-    const lane = addRow(groupName(group), `${moment(day[0][3])}–${moment(day.at(-1)[1])}`);
+    const lane = addRow(groupName(group), data.minute ? `${moment(day[0][3])}–${moment(day.at(-1)[1])}` : moment(day.at(-1)[1] - day[0][3]));
     const bar = (from, to, height, more) => shape(lane, "rect", { x: along(from - first), width: along(Math.max(to - from, 0)), y: (19 - height) / 2, height, fill: data.colors[group], ...more });
     for (const tick of ticks) shape(lane, "line", { x1: along(tick - first), x2: along(tick - first), y2: 19, stroke: "#e6e6e6" });
     day.slice(1).forEach(([stop, arrives, starts, leaves], leg) => {
