@@ -97,7 +97,8 @@ def test_of_many_points_only_some_are_measured_as_centers(roads, stand_in, monke
     monkeypatch.setattr(road_tables, "MOST_PAIRS", 300 * 75)
     stand_in.cells.clear()
     solution = solve(stated(roads, points, None, **options))
-    assert sum(stand_in.cells) <= 300 * 76 and solution.bound is None and solution.k == 4
+    assert sum(stand_in.cells) <= 1.5 * 300 * 76  # A sample is measured first, to choose them.
+    assert solution.bound is None and solution.k == 4
     assert evaluate(full, solution).cost <= solution.cost + 1e-9 <= 1.05 * whole.cost
 
 
