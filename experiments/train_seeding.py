@@ -5,8 +5,7 @@ import dataclasses
 from absl import flags
 
 from ncc_jax.runtime.launching import launch
-from ncc_jax.training import seeding
-from ncc_jax.training.runs import Row
+from ncc_jax.training import runs, seeding
 
 USUAL = seeding.Schedule()
 
@@ -24,14 +23,11 @@ flags.DEFINE_integer("seed", USUAL.seed, "Fixes the first weights and the batche
 FLAGS = flags.FLAGS
 
 
-def _report(row: Row) -> None:
-    losses = f"loss {row['loss']:.4f}, validation loss {row['validation_loss']:.4f}"
-    print(f"step {row['step']}: {losses}", flush=True)
-
-
 def main() -> None:
     settings = {field.name: getattr(FLAGS, field.name) for field in dataclasses.fields(USUAL)}
-    seeding.train(seeding.Schedule(**settings), FLAGS.labels, FLAGS.validation, FLAGS.out, _report)
+    seeding.train(
+        seeding.Schedule(**settings), FLAGS.labels, FLAGS.validation, FLAGS.out, runs.show
+    )
 
 
 if __name__ == "__main__":

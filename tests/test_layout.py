@@ -24,6 +24,7 @@ CLUSTERING = (
     "territories",
     "summed",
     "covering",
+    "driving",
     "on_roads",
     "solve",
     "batch",
@@ -39,6 +40,8 @@ ORDER = [
     *("clustering", *(f"clustering.{stage}" for stage in CLUSTERING), "datasets"),
     *("routing", *(f"routing.{stage}" for stage in ROUTING), "estimator", "", "cli", "training"),
 ]
+# A report on "driving" needs thousands of tours, and loads the compiled search when it does.
+ALLOWED = {("model.city", "ncc_jax.runtime.day_tours")}
 BANNED = {
     "core": {"flax", "ortools", "time", "os", "pathlib"},
     "model": {"jax", "ncc_jax.core"},
@@ -70,7 +73,8 @@ def wrong_imports(module, source):
         inner = name.removeprefix("ncc_jax").removeprefix(".")
         backwards = within(name, "ncc_jax") and place(inner) > place(module)
         old = name.rpartition(".")[0] in MOVED
-        if backwards or old or any(within(name, one) for one in banned):
+        is_wrong = backwards or old or any(within(name, one) for one in banned)
+        if is_wrong and (module, name) not in ALLOWED:
             yield name
 
 

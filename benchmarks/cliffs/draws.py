@@ -23,7 +23,7 @@ from ncc_jax.datasets import landscapes
 from ncc_jax.model import geometry, goals, graph
 
 SPARE = 0.02
-_MATRIX_POINTS = 1500
+_MATRIX_POINTS = _DRIVEN_POINTS = 1500
 _STAND_IN = 999_999
 
 
@@ -94,6 +94,7 @@ def draw(seed: int, places: Path | None, most: int = 5000, only_fleets: bool = F
         and rng.random() < 0.5
     ):
         found.add("on roads", roads=Beelines())
+    driving(found, rng)
     return found
 
 
@@ -390,6 +391,21 @@ def layout(found: Draw, rng: Generator) -> None:
         count = math.ceil(found.k * _between(rng, 0.3, 4))
         seats = found.positions[rng.integers(instance.n, size=count)]
         found.add("regions", regions=cdist(found.positions, seats).argmin(axis=1))
+
+
+def driving(found: Draw, rng: Generator) -> None:
+    """Makes the cost that of daily tours. It comes last, since it rules out many other options."""
+    others = {"sites", "fixed_centers", "roads", "outlier_cost", "max_distance", "cost_weights"}
+    is_used = any(found.options.get(name) is not None for name in others)
+    is_flat = found.form in ("plane", "globe") and found.data.shape[1] == 2
+    if is_used or not is_flat or len(found.data) > _DRIVEN_POINTS or rng.random() > 0.25:
+        return
+    chances = _between(rng, 0.03, 1) * rng.lognormal(0, rng.random(), len(found.data))
+    depot = found.data[rng.integers(len(found.data), size=3)].mean(axis=0)
+    found.add("driving", objective="driving", depot=depot, daily_stops=chances.clip(max=1))
+    if rng.random() < 0.4:
+        longest = evaluate(found.instance(), found.plan).plan.tours.max()
+        found.add("a longest tour", max_tour=(1 + rng.choice([SPARE, 0.1])) * longest)
 
 
 OPTIONS = (

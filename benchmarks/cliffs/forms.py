@@ -59,10 +59,10 @@ def scaled(draw: Draw, rng: Generator) -> Form:
         ("weights", "pickups", "capacity", "min_load"), rng.choice([0.001, 7, 1e6])
     )
     factors |= dict.fromkeys(("max_distance", "max_duration", "service_times"), length)
-    factors |= dict.fromkeys(("time_windows", "durations"), length)
+    factors |= dict.fromkeys(("time_windows", "durations", "max_tour"), length)
     factors |= dict.fromkeys(("opening_costs", "outlier_cost"), cost)
     if draw.form == "plane":
-        factors |= dict.fromkeys(("sites", "fixed_centers"), length)
+        factors |= dict.fromkeys(("sites", "fixed_centers", "depot"), length)
     options = {n: f * draw.options[n] for n, f in factors.items() if n in draw.options}
     if "fleet" in draw.options:
         options["fleet"] = [
@@ -104,10 +104,13 @@ def idle(draw: Draw, rng: Generator) -> Form | None:
         choices.append(
             {"weights": np.column_stack([instance.weights, np.ones(instance.n)])} | stacked
         )
-    if instance.max_distance is None and not any("cut off" in word for word in draw.words):
+    if drives := instance.objective == "driving":
+        choices.append({"max_tour": instance.max_tour or 100 * evaluate(instance, draw.plan).cost})
+    elif instance.max_distance is None and not any("cut off" in word for word in draw.words):
         table = draw.data if draw.form in ("matrix", "costs") else draw.positions
         choices.append({"max_distance": 4 * float(np.ptp(table))})
-    if instance.outlier_cost is None and instance.k and instance.objective not in goals.BY_REACH:
+    may_leave_out = not drives and instance.objective not in goals.BY_REACH
+    if instance.outlier_cost is None and instance.k and may_leave_out:
         choices.append({"outlier_cost": 100 * evaluate(instance, draw.plan).cost + 1})
     if instance.previous is None and instance.sites is None and instance.k is not None:
         choices.append({"previous": rng.integers(instance.k, size=instance.n), "max_moved": 1})

@@ -34,7 +34,12 @@ def notes(source: Source, report: Report, given: dict[str, Any]) -> list[str]:
     is_fewest = instance.k is None and instance.sites is None
     found, k = list(_too_full(instance, report, "k")) if is_fewest else [], len(report.ids)
     found += _homes_elsewhere(source, report)
-    if instance.weights.ndim > 1 or k == 1 or instance.points.shape[1] > _MOST_DIMENSIONS:
+    if (
+        report.driven
+        or instance.weights.ndim > 1
+        or k == 1
+        or instance.points.shape[1] > _MOST_DIMENSIONS
+    ):
         return found
     nearest = geometry.nearest_centers(instance, instance.points, report.centers)
     best = geometry.distances(instance, instance.points, report.centers[nearest])

@@ -70,7 +70,8 @@ def solve_many(
     plans = list(start) if isinstance(start, Iterable) else [None] * len(instances)
     if not isinstance(start, Iterable | None) or len(plans) != len(instances):
         raise InputError(f"{arg('start')} must be a list with a plan or None for each instance.")
-    if chosen.method == "ncc" and chosen.scorer is not None:
+    drives = any(getattr(one, "objective", None) == "driving" for one in instances)
+    if chosen.method == "ncc" and chosen.scorer is not None and not drives:
         construction.scorer_for(1, 1, chosen)  # A file that cannot be read is no instance's fault.
     results: dict[int, Solution | Failure] = {}
 

@@ -49,7 +49,8 @@ def solve(
             rule without a network: "priced", "distance" or "none". Where Algorithm 2 runs, None
             stands for the shipped network. A refined solve starts from it if a checkpoint, one of
             the last two rules, `alpha`, `rollouts`, `starts` or one of the paper's seedings is
-            given. Otherwise it places its centers by a flow, which is quicker.
+            given. Otherwise it places its centers by a flow, which is quicker. For
+            "driving" it is the path of a model of tours, or "none" for its fitted terms alone.
         seed: without `time_limit`, the same seed gives the same answer.
         time_limit: seconds to search for; compiling comes on top. By default the search goes
             on for as long as it gains, within a bound that follows the instance's size. Either
@@ -93,7 +94,8 @@ def solve_with(
     """Is `solve`, and takes the constructions for the `first` k to try if the caller has them."""
     refuse_unsupported(require_instance(instance), options)
     if start is not None:
-        refuse_with_start(options.method, options)
+        others = options if instance.depot is None else dataclasses.replace(options, scorer=None)
+        refuse_with_start(options.method, others)
         start = given.without_gaps(instance, as_labels(instance, start, "start"))
     solution = _search(instance, options, clock, first, start)
     bound = solution.bound
@@ -123,6 +125,11 @@ def _search(
             lambda table, own: solve_with(table, options, clock, start=own),
             lambda straight: solve_with(straight, quick, clock.unpaced()).k,
         )
+    if instance.objective == "driving":
+        from ncc_jax.clustering.driving.search import search
+
+        with core_settings():
+            return search(instance, options, clock, start, solve_with)
     contradictions.refuse(instance)
     plain = presolve.with_plain_rules(instance)
     with core_settings():
@@ -147,9 +154,10 @@ def refuse_unsupported(instance: Instance, options: Options) -> None:
             "cannot be combined with a distance matrix. Use 'density'."
         )
     used = [one for one in used if one != arg("max_distance")]
-    if used and options.own_arguments:
+    steering = [one for one in options.own_arguments if one != "scorer" or instance.depot is None]
+    if used and steering:
         raise InputError(
-            f"{arg(options.own_arguments[0])} steers Algorithm 2, which cannot be combined with "
+            f"{arg(steering[0])} steers Algorithm 2, which cannot be combined with "
             f"{used[0]}. Leave it out."
         )
 

@@ -55,6 +55,19 @@ def look(array: Array, index: Index) -> Array:
     return lax.dynamic_index_in_dim(array, index, 0, keepdims=False, allow_negative_indices=False)
 
 
+def pick(table: Array, rows: Array) -> Array:
+    """Is `look` for one row or a few, of a table whose size is a power of two."""
+    # The compiler sees that these are in range, and drops its own checks.
+    return gather(table, rows & (len(table) - 1))
+
+
+def gather(table: Array, rows: Array) -> Array:
+    """Is `pick` for any table. The rows must be in range."""
+    if not jnp.ndim(rows):
+        return look(table, rows)
+    return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 @one_call
 def read(array: Array, index: Index) -> Array:
     """Returns `array[index]` at once: as a call of its own, it is not fused past a later write."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.model import cluster_tables, cluster_wording, geometry, wording
+from ncc_jax.model.city import Driven
 from ncc_jax.model.cluster_rules import RULES
 from ncc_jax.model.instance import OUTLIER, Instance
 from ncc_jax.model.report import Columns, Line, Listing, Names, Report, Violation
@@ -132,6 +133,15 @@ class ClusterReport(Report):
         return in_order(self) if self.instance.objective == "coverage" else None
 
     @functools.cached_property
+    def driven(self) -> Driven | None:
+        """The tours on the instance's sampled days, for "driving"."""
+        if self.instance.objective != "driving":
+            return None
+        return Driven.of(
+            self.instance.city.reported.tours(geometry.members(self.labels, len(self.ids)))
+        )
+
+    @functools.cached_property
     def cost(self) -> float:
         instance = self.instance
         if instance.min_covered is not None:
@@ -147,7 +157,12 @@ class ClusterReport(Report):
     def cost_parts(self) -> dict[str, float]:
         """The terms of an objective that sums distances."""
         instance, rows = self.instance, np.flatnonzero(self.labels != OUTLIER)
-        parts = {"distance": float(geometry.terms(instance, rows, self.distances[rows]).sum())}
+        terms = (
+            self.driven.tours
+            if self.driven
+            else geometry.terms(instance, rows, self.distances[rows])
+        )
+        parts = {"distance": float(terms.sum())}
         if instance.smoothing:
             layout = instance.layout
             if np.isfinite(parts["distance"]):  # A forbidden pair stays so, even at a share of 0.
@@ -173,6 +188,7 @@ class ClusterReport(Report):
             sites=None if self.instance.sites is None else self.ids,
             moved=self.moved_share,
             covered=self.covered,
+            tours=None if self.driven is None else self.driven.tours,
         )
 
     @property

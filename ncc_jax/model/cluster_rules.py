@@ -151,8 +151,20 @@ def _distances(report: "ClusterReport") -> Iterator[Violation]:
             )
 
 
-# The last needs the centers, which take longest to find.
+def _tours(report: "ClusterReport") -> Iterator[Violation]:
+    if (most := report.instance.max_tour) is None or report.driven is None:
+        return
+    for row in np.flatnonzero(report.driven.tours > most * (1 + TOLERANCE)).tolist():
+        id_, tour, unit = int(report.ids[row]), float(report.driven.tours[row]), report.unit
+        sentence = (
+            f"{report.called(id_)} has a mean tour of {figure(tour)}{unit}, which is "
+            f"{figure(tour - most)}{unit} more than the {figure(most)}{unit} allowed."
+        )
+        yield Violation("max_tour", id_, tour - most, sentence, group=row)
+
+
+# The last two need the centers and the tours, which take longest to find.
 RULES = (
     *(_count, _loads, _moves, _locks, _groups, _contiguity),
-    *(_outliers, _share, _fixed_centers, _distances),
+    *(_outliers, _share, _fixed_centers, _distances, _tours),
 )

@@ -37,6 +37,8 @@ def clusters(report: "ClusterReport") -> Columns:
     columns |= {title: one for title, one in capacities.items() if np.isfinite(one).any()}
     if instance.opening_costs is not None:
         columns["opening_cost"] = instance.opening_costs[report.ids]
+    if report.driven is not None:
+        columns |= {"tour": report.driven.tours, "tour_error": report.driven.errors}
     spread = report.spread
     return columns | {"mean_distance": spread.means, "longest_distance": spread.longest}
 
@@ -75,6 +77,9 @@ def totals(report: "ClusterReport") -> dict[str, Any]:
     found = {"k": len(report.ids), "objective": instance.objective, "cost": report.cost}
     if instance.has_layout:
         found |= {f"{name}_cost": part for name, part in report.cost_parts.items()}
+    if report.driven is not None:
+        found |= {"standard_error": report.driven.error, "days": report.driven.days}
+        found["longest_tour"] = float(report.driven.tours.max(initial=0))
     found["mean_distance"] = report.spread.mean
     found["longest_distance"] = float(report.spread.longest.max(initial=0))
     if report.unit:

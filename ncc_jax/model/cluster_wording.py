@@ -20,6 +20,7 @@ _MEANINGS = {
     "centered": "summed distance to the centroids",
     "coverage": "the weight that is left out",
     "longest": "the longest distance to a center",
+    "driving": "tours of an average day",
 }
 _PARTS = {
     "border": "the borders",
@@ -49,6 +50,11 @@ def lines(report: "ClusterReport") -> Iterator[Line]:
         yield "moved", f"{moved}, with {report.moved_share:.2%} of the weight"
     yield from territory_wording.lines(report)
     yield from _cost_in_parts(report) if instance.has_layout else [_cost(report)]
+    if (driven := report.driven) is not None and len(report.ids):
+        yield "tours", f"{short(driven.tours.min())} to {short(driven.tours.max())}{unit} each"
+        error = figure(float(f"{driven.error:.2g}"))
+        yield "measured", f"on {driven.days:,} sampled days, with a standard error of {error}{unit}"
+        return
     if report.bound is not None:
         yield "proved", _proof(report, report.bound)
     mean, longest = short(report.spread.mean), short(report.spread.longest.max(initial=0))
@@ -137,6 +143,8 @@ def _proof(report: "ClusterReport", bound: float) -> str:
 
 def _clusters(report: "ClusterReport") -> Listing:
     named = {"cluster": report.group_names, "center": report.center_names}
+    lengths = {"mean distance": report.spread.means, "longest": report.spread.longest}
+    lengths = lengths if report.driven is None else {"tour": report.driven.tours}
     return {
         **{
             title: [wording.one_line(name) for name in names]
@@ -145,8 +153,7 @@ def _clusters(report: "ClusterReport") -> Listing:
         },
         "points": [f"{size:,}" for size in report.sizes],
         "load": [" / ".join(map(figure, loads)) for loads in report.loads],
-        "mean distance": [short(value) + report.unit for value in report.spread.means],
-        "longest": [short(value) + report.unit for value in report.spread.longest],
+        **{title: [short(one) + report.unit for one in own] for title, own in lengths.items()},
         **territory_wording.compactness(report),
     }
 

@@ -6,7 +6,7 @@ guard on its input file, and its place in `replace`.
 
 from typing import Literal, NamedTuple
 
-OBJECTIVES = ("inertia", "median", "centered", "coverage", "longest")
+OBJECTIVES = ("inertia", "median", "centered", "coverage", "longest", "driving")
 ROUTE_OBJECTIVES = ("cost", "longest")
 ROUNDINGS = ("none", "nearest", "up", "down", "dimacs", "milli")
 
@@ -48,7 +48,7 @@ CLUSTERS = (
         None,
         "text",
         "squared distances (default); distances to a member or site; to centroids; the weight "
-        "beyond --max-distance; or the longest distance",
+        "beyond --max-distance; the longest distance; or a day's tours from --depot",
         choices=OBJECTIVES,
     ),
     Field(
@@ -177,6 +177,17 @@ CLUSTERS = (
         "territories",
         metavar="FACTOR",
     ),
+    Field("depot", None, "text", "X,Y or LAT,LON, or a row's name", "driving", "WHERE"),
+    Field(
+        "daily_stops",
+        "point",
+        "amount",
+        "in a polygon on an average day; for a point, the chance of a visit. Or a column",
+        "driving",
+        "STOPS",
+        extra=True,
+    ),
+    Field("max_tour", None, "number", "the longest mean tour of a territory", "driving", "LENGTH"),
 )
 # What only the search for fleets knows
 FLEETS = (
@@ -263,7 +274,7 @@ def names(fields: tuple[Field, ...], *kinds: Kind) -> tuple[str, ...]:
     """Returns the names of some fields, or of those that are of certain kinds.
 
     >>> names(CLUSTERS, "amount", "column")
-    ('cost_weights', 'outlier_cost')
+    ('cost_weights', 'outlier_cost', 'daily_stops')
     """
     return tuple(dict.fromkeys(one.name for one in fields if not kinds or one.kind in kinds))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg
 from ncc_jax.model import (
+    driving,
     fields,
     frames,
     goals,
@@ -24,6 +25,7 @@ from ncc_jax.model.fields import OBJECTIVES
 from ncc_jax.model.limits import LoadLimits
 
 if TYPE_CHECKING:
+    from ncc_jax.model.city import City
     from ncc_jax.model.layout import Layout
 
 TOLERANCE = 1e-9  # The share of a limit by which a load or a distance may pass it.
@@ -51,6 +53,7 @@ class Instance:
             distances to centroids. "coverage" sums the weight that is left out, because it is
             beyond `max_distance` or has no room. "longest" is the longest distance. In these two,
             centers are sites or members, no capacity is assumed, and distance breaks ties.
+            "driving" sums each cluster's mean tour from the `depot` through a day's customers.
         min_load: the least that a cluster may hold: one number, or one per cluster or site.
         cost_weights: (n,) multiplies each point's term in the objective. For "coverage" it is the
             weight to cover, and for "longest" it counts in ties alone.
@@ -77,6 +80,10 @@ class Instance:
         smoothing: from 0 to 1, how much the borders between clusters count against the distances.
         regions: (n,) the number or the name of each point's state or county, or -1.
         split_penalty: multiplies what each further cluster in a region costs.
+        depot: (2,) where those tours start and end.
+        daily_stops: one number or (n,): the stops in a polygon on an average day, or for a point
+            the chance of a visit.
+        max_tour: no cluster's mean tour is longer.
 
     >>> Instance([[0], [1], [2], [3]], [5, 5, 1, 1], k=2, slack=0.5)
     Instance(n=4, d=1, k=2, capacity=9, objective='inertia')
@@ -111,6 +118,9 @@ class Instance:
     smoothing: float | None = None
     regions: np.ndarray | None = None
     split_penalty: float = 1.0
+    depot: np.ndarray | None = None
+    daily_stops: np.ndarray | None = None  # (n,)
+    max_tour: float | None = None
     shapes: np.ndarray | None = None  # (n,) Shapely polygons that `read` found
     has_degrees: bool = False  # whether a matrix's shapes are in longitude and latitude
     roads: Any = None  # the `Roads` on which `distances` were measured
@@ -152,6 +162,9 @@ class Instance:
         smoothing: float | None = None,
         regions: Any = None,
         split_penalty: float = 1.0,
+        depot: Any = None,
+        daily_stops: Any = None,
+        max_tour: float | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "points")}
         labels = frames.owners(given, frames.labels(points), frames.labels(points, 1))
@@ -163,12 +176,14 @@ class Instance:
             weights=validate.weights(given["weights"], self.n),
             slack=validate.number("slack", slack),
         )
+        self._set(**driving.validated(self, given))
         self._set_centers(given)
         self._set_costs(given)
         self._set(**territories.validated(self, given))
         self._set(**goals.validated(given))
         wanted = LoadLimits(*(given[name] for name in LoadLimits._fields))
-        found = self._complete(goals.with_defaults(self, wanted), max_distance is not None)
+        has_radius = max_distance is not None or self.max_tour is not None
+        found = self._complete(goals.with_defaults(self, wanted), has_radius)
         goals.check_count(self, found.k)
         territories.check_count(self, found.k)
         self._set(**found._asdict(), _stated=restating.remember(given))
@@ -209,6 +224,9 @@ class Instance:
             if (places := getattr(instance, name)) is not None:
                 validate.degrees(f"{arg(name)}' latitude", places[:, 0], 90, item)
                 validate.degrees(f"{arg(name)}' longitude", places[:, 1], 360, item)
+        if instance.depot is not None:
+            validate.degrees("The depot's latitude", instance.depot[:1], 90, "depot")
+            validate.degrees("The depot's longitude", instance.depot[1:], 360, "depot")
         instance._set(_labels=labels)
         instance._place("globe", contiguous)
         if roads is None:
@@ -225,6 +243,7 @@ class Instance:
         coordinate is its index, so `fixed_centers` lists the indices of the points that are
         centers. `options` are the keyword arguments of `Instance`.
         """
+        driving.refuse_table(options.get("objective"), "Instance.from_distances")
         rows = frames.labels(matrix)
         matrix = validate.matrix(frames.aligned("matrix", matrix, rows, "its rows", axis=1))
         labels = frames.owners(options := options | {"weights": weights}, rows)
@@ -255,6 +274,7 @@ class Instance:
         A point's and a site's one coordinate is its index. `options` are the keyword arguments of
         `Instance`.
         """
+        driving.refuse_table(options.get("objective"), "costs")
         options |= {"weights": weights}
         labels = frames.owners(options, frames.labels(costs), sites=frames.labels(costs, 1))
         options = frames.align_all("the costs", labels, options)
@@ -418,6 +438,13 @@ class Instance:
         from ncc_jax.model.layout import Layout
 
         return Layout.of(self)
+
+    @functools.cached_property
+    def city(self) -> "City":
+        """Where the customers of "driving" turn up."""
+        from ncc_jax.model.city import City
+
+        return City(self)
 
     @functools.cached_property
     def homes(self) -> np.ndarray:

@@ -32,7 +32,7 @@ def noun(report: Report) -> str:
     if not isinstance(report, ClusterReport):
         return report.group
     instance = report.instance
-    signs = (instance.shapes, instance.adjacency, instance.previous)
+    signs = (instance.depot, instance.shapes, instance.adjacency, instance.previous)
     if instance.may_stand_empty:
         return "site"
     if any(sign is not None for sign in signs) or instance.has_layout:
@@ -116,17 +116,24 @@ def _of_clusters(report: ClusterReport) -> Iterator[Figure]:
     ]
     if instance.objective == "longest":
         distances.reverse()
+    if report.driven is not None:
+        today, plans = instance.previous, [report.driven]
+        if today is not None and (today >= 0).all():
+            plans += filter(None, [ClusterReport(instance, today).driven])
+        for key, caption in (("sum", "driven on an average day"), ("max", "for the longest tour")):
+            now, *then = (short(getattr(one.tours, key)(initial=0)) + report.unit for one in plans)
+            yield Figure(f"tours {key}", now, caption, *then)
     if group == "site":
         yield distances.pop(0)
     if (out := np.count_nonzero(report.labels == OUTLIER)) or instance.outlier_cost is not None:
         yield Figure("out", count(out, item), "left out")
     for measure, name in enumerate(names[:2] if len(report.ids) and group != "site" else ()):
         before = report.before.sums if report.before else None
-        then = (
+        was = (
             span(before.loads[before.points > 0, measure]) if before and before.points.any() else ""
         )
         yield Figure(
-            f"load {measure}", span(report.loads[:, measure]), f"{name} in each {group}", then
+            f"load {measure}", span(report.loads[:, measure]), f"{name} in each {group}", was
         )
     if report.moved is not None:
         yield Figure("moved", f"{report.moved_share:.1%}", f"of {names[0]} moved")

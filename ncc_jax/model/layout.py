@@ -28,6 +28,10 @@ class Layout(NamedTuple):
         """Sets the prices by what a typical plan of the instance would cost."""
         n, k, share = instance.n, _typical_count(instance), instance.smoothing or 0.0
         typical = _spread(instance) / (k if instance.objective == "inertia" else math.sqrt(k))
+        if instance.objective == "driving":  # About the tours, without the ways to the depot
+            middles, stops = instance.city.middles, instance.city.stops
+            apart = np.linalg.norm(middles - stops @ middles / stops.sum(), axis=1)
+            typical = float(stops @ apart / math.sqrt(stops.sum())) or 1.0
         borders, lengths = (
             _borders(instance.on_globe or instance)
             if share

@@ -26,7 +26,7 @@ def for_clusters(
     Args:
         fixed: the number of fixed centers.
         today: the number of clusters in `previous`, or 0.
-        has_radius: whether `max_distance` can settle the number of clusters.
+        has_radius: whether `max_distance` or `max_tour` can settle the number of clusters.
     """
     k, capacity, min_load, tolerance = given = _validated(weights, given, "cluster")
     source = "k"

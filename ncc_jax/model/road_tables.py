@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ncc_jax.errors import InputError, Note, arg, point
-from ncc_jax.model import sphere, validate
+from ncc_jax.model import driving, sphere, validate
 from ncc_jax.model.instance import Instance, changed
 from ncc_jax.model.routing_instance import MAX_FLEET_NODES, RoutingInstance
 
@@ -40,6 +40,7 @@ def on_roads(
         )
     if instance.geometry != "globe":
         raise InputError(f"{arg('roads')} needs latitudes and longitudes: use from_latlon.")
+    driving.refuse_table(instance.objective, "roads")
     earlier = earlier if earlier is not None and earlier.roads == roads else None
     make = _clusters if isinstance(instance, Instance) else _routes
     return make(instance, roads, points, others, earlier)

@@ -39,6 +39,7 @@ class Solution:
         bound: no plan costs less. It is None where centers are free centroids. If the instance
             leaves the number of clusters to be the fewest that fit, it is for that number.
         rollout: for "coverage", the share before, and the order in which to build the new sites.
+        tours: (k,) each cluster's mean tour, for "driving".
     """
 
     labels: np.ndarray
@@ -54,6 +55,7 @@ class Solution:
     bound: float | None = None
     rollout: Rollout | None = None
     _prices: np.ndarray | None = None  # (k,) of a last exact assignment, which speed up the next
+    tours: np.ndarray | None = None
 
     @property
     def gap(self) -> float | None:

@@ -22,3 +22,13 @@ def to_degrees(positions: np.ndarray) -> np.ndarray:
 def arc(chord: np.ndarray) -> np.ndarray:
     """Returns the length of the great circle over a straight line."""
     return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1))
+
+
+def to_plane(degrees: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    """Returns (n, 2) kilometres east and north, true from the place above a (3,) `middle`."""
+    up = to_space(to_degrees(middle[None])[0]) / EARTH_RADIUS
+    longitude = np.arctan2(up[1], up[0])
+    east, positions = np.array([-np.sin(longitude), np.cos(longitude), 0]), to_space(degrees)
+    flat = positions @ np.column_stack([east, np.cross(up, east)])
+    aside = np.hypot(*flat.T).clip(1e-300)
+    return flat * (EARTH_RADIUS * np.arctan2(aside, positions @ up) / aside)[:, None]

@@ -110,7 +110,7 @@ def _plan(view: Scene, frame: _Frame) -> dict[str, Any]:
         | {"vertices": packed(areas.vertices)},
         "regions": _listed(view.regions),
         "depot": None if view.depot is None else packed(view.depot),
-        "routes": None if view.depot is None else list(map(packed, view.outlines)),
+        "routes": list(map(packed, view.outlines)) if view.has_routes else None,
         "ends": _listed(view.ends),
         "borders": list(map(packed, view.borders)),
         "streets": view.background and _streets(view.background, frame.origin, span),
@@ -149,6 +149,7 @@ def _story(view: Scene) -> dict[str, Any]:
         "least": least.tolist(),
         "most": _finite(most),
         "spread": [_finite(one) for one in report.spread[:2]],
+        "tours": report.driven and report.driven.tours.tolist(),
         "rollout": rollout
         and [
             rollout.clusters.tolist(),

@@ -32,14 +32,15 @@ def entries(view: "Scene") -> Iterator[Entry]:
         yield Entry(
             unit, INKS["quiet"], "covered already" if is_coverage else "goes to an existing one"
         )
-    elif view.depot is not None:
+    elif view.has_routes:
         yield Entry("dot", INKS["old"], "stop, in its route's colour")
-        yield Entry("square", INKS["text"], "depot")
     else:
         what = "point" if view.areas is None else "area"
         yield Entry(unit, INKS["old"], f"{what}, in its {key_figures.noun(report)}'s colour")
         if view.is_placed.any():
             yield Entry("square", INKS["text"], "site" if report.chooses_sites else "fixed center")
+    if view.depot is not None:
+        yield Entry("square", INKS["text"], "depot")
     if (view.labels < 0).any() or is_coverage:
         mark = "fill" if view.areas else "dot" if is_coverage else "cross"
         yield Entry(mark, view.out_color, "not covered" if is_coverage else "left out")

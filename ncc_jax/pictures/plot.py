@@ -108,7 +108,7 @@ def _lay_out(view: Scene, managed: bool) -> tuple[Any, dict[str, "Axes"]]:
     report, (width, height) = view.report, np.ptp(np.vstack([view.points, view.centers]), axis=0)
     shape = (plot_map.aspect(view) or 0) * height / width if width else 1
     tall = 8.5 * min(max(shape, 0.4), 0.95)
-    others = [] if view.previous is None or view.depot is not None else ["before", "moved"]
+    others = [] if view.previous is None or view.has_routes else ["before", "moved"]
     has_curve = (
         isinstance(report, ClusterReport) and report.rollout and len(report.rollout.clusters)
     )

@@ -225,7 +225,7 @@ def add_names(ax: "Axes", view: Scene) -> None:
     figure.draw_without_rendering()  # That settles where things are.
     dot, frame, broken = figure.dpi / 72, ax.get_window_extent(), view.broken
     gap = 7.0 if view.is_old is not None else 4.0
-    is_marked = view.is_placed[:k] | (view.depot is not None)
+    is_marked = view.is_placed[:k] | view.has_routes
     marks = [view.centers[groups[is_marked[groups]]], *([] if view.depot is None else [view.depot])]
     taken = [
         Bbox([at - (gap - 1) * dot, at + (gap - 1) * dot])

@@ -100,8 +100,11 @@ def of_clusters(
 ) -> dict[str, Any]:
     """Is `of_routes` for clusters."""
     instance, k = report.instance.on_globe or report.instance, len(report.ids)
-    places = _places(instance, report.plan, positions, site_positions)
-    parts, marks = _flat(instance, *places, positions, latlon)
+    places, marks = _places(instance, report.plan, positions, site_positions)
+    marks = marks if instance.depot is None else np.vstack([marks, instance.depot])
+    parts, marks = _flat(instance, places, marks, positions, latlon)
+    if instance.depot is not None:
+        marks, parts["depot"] = marks[:-1], marks[-1:]
     points, axes, groups = parts["points"], parts["axes"], geometry.members(report.labels, k)
     if instance.shapes is not None and axes[0] in ("x", "longitude") and axes[1] != "weight":
         areas = Areas.of(instance.shapes)

@@ -68,7 +68,7 @@ def of(view: Scene) -> dict[str, Any] | None:
 def _distances(view: Scene, report: ClusterReport) -> dict[str, Any]:
     """Returns a table or coordinates, if they are few enough and no center is a free member."""
     instance, is_placed = report.instance, view.is_placed
-    if not is_placed.all() and instance.objective in goals.AT_PLACES:
+    if report.driven or (not is_placed.all() and instance.objective in goals.AT_PLACES):
         return {}
     given = instance.fixed_centers if instance.sites is None else instance.sites
     centers = np.zeros((len(view.ids), instance.d))

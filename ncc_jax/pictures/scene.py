@@ -40,7 +40,7 @@ class Scene:
         globe: whether positions are degrees.
         axes: what the two directions mean.
         closed: (g - k, 2) where the groups are sites; otherwise empty.
-        depot: (m, 2), for routes only.
+        depot: (m, 2), for routes and for "driving".
         ends: (k, 2) the vertices of each route's outline that are its first and its last stop.
         areas, regions: for polygons, those; and (n,) each one's region, if it has one.
         is_old: (g,) whether a site stands already, where the question is which to add.
@@ -71,6 +71,11 @@ class Scene:
     is_old: np.ndarray | None = None
     was_covered: np.ndarray | None = None
     reaches: Sequence[np.ndarray] = ()
+
+    @property
+    def has_routes(self) -> bool:
+        """Whether its groups are routes."""
+        return self.ends is not None
 
     @property
     def is_to_scale(self) -> bool:

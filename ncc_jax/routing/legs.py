@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ncc_jax.core.kernel import look
+from ncc_jax.core.kernel import gather, pick
 from ncc_jax.core.objective import Values
 
 
@@ -42,7 +42,7 @@ class MatrixLegs(NamedTuple):
             jnp.minimum(nodes, self.side - 1) if self.rows is None else pick(self.rows, nodes)
             for nodes in (origin, target)
         )
-        return _gather(self.table, row * self.side + column)
+        return gather(self.table, row * self.side + column)
 
 
 Legs = EuclideanLegs | MatrixLegs
@@ -63,15 +63,3 @@ class DurationLimit(NamedTuple):
         """Returns the time for legs of these lengths."""
         driving = jnp.ceil(legs * self.rate).astype(jnp.int32)
         return jnp.where(legs < self.forbidden, driving, self.limit + 1)
-
-
-def pick(table: Array, rows: Array) -> Array:
-    """Is `look` for one row or a few, of a table whose size is a power of two."""
-    # The compiler sees that these are in range, and drops its own checks.
-    return _gather(table, rows & (len(table) - 1))
-
-
-def _gather(table: Array, rows: Array) -> Array:
-    if not jnp.ndim(rows):
-        return look(table, rows)
-    return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -105,6 +105,12 @@ def least(history: list[Row], column: str) -> Row:
     return min(history, key=lambda row: row[column])
 
 
+def show(row: Row) -> None:
+    """Prints a row's losses."""
+    losses = f"loss {row['loss']:.4f}, validation loss {row['validation_loss']:.4f}"
+    print(f"step {row['step']}: {losses}", flush=True)
+
+
 def _write(path: Path, contents: dict[str, Any]) -> None:
     with replacing(path) as draft:
         draft.write_text(json.dumps({"version": VERSION} | contents, indent=1) + "\n")

@@ -1,6 +1,7 @@
 """One annealing of the borders, on the whole map or on some of its clusters."""
 
 import math
+from collections import deque
 from typing import Any, NamedTuple
 
 import jax
@@ -94,8 +95,12 @@ class Annealer:
     def call(self) -> Call:
         """The form of the kernel that this map needs."""
         labels, ids = np.zeros(self.problem.n, np.int32), np.arange(self.problem.k)
-        problem, rules, start = self._cut(Job(labels, np.arange(1), ids, 0, 1, 1, 1, 0))
-        return _anneal, (problem, rules, start, _no_cooling(rules), np.uint32(0))
+        return call(*self._cut(Job(labels, np.arange(1), ids, 0, 1, 1, 1, 0)))
+
+    def whole(self, labels: np.ndarray) -> tuple[Problem, Rules, Territories]:
+        """Returns the kernel's arguments for the whole map."""
+        rows, ids = np.arange(self.problem.n), np.arange(self.problem.k)
+        return self._cut(Job(labels, rows, ids, 0, 1, 1, 1, 0))
 
     def _cut(self, job: Job) -> tuple[Problem, Rules, Territories]:
         whole, rows, ids = self.problem, job.rows, job.ids
@@ -142,11 +147,11 @@ class Annealer:
         """
         problem, rules, start = self._cut(job)
         n, rng = len(job.rows), np.random.default_rng(job.seed)
-        fine = _Run(problem, rules, start, pace, rng)
+        fine = Run(problem, rules, start, pace, rng)
         typical, hot = fine.scales()
         for _ in range(job.recuts):
             fine.relabel(recut(problem, rules, fine.state.labels, rng))
-        schedule = _Schedule(job.steps, typical, job.temperature * hot, self.grain.cooling)
+        schedule = Schedule(job.steps, typical, job.temperature * hot, self.grain.cooling)
         if job.by_chunks:
             fine.anneal_chunks(job)
             schedule = schedule._replace(
@@ -161,16 +166,29 @@ class Annealer:
         return Cooled([job.ids[one[:n]] for one in fine.best], job.ids[fine.state.labels[:n]])
 
 
-class _Schedule(NamedTuple):
+def call(problem: Problem, rules: Rules, start: Territories) -> Call:
+    """Returns the form of the kernel for some arguments."""
+    return _anneal, (problem, rules, start, _no_cooling(rules), np.uint32(0))
+
+
+class Schedule(NamedTuple):
+    """One annealing of a `Run`."""
+
     steps: float
     penalty: float  # for each limit, at first
     temperature: float  # at first
     cooling: float  # the first temperature over the last
     emphasis: float = 1.0  # the share of a split's price that counts at first
+    longest: float = Tuning.longest_territory_call
 
 
-class _Run:
-    """Calls the kernel on one problem, and keeps the feasible plans that it passes."""
+class Run:
+    """Calls the kernel on one problem, and keeps the feasible plans that it passes.
+
+    Attributes:
+        found: the kernel's cost and the (N,) labels of each of those.
+        passed: the labels after each call, which may break limits.
+    """
 
     def __init__(
         self,
@@ -182,14 +200,15 @@ class _Run:
     ) -> None:
         self._problem, self._rules, self._pace, self._rng = problem, rules, pace, rng
         self._shared, self.state = on_cpu((problem, rules)), start
-        self._found: list[tuple[float, np.ndarray]] = []
+        self.found: list[tuple[float, np.ndarray]] = []
+        self.passed: deque[np.ndarray] = deque(maxlen=Tuning.kept_states)
         self.clusters = len(np.unique(start.labels[: problem.n]))
         self._call(_no_cooling(rules), 0)  # This brings the centers to their clusters.
 
     @property
     def best(self) -> list[np.ndarray]:
         """The (N,) labels of up to two plans that fit, the best first."""
-        return [labels for _, labels in sorted(self._found, key=lambda one: one[0])[:2]]
+        return [labels for _, labels in sorted(self.found, key=lambda one: one[0])[:2]]
 
     def relabel(self, labels: np.ndarray) -> None:
         """Goes on from other labels."""
@@ -201,11 +220,11 @@ class _Run:
         count = int(self.clusters * self._rng.uniform(*Tuning.chunks))
         coarse = coarsened(self._problem, self._rules, self.state.labels, count, self._rng)
         start = self.state._replace(labels=coarse.labels)
-        run = _Run(coarse.problem, coarse.rules, start, self._pace, self._rng)
-        run._found.clear()  # The start must not count among its plans.
+        run = Run(coarse.problem, coarse.rules, start, self._pace, self._rng)
+        run.found.clear()  # The start must not count among its plans.
         typical, hot = run.scales()
         hot += Tuning.split_temperature * self._rules.regions.price
-        schedule = _Schedule(
+        schedule = Schedule(
             steps=Tuning.coarse_share * job.steps,
             penalty=typical + hot,
             temperature=job.temperature * hot,
@@ -223,33 +242,34 @@ class _Run:
         hot = Tuning.territory_temperature * typical * math.sqrt(self.clusters / n)
         return typical + price, hot + Tuning.border_temperature * price
 
-    def anneal(self, schedule: _Schedule, odds_factor: float, hurried_steps: float = 0) -> None:
+    def anneal(self, schedule: Schedule, odds_factor: float, hurried_steps: float = 0) -> None:
         """Cools, and then quenches."""
-        steps, penalty, hot, cooling, emphasis = schedule
+        steps, penalty, hot, cooling, emphasis, longest = schedule
         cold, limits = hot / cooling, self.clusters * self._problem.points.weights.shape[1]
         odds = tuple(odds_factor * odds / limits for odds in Tuning.violation_odds)
         guided, true = np.array([Tuning.counted_share, 1]), np.array([1, 1e-3])
         penalties = jax.tree.map(lambda one: np.full_like(one, penalty), self.state.penalties)
         self.state = self.state._replace(penalties=penalties)
-        longest = max(Tuning.longest_territory_call, 20 * int(self._problem.n))
+        longest = max(longest, 20 * int(self._problem.n))
         for share, *ranges in (
             (0.9, (hot, cold), odds, (emphasis * guided, guided)),
             (0.1, (cold, cold / 1e3), (odds[1], odds[1] / 10), (true, true)),
         ):
-            least = 0 if self._found else share * hurried_steps
+            least = 0 if self.found else share * hurried_steps
             for epoch in self._pace.epochs(
                 share * steps, longest=longest, share=max(share, 0.7), least=least
             ):
                 now = ([a * (b / a) ** end for end in (epoch.begin, epoch.end)] for a, b in ranges)
                 seed = self._rng.integers(2**32, dtype=np.uint32)
                 self._call(_cooling(self._rules, epoch.work, *now), seed)
-                if self._pace.clock.expired and self._found:
+                if self._pace.clock.expired and self.found:
                     break
 
     def _call(self, cooling: Cooling, seed: Any) -> None:
         self.state, best, cost = _anneal(*self._shared, self.state, cooling, np.uint32(seed))
+        self.passed.append(self.state.labels)
         if cost < HUGE / 2:
-            self._found.append((cost, best))
+            self.found.append((cost, best))
 
 
 def _typical_cost(problem: Problem, state: Territories) -> float:

@@ -268,7 +268,9 @@ def _step(plan: Plan, border: IndexSet, temperature: Array, seed: Array) -> Arra
 
         # If two moves lower the cost together, one of them does so alone, penalties aside. So a
         # second move is drawn only where the first fails for its penalties alone.
-        @if_((moves.value == 0) & (change < threshold + temperature))
+        hoped_for = threshold + temperature + (plan.rules.tours.hope if plan.rules.tours else 0)
+
+        @if_((moves.value == 0) & (change < hoped_for))
         def _() -> None:
             other, end = _draw_second(plan, border, row, target, mix(seed, _SECOND))
 
@@ -280,9 +282,7 @@ def _step(plan: Plan, border: IndexSet, temperature: Array, seed: Array) -> Arra
                 both += plan.penalty(source, swaps * leaving - weight, swaps * follows.size - count)
                 both += jnp.where(swaps, 0, plan.penalty(end, leaving, 1) - plan.penalty(end))
                 both += plan.moved_penalty(moving + follows.moving)
-                moves.value = jnp.where(
-                    (both < threshold + temperature) | (swaps & (size == count)), 2, 0
-                )
+                moves.value = jnp.where((both < hoped_for) | (swaps & (size == count)), 2, 0)
                 second.value, beyond.value = other, end
 
     @if_(moves.value > 0)

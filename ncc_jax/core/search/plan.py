@@ -13,6 +13,7 @@ from ncc_jax.core.problem import UNASSIGNED, Problem, row_of
 from ncc_jax.core.search.connection import Connection, each_neighbour
 from ncc_jax.core.search.layout import Regions, Splits, border_change, border_cost
 from ncc_jax.core.search.members import Members, Neighbours
+from ncc_jax.core.search.tour_prices import TourModel, TourPrices
 
 
 class Groups(NamedTuple):
@@ -36,6 +37,7 @@ class Rules(NamedTuple):
     groups: Groups | None = None
     border_prices: Values | None = None  # (E,) float32, for each of `neighbours.rows`
     regions: Regions | None = None
+    tours: TourModel | None = None  # Their prices take the place of the distances to the centers.
 
 
 class Quote(NamedTuple):
@@ -99,6 +101,7 @@ class Plan:
             self._tally.moved.value += self._moved(row, self.labels[row])
 
         self.splits = None if rules.regions is None else Splits(problem, rules.regions, labels)
+        self._tours = rules.tours and TourPrices(rules.tours, problem.n, len(centers), labels)
 
         @for_(problem.n if self.has_bonds else 0)
         def _(row: Array) -> None:
@@ -192,7 +195,9 @@ class Plan:
         price = found.price
         price += 0 if self.splits is None else self.splits.change(row, source, target)[1]
         # One by one, each would part from the others and find the centers unmoved.
-        is_rough = self.rules.border_prices is not None or self.splits is not None
+        is_rough = any(
+            one is not None for one in (self.rules.border_prices, self.splits, self._tours)
+        )
         is_few = self.members.sizes[source] + self.members.sizes[target] < 8 * found.size
         is_rough = (found.size > 1) & (is_rough | is_few)
         return found._replace(price=jnp.where(is_rough, jnp.minimum(price, 0), price))
@@ -200,7 +205,10 @@ class Plan:
     def _price(self, row: Array, source: Array, target: Array) -> Array:
         """Returns what a move adds to the cost but for splits: exactly for inertia, else nearly."""
         members, point = self.members, row_of(self.problem.points, row)
-        change = members.change(row, source, -1) + members.change(row, target, 1)
+        if self._tours is None:
+            change = members.change(row, source, -1) + members.change(row, target, 1)
+        else:
+            change = self._tours.change(row, source, target)
         for cluster, sign in ((source, -1), (target, 1)):
             if self._tilts is not None:
                 axes = jnp.concatenate([members.centers[cluster], self._tilts[cluster]])
@@ -309,7 +317,7 @@ class Plan:
 
         @for_(problem.k)
         def _(cluster: Array) -> None:
-            cost = look(clusters.costs, cluster)
+            cost = self._tours.price(cluster) if self._tours else look(clusters.costs, cluster)
             allowed.value &= (cost <= VIOLATED) | (cluster < problem.outside)
             if (opening := problem.limits.opening_costs) is not None:
                 cost += look(opening, cluster) * (look(clusters.sizes, cluster) > 0)
@@ -342,6 +350,8 @@ class Plan:
     def _relabel(self, row: Array, target: Array) -> None:
         if self.splits is not None:
             self.splits.move(row, self.labels[row], target)
+        if self._tours is not None:
+            self._tours.move(row, self.labels[row], target)
         self.members.move(row, target)
 
     def _breaks(self, row: Array, cluster: Array, both_links: bool = True) -> Array:

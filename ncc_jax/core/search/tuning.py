@@ -330,6 +330,7 @@ class Tuning:
     fewest_rounds = 4
     territory_effort = 1.2e7  # steps of a replica in all its rounds, beyond the fewest
     confirmations, same_territories = 5, 2e-4  # So many annealings so near the best end the search.
+    kept_states = 64  # of one annealing
     longest_territory_call = 2e6  # steps, after which the centroids are summed afresh
     relaxed_share = 0.4  # of a time limit, at most, goes to the solution without graph and moves
     near_relaxed = 0.002  # A plan within this share of its cost is not worth more rounds.
@@ -377,3 +378,25 @@ class Tuning:
     mending_settles = 3  # trials for each cluster come first, which keep the centers' places
     repair_patience = 4  # rounds in which the violation does not fall
     repair_rounds = 200
+
+    # Territories for driving. Lengths are in about a territory's width.
+    tour_temperature, tour_size_power = 0.25, 0.35  # at first, for 8 units each; and for more
+    tour_cooling = 12  # the first temperature over the last
+    tour_hope = 0.2  # first temperatures, by which two moves together may gain more than apart
+    tour_penalty, tour_flat, tour_odds = 4, 0.15, 1.0  # as for other territories
+    longest_tour_call = 3e5  # steps, after which the sums are made afresh
+    tour_steps = 250, 1.3  # of one annealing: a factor on a power of n
+    most_tour_steps = 1e7, 300  # and at most: a base, and so many for each unit
+    tour_effort, tour_rounds = 8e5, (2, 6)  # steps of a replica in all; the fewest and most rounds
+    tour_heats = 1.0, 0.5  # of the rounds, in turn
+    longest_tour_rounds = 20  # times the usual, under a time limit
+    timed_stops = 4000  # are driven to learn how long the answer's tours will take
+    rival_days, rival_stops = 200, 80_000  # on which rivals are driven; and their stops in all
+    rival_errors = 1.5  # standard errors, by which one must win
+    # `max_tour`
+    limited_tour_rounds = 4  # more, where it binds
+    tour_margin, tour_shares = 0.01, (0.9, 1.05)  # The predicted limit: first below it; its bounds
+    first_tour_factor, most_tour_factor = 1.0, 8.0
+    hopeless_tour = 1.04  # times the limit
+    tour_step = 0.93  # of the longest tour so far, is the least that a round aims at
+    far_units = 8  # are tried as territories of their own

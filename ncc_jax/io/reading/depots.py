@@ -7,7 +7,7 @@ import numpy as np
 from ncc_jax.errors import InputError, arg
 from ncc_jax.io.reading import columns, labels
 from ncc_jax.io.reading.points import Points
-from ncc_jax.io.tables import systems
+from ncc_jax.io.tables import shapes, systems
 from ncc_jax.io.tables.table import quote
 from ncc_jax.model import validate
 
@@ -48,7 +48,16 @@ def positions(places: list[Any], points: Points) -> Any:
     return found if len(found) > 1 else found[0]
 
 
-def _take_row(given: str | int, points: Points) -> int:
+def of_territories(given: Any, points: Points) -> Any:
+    """Returns the coordinates of a depot for "driving". A polygon that names it stays a unit."""
+    if points.axes is None:
+        return given
+    if isinstance(given, str | int) and shapes.has_areas(points.table):
+        return positions([_row(given, points)], points)
+    return positions(take(given, points), points)
+
+
+def _row(given: str | int, points: Points) -> int:
     table, (found,) = points.table, labels.find([given], points) or [[]]
     if not (rows := points.kept[found].tolist()):
         raise InputError(
@@ -61,15 +70,18 @@ def _take_row(given: str | int, points: Points) -> int:
             f"{', '.join(map(points.label, rows[:3]))}. For several depots, give each its own "
             f"name, and repeat {arg('depot')}."
         )
+    return rows[0]
+
+
+def _take_row(given: str | int, points: Points) -> int:
+    table, row = points.table, _row(given, points)
     for option, amount in (("weight", "weight"), ("service_times", "service time")):
-        if any(points.values[column][rows[0]] > 0 for column in points.columns_of(option)):
-            table.notes.append(
-                f"The {amount} of the depot, {points.label(rows[0])}, is not counted."
-            )
-    points.kept = points.kept[points.kept != rows[0]]
+        if any(points.values[column][row] > 0 for column in points.columns_of(option)):
+            table.notes.append(f"The {amount} of the depot, {points.label(row)}, is not counted.")
+    points.kept = points.kept[points.kept != row]
     if not len(points.kept):
         raise InputError(f"{table.path} has no stops beside the depot.")
-    return rows[0]
+    return row
 
 
 def note_swapped(places: np.ndarray, names: Any, points: Points) -> None:

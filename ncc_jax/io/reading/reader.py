@@ -80,8 +80,9 @@ class Reading:
 def read(path: Any, **options: Any) -> Instance | RoutingInstance:
     """Reads a table, a GIS file, a data frame, a VRPLIB file or a p-median benchmark.
 
-    A VRPLIB file, or a table with `depot`, gives a `RoutingInstance`. Whatever had to be assumed
-    is reported as a warning. Other keywords than these go to the instance.
+    A VRPLIB file gives a `RoutingInstance`, and so does a table with `depot` unless the objective
+    is "driving". Whatever had to be assumed is reported as a warning. Other keywords than these
+    go to the instance.
 
     Args:
         path: the file, or a DataFrame or GeoDataFrame. A file's content decides how it is read.
@@ -92,7 +93,7 @@ def read(path: Any, **options: Any) -> Instance | RoutingInstance:
         lat, lon: the same for degrees, which are measured on the globe.
         coordinates: any number of columns, for other dimensions than two.
         name: the column by which messages call a row.
-        cost_weights, outlier_cost, service_times: a column, or numbers.
+        cost_weights, outlier_cost, service_times, daily_stops: a column, or numbers.
         previous, locked, together, regions: a column of names, or an array as for `Instance`.
         join: a file or a frame whose columns are added, by a shared id or by location; or a list
             of several. Numbers add up, and the column "count" has the number of rows.
@@ -174,9 +175,10 @@ def load(
         table.notes += (
             table.choice.notes(table.path, arg(table.choice.kind, ...)) if table.choice else []
         )
+    is_driving = options.get("objective") == "driving"
     try:
         roads = by_road.network(reading, table)
-        if reading.depot is None:
+        if reading.depot is None or routing is False or (is_driving and not routing):
             keys.remove("duration_column")
             _refuse_unused(reading, options, (*keys, *_CLUSTERING_OPTIONS), "clusters")
             return by_road.attach(_clustering(table, reading, options, plan), roads)
@@ -206,6 +208,8 @@ def _clustering(
     groups |= {plan.option: plan.column} if plan else {}
     joined = joins.add(table, reading, _amounts(table, reading, options), groups)
     points = _points(table, reading, options, list(groups.values()), joined)
+    if reading.depot is not None:
+        options = options | {"depot": depots.of_territories(reading.depot, points)}
     _drop_incomplete(points, reading)
     # Locks come last, since they go by the names that all else has given to the clusters.
     options = {key: value for key, value in options.items() if key != "locked" or key not in groups}

@@ -131,6 +131,7 @@ function describeLoad(plan, group, measure) {
 
 function describeLength(plan, group) {
   if (data.lengths) return `${counted(plan.members[group].length, "stop")}, length ${distance(data.lengths[group])}`;
+  if (data.tours) return plan === written ? `mean tour ${distance(data.tours[group])}` : "";
   const [mean, longest] = (plan.spread ?? []).map((values) => values[group]);
   return mean === undefined ? "" : `mean distance ${distance(mean)}, longest ${distance(longest)}`;
 }

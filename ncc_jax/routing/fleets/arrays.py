@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ncc_jax.core.kernel import look
+from ncc_jax.core.kernel import look, pick
 from ncc_jax.core.objective import Values
 from ncc_jax.core.records import Records
 from ncc_jax.routing.fleets.segments import Segment
-from ncc_jax.routing.legs import pick
 
 
 class Table(NamedTuple):

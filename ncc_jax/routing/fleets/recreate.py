@@ -5,12 +5,11 @@ import numpy as np
 from jax import Array, lax
 
 from ncc_jax.core.cells import Cell, for_, if_, while_
-from ncc_jax.core.kernel import HUGE, below, look, mix, ordered_bits, uniform
+from ncc_jax.core.kernel import HUGE, below, look, mix, ordered_bits, pick, uniform
 from ncc_jax.core.records import read
 from ncc_jax.routing.fleets.routes import OUT, Routes
 from ncc_jax.routing.fleets.ruin import Ruin
 from ncc_jax.routing.fleets.tuning import ANCHORS, WIDTH, Tuning
-from ncc_jax.routing.legs import pick
 
 _ORDER, _BOLD, _THOROUGH, _NOISE, _FIRST_STOP = range(5)  # The random numbers
 

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ncc_jax.core.cells import Cell, for_, if_, while_
-from ncc_jax.core.kernel import HUGE, below, look, mix, native, ordered_bits, uniform
+from ncc_jax.core.kernel import HUGE, below, look, mix, native, ordered_bits, pick, uniform
 from ncc_jax.core.objective import Values
-from ncc_jax.routing.legs import EuclideanLegs, pick
+from ncc_jax.routing.legs import EuclideanLegs
 from ncc_jax.routing.search.routes import FOREIGN, Routes, RouteState, RoutingArrays
 from ncc_jax.routing.search.two_opt import draw_two_opt
 from ncc_jax.routing.tuning import Tuning
