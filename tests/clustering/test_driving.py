@@ -199,3 +199,15 @@ def test_the_rules_of_territories_hold_in_a_second_round(city):
     assert not moved[:10].any()
     assert len(set(solution.labels[pair])) == 1
     assert solution.cost < evaluate(instance, today).cost
+
+
+@slow
+@pytest.mark.parametrize(("k", "time_limit"), [(None, None), (None, 0.05), (5, None)])
+def test_a_far_village_gets_the_territories_that_its_long_tours_need(k, time_limit):
+    rng = np.random.default_rng(0)
+    points = np.vstack([rng.normal(size=(40, 2)), rng.normal((50, 0), 0.1, (6, 2))])
+    # A driver with two of the six goes there on 51% of the days, and one with three on 66%.
+    instance = driving(points, daily_stops=0.3, max_tour=58, k=k, capacity=46)
+    solution = solve(instance, time_limit=time_limit)
+    assert np.bincount(solution.labels[40:]).max() == 2
+    assert solution.k <= 6

@@ -4,7 +4,6 @@ Compact territories that keep the limits are its start. It anneals them on the l
 drives tours only for the answer, to hold a plan to `max_tour`, and where they are cheap.
 """
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -32,6 +31,8 @@ from ncc_jax.runtime.workers import side_by_side
 from ncc_jax.scorer import tour_cost
 from ncc_jax.scorer.tour_cost import TourCost
 
+_Begin = Callable[[int | None, np.ndarray | None], "TourSearch"]
+
 
 def search(
     instance: Instance,
@@ -45,32 +46,59 @@ def search(
     Args:
         solve: is `solve_with`, for the compact territories.
     """
-    cost, quick = tour_cost.named(options.scorer), dataclasses.replace(options, scorer=None)
+    cost = tour_cost.named(options.scorer)
+    quick = dataclasses.replace(options, scorer=None, refine=False)
     plain = changed(compact(instance), smoothing=None, regions=None)
     prepare_all([day_tours.call()], clock)
     refuse_far_units(instance)
-    tried: list[TourSearch] = []
 
-    def begin(own: Instance) -> TourSearch:
-        own_start = start if start is None or own.k in (None, instance.k, start.max() + 1) else None
-        first = solve(own, dataclasses.replace(quick, refine=False), clock, start=own_start)
-        tried.append(TourSearch(instance, first, cost, options, clock))
-        return tried[-1]
+    def begin(k: int | None, labels: np.ndarray | None) -> TourSearch:
+        first = solve(changed(plain, k=k), quick, clock, start=labels)
+        return TourSearch(instance, first, cost, options, clock)
+
+    tried = [begin(instance.k, start)]
+    if instance.max_tour is None:
+        return tried[0].finish()
+    try:
+        if instance.k is not None:
+            return _by_relocating(instance, tried, begin, clock).finish()
+        with clock.sparing(1 - Tuning.sizing_share):
+            found = _by_splitting(plain, tried, begin, clock)
+        return found.finish()
+    except NoSolutionError:
+        raise min((one.limit for one in tried), key=lambda one: one.excess).error() from None
+
+
+def _by_relocating(
+    instance: Instance, tried: list["TourSearch"], begin: _Begin, clock: Clock
+) -> "TourSearch":
+    """Moves territories to where the tours are too long, which moves on borders hardly do."""
+    while not (last := tried[-1]).fits():
+        since = len(tried) - 1 - np.argmin([one.limit.excess for one in tried])
+        is_stale = since >= Tuning.stale_relocations and not clock.limited
+        if is_stale or clock.expired or not 1 < last.k < instance.n:
+            raise NoSolutionError("")
+        tried.append(begin(last.k, last.limit.relocated()))
+    return tried[-1]
+
+
+def _by_splitting(
+    plain: Instance, tried: list["TourSearch"], begin: _Begin, clock: Clock
+) -> "TourSearch":
+    """Finds the fewest territories. Each number starts from a plan with fewer, split where long."""
+    counts = range(tried[0].k, possible_counts(plain).stop)
 
     def attempt(k: int) -> TourSearch | None:
-        with contextlib.suppress(NoSolutionError):
-            one = tried[0] if k == tried[0].k else begin(changed(plain, k=k))
-            return one if one.fits() else None
-        return None
+        if k > tried[0].k:
+            fewer = max((one for one in tried if one.k < k), key=lambda one: one.k)
+            labels = fewer.limit.split(fewer.limit.nearest, k, counts[-1] if clock.expired else k)
+            try:
+                tried.append(begin(int(labels.max()) + 1, labels))
+            except NoSolutionError:
+                return None
+        return tried[-1] if tried[-1].fits() else None
 
-    found = begin(plain)
-    if instance.max_tour is not None:
-        counts = range(found.k, found.k + 1 if instance.k else possible_counts(plain).stop)
-        try:
-            found = with_first_count(instance, counts, attempt, clock)
-        except NoSolutionError:
-            raise min((one.limit for one in tried), key=lambda one: one.least).error() from None
-    return found.finish()
+    return with_first_count(plain, counts, attempt, clock)
 
 
 class _Plan(NamedTuple):
@@ -88,7 +116,7 @@ class TourSearch:
         self._rng, self._rounds = np.random.default_rng(options.seed), 0
         self._annealer = TourAnnealer(instance, self.k, cost, first.labels, clock)
         self.limit = TourLimit(instance, self.k, self._rng, options.workers)
-        self._latest, self._rivals = first.labels, Rivals(instance, first)
+        self._rivals = Rivals(instance, first)
         self._best: _Plan | None = None
         (factor, power), (base, each) = Tuning.tour_steps, Tuning.most_tour_steps
         self._steps = min(factor * instance.n**power, base + each * instance.n)
@@ -100,10 +128,8 @@ class TourSearch:
 
     def fits(self) -> bool:
         """Searches until a plan keeps `max_tour`, or seems unable to."""
-        insists = self._instance.k is not None
-        while self._best is None and not (self._rounds and self._clock.expired):
-            is_over = self._rounds >= self._planned or self.limit.is_hopeless
-            if is_over and not (insists and self._clock.limited):
+        while self._best is None and not self._clock.expired and self.k < self._instance.n:
+            if self._rounds >= self._planned or self.limit.is_hopeless:
                 break
             self._run_round()
         return self._best is not None
@@ -142,7 +168,7 @@ class TourSearch:
         heat, steps = Tuning.tour_heats[self._rounds % len(Tuning.tour_heats)], self._steps
         if self._clock.limited:
             steps *= min(2 ** (self._rounds // self._usual), Tuning.longest_tour_rounds)
-        labels = self._latest if self.limit.binds or self._best is None else self._best.labels
+        labels = self.limit.nearest if self._best is None else self._best.labels
 
         def cool(rng: np.random.Generator) -> Run:
             calls = np.clip(self._rivals.room, 1, Tuning.kept_states // 2)
@@ -160,7 +186,6 @@ class TourSearch:
         if not plans:
             return
         plan = min(plans, key=lambda one: one.cost)
-        self._latest = plan.labels
         if self._instance.max_tour is not None:
             if not self.limit.holds(plan.labels, learns=self._rounds > 0):
                 return

@@ -397,6 +397,8 @@ class Tuning:
     limited_tour_rounds = 4  # more, where it binds
     tour_margin, tour_shares = 0.01, (0.9, 1.05)  # The predicted limit: first below it; its bounds
     first_tour_factor, most_tour_factor = 1.0, 8.0
-    hopeless_tour = 1.04  # times the limit
+    hopeless_tour, far_tour = 1.04, 1.15  # times the limit: after some rounds; and after one
+    sizing_share = 0.75  # of a time limit, at most, goes to the number of territories
     tour_step = 0.93  # of the longest tour so far, is the least that a round aims at
+    stale_relocations = 2  # in a row that bring no plan nearer
     far_units = 8  # are tried as territories of their own
