@@ -3,6 +3,7 @@
 import functools
 import itertools
 import pickle
+import threading
 
 import jax
 import numpy as np
@@ -211,3 +212,19 @@ def test_a_far_village_gets_the_territories_that_its_long_tours_need(k, time_lim
     solution = solve(instance, time_limit=time_limit)
     assert np.bincount(solution.labels[40:]).max() == 2
     assert solution.k <= 6
+
+
+@slow
+def test_under_a_time_limit_the_start_leaves_the_search_its_time(monkeypatch):
+    left, cool = [], TourAnnealer.cool
+
+    def watched(self, labels, steps, rng, clock, *rest):
+        if steps:
+            left.append(clock.left)
+            stop.set()
+        return cool(self, labels, steps, rng, clock, *rest)
+
+    monkeypatch.setattr(TourAnnealer, "cool", watched)
+    stop, points = threading.Event(), np.random.default_rng(0).random((40, 2))
+    assert solve(driving(points, k=3), time_limit=40, stop=stop).interrupted
+    assert max(left) > 0

@@ -53,7 +53,13 @@ def search(
     refuse_far_units(instance)
 
     def begin(k: int | None, labels: np.ndarray | None) -> TourSearch:
-        first = solve(changed(plain, k=k), quick, clock, start=labels)
+        try:
+            with clock.sparing(1 - Tuning.compact_share):  # Constructions would fill all the time.
+                first = solve(changed(plain, k=k), quick, clock, start=labels)
+        except NoSolutionError:
+            if not clock.limited or clock.expired:
+                raise
+            first = solve(changed(plain, k=k), quick, clock, start=labels)
         return TourSearch(instance, first, cost, options, clock)
 
     tried = [begin(instance.k, start)]
@@ -122,8 +128,10 @@ class TourSearch:
         self._steps = min(factor * instance.n**power, base + each * instance.n)
         self._usual = int(np.clip(Tuning.tour_effort / self._steps, *Tuning.tour_rounds))
         if clock.limited:
-            days = instance.city.day_count() + self._rivals.days
-            clock.reserve(days * _seconds_a_day(instance, first, clock, options.workers))
+            a_day = _seconds_a_day(instance, first, clock, options.workers)
+            if a_day * self._rivals.days > Tuning.rival_share * clock.left:
+                self._rivals.room = 0
+            clock.reserve(a_day * (instance.city.day_count() + self._rivals.days))
         self._offer([self._priced(first.labels)])
 
     def fits(self) -> bool:

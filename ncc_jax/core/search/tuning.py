@@ -390,8 +390,10 @@ class Tuning:
     tour_effort, tour_rounds = 8e5, (2, 6)  # steps of a replica in all; the fewest and most rounds
     tour_heats = 1.0, 0.5  # of the rounds, in turn
     longest_tour_rounds = 20  # times the usual, under a time limit
+    compact_share = 0.05  # of a time limit goes to the start, unless that finds none
     timed_stops = 4000  # are driven to learn how long the answer's tours will take
     rival_days, rival_stops = 200, 80_000  # on which rivals are driven; and their stops in all
+    rival_share = 0.25  # of a time limit, at most
     rival_errors = 1.5  # standard errors, by which one must win
     # `max_tour`
     limited_tour_rounds = 4  # more, where it binds
