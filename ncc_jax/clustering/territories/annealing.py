@@ -11,7 +11,7 @@ from ncc_jax.clustering.search.completing import point_costs
 from ncc_jax.clustering.search.neighbours import nearest_others
 from ncc_jax.clustering.territories.coarsening import coarsened
 from ncc_jax.clustering.territories.extras import Extras, among
-from ncc_jax.clustering.territories.recutting import recut
+from ncc_jax.clustering.territories.kicks import kicked
 from ncc_jax.core.kernel import HUGE
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.borders import Cooling, Territories, anneal_borders
@@ -45,7 +45,8 @@ class Job(NamedTuple):
     odds_factor: float  # the same
     spare_moves: float  # the share of what may still move that it can use
     seed: int
-    recuts: int = 0  # pairs of neighbours that are merged and cut anew first
+    kicks: int = 0  # that come first
+    leniency: float = 0  # mean costs of a cluster, by which a plan may be worse and still win
     by_chunks: bool = False  # whether chunks of points are annealed first
 
 
@@ -126,18 +127,10 @@ class Annealer:
                 previous=pad_rows(among(previous, ids), self._size),
                 most_moved=np.int32(max(most, 0)),
             )
-        labels, centers = (
-            np.searchsorted(ids, job.labels[rows]),
-            problem.limits.fixed_centers.copy(),
-        )
-        if not problem.has_sites:  # Any member is near enough to go on from.
-            used, first = np.unique(labels, return_index=True)
-            free = used >= problem.n_fixed
-            centers[used[free]] = problem.points.positions[first[free]]
         problem = pad_problem(problem, self._size, self._width)
         penalties = Penalties(np.ones(problem.limits.capacity.shape, np.float32), np.float32(1))
-        labels = pad_rows(labels.astype(np.int32), self._size)
-        return problem, rules, Territories(labels, pad_rows(centers, self._width), penalties)
+        labels = pad_rows(np.searchsorted(ids, job.labels[rows]).astype(np.int32), self._size)
+        return problem, rules, Territories(labels, _first_centers(problem, labels), penalties)
 
     def cool(self, job: Job, pace: Pace, hurried_steps: float = 0) -> Cooled:
         """Anneals, and then mends the limits in the cold.
@@ -149,8 +142,10 @@ class Annealer:
         n, rng = len(job.rows), np.random.default_rng(job.seed)
         fine = Run(problem, rules, start, pace, rng)
         typical, hot = fine.scales()
-        for _ in range(job.recuts):
-            fine.relabel(recut(problem, rules, fine.state.labels, rng))
+        handicap = 1 + job.leniency / fine.clusters
+        fine.found = [(cost * handicap, labels) for cost, labels in fine.found]
+        for _ in range(job.kicks):
+            fine.relabel(kicked(problem, rules, fine.state, rng))
         schedule = Schedule(job.steps, typical, job.temperature * hot, self.grain.cooling)
         if job.by_chunks:
             fine.anneal_chunks(job)
@@ -212,7 +207,9 @@ class Run:
 
     def relabel(self, labels: np.ndarray) -> None:
         """Goes on from other labels."""
-        self.state = self.state._replace(labels=labels)
+        centers = _first_centers(self._problem, labels)
+        self.state = self.state._replace(labels=labels, centers=centers)
+        self._call(_no_cooling(self._rules), 0)
 
     def anneal_chunks(self, job: Job) -> None:
         """Goes on from the result of an annealing of chunks of the points."""
@@ -270,6 +267,16 @@ class Run:
         self.passed.append(self.state.labels)
         if cost < HUGE / 2:
             self.found.append((cost, best))
+
+
+def _first_centers(problem: Problem, labels: np.ndarray) -> np.ndarray:
+    """Returns (K, d) centers. For a free one, any member is near enough to go on from."""
+    centers = problem.limits.fixed_centers.copy()
+    if not problem.has_sites:
+        used, first = np.unique(labels[: problem.n], return_index=True)
+        free = used >= problem.n_fixed
+        centers[used[free]] = problem.points.positions[first[free]]
+    return centers
 
 
 def _typical_cost(problem: Problem, state: Territories) -> float:

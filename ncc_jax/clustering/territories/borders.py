@@ -108,16 +108,26 @@ class TerritorySearch:
         if (labels := self._starts.relaxed(start)) is None:
             return
         self._relaxed = ClusterReport(instance, labels)
-        if math.isinf(self._offer(labels)) and self._is_regional:
-            draft = ClusterReport(instance, self._starts.near(labels, self._rng))
-            if instance.max_moved is None or (draft.moved_share or 0) <= instance.max_moved:
-                self._draft = draft
+        self._begin_at(labels)
+        if instance.prices_splits and self._options.refine and not self._clock.expired:
+            self._begin_at(self._starts.of_whole_regions(self._relaxed))
+
+    def _begin_at(self, relaxed: np.ndarray | None) -> None:
+        """Takes a relaxed solution as a plan if it fits, and else as the draft if it is cheaper."""
+        if relaxed is None or self._offer(relaxed) < math.inf or not self._is_regional:
+            return
+        instance = self._instance
+        draft = ClusterReport(instance, self._starts.near(relaxed, self._rng))
+        is_allowed = instance.max_moved is None or (draft.moved_share or 0) <= instance.max_moved
+        if is_allowed and (self._draft is None or draft.cost < self._draft.cost):
+            self._draft = draft
 
     @property
     def _is_regional(self) -> bool:
         """Whether there are enough clusters to anneal some apart from the others."""
         known = self._best if self._relaxed is None else self._relaxed.plan
-        return known is not None and known.k >= Tuning.regional_clusters
+        fewest = Tuning.kicked_clusters if self._instance.has_layout else Tuning.regional_clusters
+        return known is not None and known.k >= fewest
 
     def _is_done(self) -> bool:
         """Says whether the best plan is about as good as the relaxed one, or gains no more."""
@@ -127,7 +137,8 @@ class TerritorySearch:
         if relaxed is not None and cost <= relaxed.cost * (1 + Tuning.near_relaxed):
             # Merged points stand for their sets only roughly.
             return (relaxed.feasible and not self._instance.has_bonds) or self._stale_rounds > 0
-        patience = self._annealer.grain.layout_patience
+        affordable = min(Tuning.patient_steps / self._steps, Tuning.most_patience)
+        patience = max(self._annealer.grain.layout_patience, affordable)
         is_settled = self._stale_rounds >= patience and self._draft is None
         if self._instance.has_layout and self._is_regional and is_settled:
             return self._rounds >= Tuning.fewest_rounds
@@ -174,9 +185,13 @@ class TerritorySearch:
         if plan is None:
             assert self._best is not None
             plan = ClusterReport(self._instance, check.site_labels(self._best))
-        while spent < self._steps * self._options.replicas and not self._clock.expired:
+        steps = self._steps * self._options.replicas
+        lenient = Tuning.lenient_share * steps
+        may_worsen = self._instance.has_layout and self._draft is None
+        while spent < steps and not self._clock.expired:
             missed = regions.violations(plan)
-            jobs = self._regional_jobs(plan, missed)
+            leniency = Tuning.leniency * max(1 - spent / lenient, 0) if may_worsen else 0
+            jobs = self._regional_jobs(plan, missed, leniency)
             labels, unmended = plan.given.copy(), []
             for job, cooled in zip(jobs, self._cool(jobs), strict=True):
                 labels[job.rows] = self._ids[[*cooled.feasible, cooled.last][0]]
@@ -191,11 +206,13 @@ class TerritorySearch:
                 if _total(after, tried.labels[rows]) >= _total(missed, plan.labels[rows]):
                     labels[rows] = plan.given[rows]
             plan = ClusterReport(self._instance, labels)
+            if leniency and self._best is not None and plan.cost < self._best.cost:
+                self._offer(labels)
         self._draft_rounds += self._draft is not None
         is_mended = self._offer(plan.given) < math.inf
         self._draft = None if is_mended or self._draft is None else plan
 
-    def _regional_jobs(self, plan: ClusterReport, missed: np.ndarray) -> list[Job]:
+    def _regional_jobs(self, plan: ClusterReport, missed: np.ndarray, leniency: float) -> list[Job]:
         """Aims at broken limits; else at what costs most, or most more than in the relaxed plan."""
         rng, k = self._rng, len(plan.ids)
         costs = regions.point_costs(plan)
@@ -213,10 +230,12 @@ class TerritorySearch:
         )
         widening = Tuning.region_widening * self._draft_rounds if missed.any() else 0
         sizes = rng.integers(fewest, most + widening + 1, count)
-        drawn = self._regions.draw(plan, missed > 0 if missed.any() else urgency, sizes, rng)
+        kicks = self._instance.has_layout and not missed.any()
+        apart = Tuning.parted_share if kicks else 0
+        drawn = self._regions.draw(plan, missed > 0 if missed.any() else urgency, sizes, apart, rng)
         labels = to_core_labels(self._instance, plan.given, self._k)
         size = sum(len(rows) for rows, _ in drawn) / len(drawn)
-        steps = effort * _steps(size, base=0)
+        steps = effort * _steps(size, base=0) * (Tuning.kicked_effort if kicks else 1)
         steps *= 2 ** rng.uniform(-1, 1)
         return [
             Job(
@@ -231,7 +250,8 @@ class TerritorySearch:
                 odds_factor=Tuning.strictest ** rng.random(),
                 spare_moves=1 / len(drawn),
                 seed=int(rng.integers(2**32)),
-                recuts=0 if missed.any() else self._recuts(),
+                kicks=self._kicks() if kicks else 0,
+                leniency=leniency and leniency * rng.exponential(),
                 by_chunks=self._by_chunks(),
             )
             for rows, ids in drawn
@@ -257,7 +277,7 @@ class TerritorySearch:
                 odds_factor=Tuning.strictest ** rng.random(),
                 spare_moves=1,
                 seed=int(rng.integers(2**32)),
-                recuts=0 if is_new else self._recuts(),
+                kicks=0 if is_new else self._kicks(),
                 by_chunks=self._by_chunks(),
             )
             for labels in starts
@@ -279,10 +299,10 @@ class TerritorySearch:
     def _by_chunks(self) -> bool:
         return self._instance.prices_splits and self._rng.random() < Tuning.chunk_share
 
-    def _recuts(self) -> int:
-        if not self._instance.has_layout or self._rng.random() >= Tuning.recut_share:
+    def _kicks(self) -> int:
+        if not self._instance.has_layout or self._rng.random() >= Tuning.kick_share:
             return 0
-        return int(self._rng.integers(Tuning.most_recuts)) + 1
+        return int(self._rng.integers(Tuning.most_kicks)) + 1
 
     def _cool(self, jobs: list[Job], hurried_steps: float = 0) -> list[Cooled]:
         def cool(job: Job) -> Cooled:

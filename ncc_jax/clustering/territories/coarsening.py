@@ -26,9 +26,8 @@ def coarsened(
     """Returns about `count` connected chunks, each within one cluster and one region."""
     from scipy import sparse
 
-    n, size, (starts, others) = int(problem.n), len(labels), rules.neighbours
-    tails = np.arange(n).repeat(np.diff(starts[: n + 1]))
-    heads = others[: len(tails)]
+    n, size, others = int(problem.n), len(labels), rules.neighbours.rows
+    tails, heads = rules.neighbours.pairs(n)
     seeds, chunks = _chunks(problem, rules, labels, (tails, heads), count, rng)
 
     def summed(values: np.ndarray) -> np.ndarray:

@@ -21,9 +21,8 @@ def recut(
     from scipy import sparse
     from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 
-    n, starts = int(problem.n), rules.neighbours.starts
-    tails = np.arange(n).repeat(np.diff(starts[: n + 1]))
-    heads = rules.neighbours.rows[: len(tails)]
+    n = int(problem.n)
+    tails, heads = rules.neighbours.pairs(n)
     between = np.flatnonzero((labels[tails] < labels[heads]) & (labels[tails] >= problem.outside))
     if not len(between):
         return labels

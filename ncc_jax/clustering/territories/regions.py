@@ -51,12 +51,14 @@ class Regions:
         report: ClusterReport,
         urgency: np.ndarray,
         sizes: np.ndarray,
+        parted_share: float,
         rng: np.random.Generator,
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """Returns regions that do not overlap, of about so many clusters each.
 
         Args:
             urgency: (k,) the odds that a region grows from each of the report's clusters.
+            parted_share: of the regions have two halves, which may lie far apart.
         """
         instance, k, homes = self._instance, len(report.ids), report.labels.copy()
         if (left_out := homes == OUTLIER).any():
@@ -69,12 +71,13 @@ class Regions:
         for size in sizes:
             odds, touching = is_free * (urgency + 1e-9 * urgency.mean() + 1e-300), np.zeros(k)
             taken: list[int] = []
+            leap = size // 2 if parted_share and rng.random() < parted_share else 0
             while len(taken) < size and odds.any():
                 taken.append(cluster := rng.choice(k, p=odds / odds.sum()))
                 own = slice(*borders.indptr[cluster : cluster + 2])
                 touching[borders.indices[own]] += borders.data[own]
                 is_free[cluster] = False
-                odds = is_free * touching
+                odds = is_free * (1.0 if len(taken) == leap else touching)
             if taken:
                 sites = closed[np.isin(homes[self._site_rows[closed]], taken)]
                 found.append(

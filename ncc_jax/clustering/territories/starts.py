@@ -16,7 +16,8 @@ from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import graph
 from ncc_jax.model.bonds import FREE, Bonds
 from ncc_jax.model.check import site_labels
-from ncc_jax.model.instance import OUTLIER, Instance
+from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.model.instance import OUTLIER, Instance, changed
 from ncc_jax.model.matching import renumber
 from ncc_jax.prepare import Frame, cluster_ids, pad_rows, to_core_labels, to_problem
 from ncc_jax.runtime.clock import Clock
@@ -56,7 +57,8 @@ class Starts:
         options = dataclasses.replace(options, refine=True)
         if start is None and self._has_free_locks:
             start = given.from_previous(self._bonds.locks, self._k)
-        with clock.sparing(1 - Tuning.relaxed_share):
+        share = Tuning.start_share if self._instance.has_layout else Tuning.relaxed_share
+        with clock.sparing(1 - share):
             first = pipeline.first_solution(
                 instance, self._k, options, clock, start=start, insists=False
             )
@@ -66,6 +68,25 @@ class Starts:
             restarts = start is None and pipeline.has_unlike_limits(first.problem)
             found = pipeline.refine_feasible(instance, first, self._options, clock, restarts)
         return self.renumber(site_labels(found))
+
+    def of_whole_regions(self, relaxed: ClusterReport) -> np.ndarray | None:
+        """Is `relaxed` with each region as one point, if splits cost much and most regions fit."""
+        instance, layout, (locks, groups) = self._instance, self._instance.layout, self._bonds
+        if (
+            layout.split_price * layout.splits(relaxed.given).sum()
+            < Tuning.dear_splits * relaxed.cost
+        ):
+            return None
+        regions, most = layout.regions + 1, instance.limits(self._k)[1].reshape(self._k, -1)
+        loads = np.transpose([np.bincount(regions, column) for column in instance.measures.T])
+        fits = (loads <= most.max(axis=0)).all(axis=1)
+        fits[0] = fits[regions[(locks != FREE) | (groups != FREE)]] = False
+        if self._shares @ fits[regions] < Tuning.fitting_regions * self._shares.sum():
+            return None
+        if np.count_nonzero(fits) + np.count_nonzero(~fits[regions]) < (instance.k or 0):
+            return None
+        bound = changed(instance, together=np.where(fits[regions], groups.max() + regions, groups))
+        return Starts(bound, self._k, self._options, self._clock).relaxed(None)
 
     def near(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Returns a start that changes little in the labels of a relaxed solution."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ncc_jax.core.cells import Cell, for_
@@ -16,6 +17,11 @@ class Neighbours(NamedTuple):
 
     starts: Values  # (N + 1,) where each point's list begins
     rows: Values  # (E,)
+
+    def pairs(self, n: int) -> np.ndarray:
+        """Returns (2, e) each of `n` points beside each on its list, on the host."""
+        tails = np.arange(n, dtype=np.int32).repeat(np.diff(self.starts[: n + 1]))
+        return np.array([tails, self.rows[: len(tails)]])
 
 
 class Members:

@@ -366,8 +366,21 @@ class Tuning:
     coarse_share, coarse_cooling = 0.7, 10  # of the steps; and as `Grain.cooling`
     split_temperature = 0.2  # in prices of a split is added for chunks
     fine_temperature = 2.0  # times the usual one follows, to mend the limits and ragged borders
-    recut_share = 0.5  # of the annealings from the best plan first cut some of its clusters anew
-    most_recuts = 2  # pairs of neighbours in one
+    start_share = 0.2  # as `relaxed_share`, where that solution is only a start
+    # Regions are also solved as whole points, where splits make such a share of the relaxed
+    # solution's cost, and those that fit into a cluster have such a share of the weight.
+    dear_splits, fitting_regions = 0.1, 0.8
+    # Borders and splits change where the centers belong, which the relaxed solution cannot know.
+    kick_share, most_kicks = 0.7, 2  # of the annealings from the best plan begin with up to so many
+    kick_kinds = 0.35, 0.35  # the shares of trades and of relocations. The rest are recuts.
+    shared_out_share = 0.5  # of the dissolved clusters go to all their neighbours, and not to one
+    parted_share = 0.4  # of the regions lie in two places, so that a kick can cross the map
+    kicked_effort = 0.6  # of a region's steps suffice, and leave time for more kicks
+    kicked_clusters = 4  # as `regional_clusters`: many brief kicks pay on a whole map too
+    # A region may get worse by about so many costs of a cluster as a round begins, and by none
+    # after this share of it.
+    leniency, lenient_share = 0.2, 0.65
+    patient_steps, most_patience = 6e6, 8  # raise `layout_patience` where rounds are quick
     corridor_toll = 30  # times as dear is a point for the next corridor, once one has used it
     bond_corridors = 8  # for each piece that must be joined, after which a start is given up
 
