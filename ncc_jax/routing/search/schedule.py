@@ -38,7 +38,9 @@ def relieve_all(
     return any(relieve(annealing, clock, temperature, share) for share in (0.0, -1.0))
 
 
-def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> None:
+def refine(
+    annealing: Annealing, clock: Clock, effort: float | None = None, heat: float = 1
+) -> None:
     """Cools feasible routes from hot to cold, in the time that is left or in steps by the size.
 
     Overloads are allowed at first. The last part starts from the best plan without any, and allows
@@ -46,9 +48,10 @@ def refine(annealing: Annealing, clock: Clock, effort: float | None = None) -> N
 
     Args:
         effort: a share of the steps, to take even under a time limit.
+        heat: a factor on the first temperature.
     """
     annealing.restart(annealing.current)
-    hot, strict = float(np.clip(annealing.n / 500, *Tuning.first_temperatures)), False
+    hot, strict = heat * float(np.clip(annealing.n / 500, *Tuning.first_temperatures)), False
     for epoch in _epochs(annealing.n, clock, effort, annealing.parts):
         done, steps = epoch.begin, math.ceil(epoch.work)
         if clock.expired:
@@ -83,12 +86,25 @@ def refine_on_all(annealing: Annealing, clock: Clock, cores: int) -> list[Anneal
     by_size = min(annealing.n // Tuning.stops_a_part, Tuning.most_parts)
     annealing.most_parts = max(cores if clock.limited else by_size, REPLICAS)
     copies = cores // annealing.parts - 1 if clock.limited else 0
-    chains = [annealing]
+    chains, start = [annealing], annealing.current
     for rng in annealing.rng.spawn(max(copies, 0)):
-        chains.append(Annealing(annealing.problem, annealing.current, rng, annealing.workers))
+        chains.append(Annealing(annealing.problem, start, rng, annealing.workers))
         chains[-1].most_parts = annealing.most_parts
     side_by_side(lambda chain: refine(chain, clock), chains, annealing.workers)
+    # A working day keeps a far town on the route that has it, so runs can end far apart.
+    has_day = annealing.problem.duration_limit is not None
+    while has_day and not clock.limited and not clock.stopped and _wants_more(chains):
+        chains.append(Annealing(annealing.problem, start, annealing.rng, annealing.workers))
+        refine(chains[-1], clock, heat=Tuning.restart_heats[len(chains) % 2])
     return chains
+
+
+def _wants_more(chains: list[Annealing]) -> bool:
+    """Says whether another run is affordable, and the best two do not agree yet."""
+    lengths = sorted(chain.shortest for chain in chains)
+    if len(chains) >= min(Tuning.restart_stops // chains[0].n, Tuning.most_restarts):
+        return False
+    return len(chains) < 2 or lengths[1] > lengths[0] * (1 + Tuning.agreeing)
 
 
 def make_strict(annealing: Annealing, clock: Clock) -> None:
