@@ -50,7 +50,8 @@ class Globe:
     def squared(self, point: Array, targets: Array) -> Array:
         """Returns the squared arcs from a (3,) position to (3, ...) others."""
         chord = Plane().squared(point, targets)
-        s2 = chord * self.curvature  # The series of asin(s)**2, with a last term for its tail.
+        # The series of asin(s)**2, with a last term for its tail. At OUTSIDE it would overflow.
+        s2 = jnp.minimum(chord * self.curvature, 1)
         return chord * (1 + s2 * (1 / 3 + s2 * (8 / 45 + s2 * (4 / 35 + s2 * s2 * 0.35))))
 
 

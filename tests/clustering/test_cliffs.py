@@ -168,3 +168,16 @@ def test_a_table_of_site_costs_with_far_more_points_than_sites_takes_locks():
     instance = Instance.from_site_costs(table, k=4, capacity=300, locked=locked)
     best = table[:5].max(axis=1).sum() + table[5:].min(axis=1).sum()
     assert solve(instance).cost == pytest.approx(best)
+
+
+@pytest.mark.parametrize("objective", ["inertia", "median"])
+def test_outliers_on_the_globe_end_with_fewer_clusters_than_a_region_holds(objective):
+    towns = np.array([[50, 8], [-30, 140]]).repeat(20, axis=0)
+    places = np.vstack([towns + np.random.default_rng(0).normal(size=(40, 2)), [0, -70]])
+    price = 2000 ** (2 if objective == "inertia" else 1)
+    instance = Instance.from_latlon(
+        *places.T, k=2, capacity=25, objective=objective, outlier_cost=price
+    )
+    assert solve(instance).cost == pytest.approx(
+        evaluate(instance, [0] * 20 + [1] * 20 + [-1]).cost
+    )

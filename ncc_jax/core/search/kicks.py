@@ -143,7 +143,8 @@ def select(problem: Problem, first: Array, second: Array, spare: Array, count: A
     def _() -> None:
         turn = turns.value
         cluster = jnp.where(turn & 1, look(second, turn >> 1), look(first, turn >> 1))
-        cluster = jnp.where(turn < 2 * count, cluster, spare)
+        beyond = turn - 2 * count  # Then any will do, so that no list can keep this loop going.
+        cluster = jnp.where(beyond < 0, cluster, jnp.where(beyond == 0, spare, beyond - 1))
         is_fixed = cluster < problem.n_fixed
         turns.value += 1
 
