@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from ncc_jax import InfeasibleError, InputError, NoSolutionError, RoutingInstance, solve_routes
+from ncc_jax.datasets.landscapes import LANDSCAPES
 from tests.routing.oracles import assert_serves, shortest_by_fleet
 from tests.routing.roads import one_way_town
 
@@ -122,3 +123,15 @@ def test_the_fleet_that_was_found_is_enough_when_it_is_named(seed):
     named = instance.replace(vehicles=found.vehicles)
     assert_serves(named, again := solve_routes(named))
     assert again.length <= 1.02 * found.length
+
+
+@pytest.mark.slow
+def test_further_runs_under_a_working_day_shorten_the_routes(monkeypatch):
+    points = LANDSCAPES["towns"](np.random.default_rng(0), 201)
+    instance = RoutingInstance(
+        points[0], points[1:], service_times=0.03, max_duration=2.5, vehicles="any"
+    )
+    several = [solve_routes(instance, seed=seed).length for seed in range(3)]
+    assert solve_routes(instance, workers=1).length == several[0]
+    monkeypatch.setattr("ncc_jax.routing.tuning.Tuning.most_restarts", 1)
+    assert sum(several) < sum(solve_routes(instance, seed=seed).length for seed in range(3))
