@@ -28,6 +28,7 @@ class FleetProblem:
             that the legs of one step share a few lines of the cache.
         positions: (n, d) a layout of those, round the depots.
         unit: the cost that the kernel counts as 1, which is about that of a leg.
+        has_dear_vehicles: whether a usual route's fixed cost is above that of driving it.
         prices: (n,) of leaving each stop out, at first.
         previous: (n,) each stop's kind before, or -1.
         moving, most_moved: (n,) what it weighs if it leaves that, and the limit on the sum.
@@ -112,7 +113,9 @@ class FleetProblem:
         leg, time = between + away / fits
         self._leg, self._stop_time = leg or 1.0, time + service or 1.0
         self.unit = shares @ (kinds.distance_cost * leg + kinds.time_cost * time)
-        self.unit = self.unit or shares @ kinds.fixed_cost / fits / 10 or 1.0
+        fixed = shares @ kinds.fixed_cost / fits
+        self.has_dear_vehicles = fixed > self.unit
+        self.unit = self.unit or fixed / 10 or 1.0
 
     def _loads(self) -> tuple[list[np.ndarray], Any, list[np.ndarray]]:
         """Returns the deliveries, any pickups and the capacities, for the measures with a limit."""

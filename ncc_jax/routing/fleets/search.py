@@ -41,6 +41,10 @@ def search(
         if annealing.best is not None and wants_fewest(instance):
             schedule.thin(annealing, max(fewest, len(routes)), clock, Tuning.fitting_share * work)
             schedule.fit(annealing, clock)
+        elif annealing.best is not None and _saves_by_fewer(problem):
+            schedule.thin(annealing, fewest, clock, Tuning.fitting_share * work)
+            annealing.most = problem.vehicles.most
+            schedule.fit(annealing, clock)
     began = clock.elapsed
     first = annealing.best and _report(problem, annealing.best.routes, start)
     clock.reserve(2 * (clock.elapsed - began))
@@ -60,6 +64,14 @@ def search(
             instance, np.sort(problem.order[out[problem.required[out]]]), clock.expired
         )
     return found
+
+
+def _saves_by_fewer(problem: FleetProblem) -> bool:
+    """Says whether to start from the fewest routes, since the annealing seldom empties one."""
+    instance = problem.instance
+    return (
+        problem.has_dear_vehicles and instance.objective == "cost" and instance.outlier_cost is None
+    )
 
 
 def _first_routes(problem: FleetProblem, start: FleetReport | None) -> list[Route]:

@@ -111,6 +111,14 @@ def test_without_a_fleet_the_fewest_routes_come_first(town):
     assert solve_routes(instance.replace(vehicles="any")).length == 60
 
 
+@pytest.mark.parametrize("seed", [2, 3, 4])
+def test_dear_vehicles_are_as_few_as_the_fewest(seed):
+    town = generate("windows", 130, seed=seed)
+    alike = town.replace(fleet=None, capacity=town.capacity, vehicles=None)
+    dear = town.replace(fleet=[Vehicle(town.capacity, count=60, fixed_cost=1e6)])
+    assert solve_routes(dear).vehicles <= solve_routes(alike).vehicles
+
+
 def test_without_a_fleet_each_route_takes_its_best_depot():
     instance = RoutingInstance(
         [[9, 0], [-9, 0]], LINE["points"], capacity=2, vehicles=2, time_windows=[[0, 99]] * 3
