@@ -13,6 +13,7 @@ from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.starts import given
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InfeasibleError, NoSolutionError
+from ncc_jax.model import goals
 from ncc_jax.model.check import check_labels, site_labels
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import Instance, changed
@@ -109,21 +110,7 @@ def _begin(
         stated: the instance before the presolve, in whose measures an error speaks.
     """
     if instance.has_borders:
-        from ncc_jax.clustering.territories import borders, obstacles
-
-        last: list[borders.TerritorySearch] = []
-
-        def by_borders(k: int) -> borders.TerritorySearch | None:
-            last[:] = [borders.TerritorySearch(instance, k, options, clock, start)]
-            return last[0].find_first(insists)
-
-        try:
-            return with_first_count(instance, counts, by_borders, clock, own).refine
-        except (InfeasibleError, NoSolutionError) as error:
-            if stated is None or not last or (nearest := last[0].nearest) is None:
-                raise
-            obstacle = obstacles.described(ClusterReport(stated, nearest))
-            raise type(error)(f"{error.marked} {obstacle}") from None
+        return _by_borders(instance, counts, options, clock, start, own, insists, stated)
     instance = presolve.without_territories(instance)
     if options.refine and (best := assignment.proved_best(instance, counts[0], clock)):
         return lambda _: dataclasses.replace(best, bound=best.cost)
@@ -151,9 +138,16 @@ def _begin(
     try:
         feasible = feasible or with_first_count(instance, counts, by_trials, clock, own)
     except NoSolutionError:
-        if not rivals:
+        if rivals:
+            return lambda _: rivals[0]
+        # The trials never break a load again, which a centroid may need to come within reach.
+        has_reach = instance.max_distance is not None and instance.objective not in goals.AT_PLACES
+        is_free = (
+            instance.sites is None and instance.k is not None and instance.n_fixed < instance.k
+        )
+        if not (has_reach and is_free and insists) or clock.expired:
             raise
-        return lambda _: rivals[0]
+        return _by_borders(instance, counts, options, clock, start, own, insists, None)
 
     def finish(is_best: Callable[[Solution], bool] | None) -> Solution:
         solution = pipeline.refine_feasible(instance, feasible, options, clock, restarts, is_best)
@@ -162,6 +156,34 @@ def _begin(
         return assignment.reassigned(instance, solution, clock) if options.refine else solution
 
     return finish
+
+
+def _by_borders(
+    instance: Instance,
+    counts: range,
+    options: Options,
+    clock: Clock,
+    start: np.ndarray | None,
+    own: int | None,
+    insists: bool,
+    stated: Instance | None,
+) -> Callable[[Callable[[Solution], bool] | None], Solution]:
+    """Is `_begin` by the search for territories."""
+    from ncc_jax.clustering.territories import borders, obstacles
+
+    last: list[borders.TerritorySearch] = []
+
+    def by_borders(k: int) -> borders.TerritorySearch | None:
+        last[:] = [borders.TerritorySearch(instance, k, options, clock, start)]
+        return last[0].find_first(insists)
+
+    try:
+        return with_first_count(instance, counts, by_borders, clock, own).refine
+    except (InfeasibleError, NoSolutionError) as error:
+        if stated is None or not last or (nearest := last[0].nearest) is None:
+            raise
+        obstacle = obstacles.described(ClusterReport(stated, nearest))
+        raise type(error)(f"{error.marked} {obstacle}") from None
 
 
 def _baseline(

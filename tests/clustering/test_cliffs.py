@@ -181,3 +181,15 @@ def test_outliers_on_the_globe_end_with_fewer_clusters_than_a_region_holds(objec
     assert solve(instance).cost == pytest.approx(
         evaluate(instance, [0] * 20 + [1] * 20 + [-1]).cost
     )
+
+
+@pytest.mark.slow
+def test_the_search_on_borders_takes_over_where_the_trials_miss_a_radius(monkeypatch):
+    points, weights, _ = towns(10, 60)
+    known = evaluate(free := Instance(points, weights, k=4), solve(free))
+    instance = free.replace(
+        capacity=1.02 * known.loads.max(), max_distance=1.02 * known.distances.max()
+    )
+    monkeypatch.setattr("ncc_jax.clustering.pipeline.first_solution", lambda *_, **__: None)
+    assert_keeps_all(instance, solution := solve(instance))
+    assert solution.cost <= 1.02 * known.cost
