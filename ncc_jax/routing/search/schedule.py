@@ -100,11 +100,11 @@ def refine_on_all(annealing: Annealing, clock: Clock, cores: int) -> list[Anneal
 
 
 def _wants_more(chains: list[Annealing]) -> bool:
-    """Says whether another run is affordable, and the best two do not agree yet."""
+    """Says whether another run is affordable, and the best three do not agree yet."""
     lengths = sorted(chain.shortest for chain in chains)
     if len(chains) >= min(Tuning.restart_stops // chains[0].n, Tuning.most_restarts):
         return False
-    return len(chains) < 2 or lengths[1] > lengths[0] * (1 + Tuning.agreeing)
+    return len(chains) < 3 or lengths[2] > lengths[0] * (1 + Tuning.agreeing)
 
 
 def make_strict(annealing: Annealing, clock: Clock) -> None:
