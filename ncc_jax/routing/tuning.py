@@ -44,7 +44,6 @@ class Tuning:
     most_steps = 2_000  # in a round, so that a wish to stop is soon seen
     restart_stops, most_restarts = 1800, 6  # in all runs under a working day; and runs
     restart_heats = 5, 2.5  # times the first temperature, in turn, so that they forget the start
-    agreeing = 2e-3  # Three runs that end so near the best are the last. Two often do by chance.
     repair_temperature = 0.3
     patience = 10  # epochs of a repair in which the overload does not fall
 

@@ -32,7 +32,6 @@ class Annealing:
 
     Attributes:
         scale: a typical change of length in one step, which is the unit of the temperature.
-        shortest: the length of the `best`, in the problem's unit.
         most_parts: among how many workers the routes may be shared.
     """
 
@@ -58,9 +57,9 @@ class Annealing:
             self._after[ring], self._route[ring] = np.concatenate([ring[1:], ring[:1]]), index
         factor = Tuning.strict_factor if strict else Tuning.first_factor
         self._factors = np.full(self.vehicles, factor, np.float32)
-        self._best, self.shortest = None, np.inf
+        self._best, self._shortest = None, np.inf
         if not self.overload:
-            self._best, self.shortest = self._after, self._length(self._after)
+            self._best, self._shortest = self._after, self._length(self._after)
         length = problem.real_legs(self._nodes, self._after).sum()
         limit, mean_weight, mean_time = problem.duration_limit, problem.weights.mean() or 1, 1.0
         if limit is not None:
@@ -143,8 +142,8 @@ class Annealing:
         self._factors = np.stack([search.current.factors for search in searches])[by_route]
         if all(search.found for search in searches):
             best = np.stack([search.best for search in searches])[by_node]
-            if (length := self._length(best)) < self.shortest:
-                self._best, self.shortest = best, length
+            if (length := self._length(best)) < self._shortest:
+                self._best, self._shortest = best, length
 
     def _owners(self) -> np.ndarray:
         """Returns each route's worker."""

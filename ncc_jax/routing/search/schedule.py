@@ -92,19 +92,12 @@ def refine_on_all(annealing: Annealing, clock: Clock, cores: int) -> list[Anneal
         chains[-1].most_parts = annealing.most_parts
     side_by_side(lambda chain: refine(chain, clock), chains, annealing.workers)
     # A working day keeps a far town on the route that has it, so runs can end far apart.
-    has_day = annealing.problem.duration_limit is not None
-    while has_day and not clock.limited and not clock.stopped and _wants_more(chains):
-        chains.append(Annealing(annealing.problem, start, annealing.rng, annealing.workers))
-        refine(chains[-1], clock, heat=Tuning.restart_heats[len(chains) % 2])
+    if annealing.problem.duration_limit is not None and not clock.limited:
+        runs = min(Tuning.restart_stops // annealing.n, Tuning.most_restarts)
+        while len(chains) < runs and not clock.stopped:
+            chains.append(Annealing(annealing.problem, start, annealing.rng, annealing.workers))
+            refine(chains[-1], clock, heat=Tuning.restart_heats[len(chains) % 2])
     return chains
-
-
-def _wants_more(chains: list[Annealing]) -> bool:
-    """Says whether another run is affordable, and the best three do not agree yet."""
-    lengths = sorted(chain.shortest for chain in chains)
-    if len(chains) >= min(Tuning.restart_stops // chains[0].n, Tuning.most_restarts):
-        return False
-    return len(chains) < 3 or lengths[2] > lengths[0] * (1 + Tuning.agreeing)
 
 
 def make_strict(annealing: Annealing, clock: Clock) -> None:
