@@ -5,6 +5,7 @@ from cliffs.draws import draw
 from cliffs.forms import FORMS
 from cliffs.program import by_highs
 
+from ncc_jax.clustering.territories import starts
 from tests.clustering.drawn import drawn
 from tests.launchers import run
 from tests.oracles import exhaustive
@@ -53,6 +54,14 @@ def test_restarts_find_which_group_gets_which_tight_limits(shared_data, changes,
     question = draw(1020, shared_data / "places")  # One run ends up to 2.6 times too dear.
     planted = trial.score(instance := question.instance().replace(**changes), question.plan)
     assert trial.gap(trial.score(instance, trial.answer(instance, seed=seed)[0]), planted) < 0.03
+
+
+@pytest.mark.slow
+def test_a_limit_on_moves_buys_more_where_centers_may_cross_the_map(shared_data, monkeypatch):
+    instance = draw(7311, shared_data / "places").instance()  # Its cities have too many.
+    own = trial.score(instance, trial.answer(instance)[0])
+    monkeypatch.setattr(starts, "relocated", lambda plan, *_: plan.given)
+    assert trial.gap(own, trial.score(instance, trial.answer(instance)[0])) < -0.01
 
 
 @pytest.mark.slow

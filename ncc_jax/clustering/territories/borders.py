@@ -129,6 +129,15 @@ class TerritorySearch:
         fewest = Tuning.kicked_clusters if self._instance.has_layout else Tuning.regional_clusters
         return known is not None and known.k >= fewest
 
+    @property
+    def _trades_moves(self) -> bool:
+        """Whether whole rounds serve mainly to share a limit on moves out among regions."""
+        return self._instance.max_moved is not None and self._is_regional
+
+    @property
+    def _rounds_a_start(self) -> int:
+        return Tuning.rounds_a_start if self._trades_moves else 2
+
     def _is_done(self) -> bool:
         """Says whether the best plan is about as good as the relaxed one, or gains no more."""
         assert self._best is not None
@@ -264,6 +273,8 @@ class TerritorySearch:
         temperature = (
             self._temperature if self._best else 2.0 ** (turn % Tuning.most_temperature_doublings)
         )
+        if self._trades_moves and not is_new:
+            temperature = Tuning.kept_temperature
         spread, growth = Tuning.temperature_doublings if turn else 0, 1 + turn / 4
         if self._clock.limited:
             growth **= rng.random()
@@ -311,17 +322,18 @@ class TerritorySearch:
         return side_by_side(cool, jobs, self._options.workers)
 
     def _goes_on_from_best(self) -> bool:
-        return self._best is not None and self._whole_rounds % 2 == 1
+        return self._best is not None and self._whole_rounds % self._rounds_a_start > 0
 
     def _next_starts(self) -> list[np.ndarray]:
         """Returns the starts for the whole map: new ones and the best plan so far in turn."""
         instance, starts, rng, turn = self._instance, self._starts, self._rng, self._whole_rounds
         replicas = range(self._options.replicas)
         if self._best is not None and self._goes_on_from_best():
-            return [check.site_labels(self._best)]
+            best = check.site_labels(self._best)
+            return [best if (turn // 2 + i) % 2 else starts.relocated(best, rng) for i in replicas]
         if self._given is not None and turn < 2:
             return [starts.given(self._given, rng) for _ in replicas]
-        if instance.max_moved is not None and turn % 8 != 6:
+        if instance.max_moved is not None and turn % 8 != 8 - self._rounds_a_start:
             return [starts.previous(rng) for _ in replicas]
         if instance.n <= Tuning.drawn_start_size * self._k and turn % 4:
             return [starts.drawn(rng) for _ in replicas]

@@ -11,6 +11,7 @@ from ncc_jax.clustering.search.completing import complete, distances
 from ncc_jax.clustering.starts import given, placement
 from ncc_jax.clustering.territories.anchors import Anchors
 from ncc_jax.clustering.territories.bridging import bridged
+from ncc_jax.clustering.territories.relocating import relocated
 from ncc_jax.core.problem import UNASSIGNED, Problem
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import graph
@@ -130,6 +131,15 @@ class Starts:
         previous = self._instance.previous
         assert previous is not None
         return self.given(given.from_previous(previous, self._k), rng)
+
+    def relocated(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Returns a plan with some centers elsewhere, if any are free and moves are limited."""
+        instance, plan = self._instance, ClusterReport(self._instance, labels)
+        is_free = (plan.ids >= instance.n_fixed) & ~np.isin(plan.ids, self._bonds.locks)
+        has_choice = instance.sites is None and len(plan.ids) > 1 and is_free.any()
+        if instance.max_moved is None or not has_choice:
+            return labels
+        return self.given(relocated(plan, np.flatnonzero(is_free), rng), rng)
 
     def _complete(self, labels: np.ndarray, centers: np.ndarray) -> np.ndarray:
         problem, instance = self.problem, self._instance

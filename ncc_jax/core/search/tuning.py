@@ -352,6 +352,15 @@ class Tuning:
     placed_start_size = 8  # Smaller clusters gain nothing from a placing that splits their points.
     drawn_start_size = 200  # Larger clusters do not find their places from a random start.
 
+    # A limit on moves
+    poorer_moves = 0.5  # The fee is what a move gains at a random rank in this share of them.
+    overdraft = 0.15  # of the limit, at most. Far beyond it, annealing finds no good way back.
+    # Today's plan gives much the same start each time. Where there are regional rounds, so many
+    # whole ones share one new start, and the others are colder, to keep what regions have gained.
+    rounds_a_start, kept_temperature = 4, 0.5
+    loss_noise = 0.2  # or the same clusters would go each time
+    most_spots, spot_coordinates = 512, 4_000_000  # that are tried; and those times all points'
+
     # Locks, groups, smoothing and regions
     group_draws = 4  # A group is drawn at most so many times as often as a point.
     least_distance_share = 4e-3  # is left at `smoothing=1`, so that forbidden pairs still count
