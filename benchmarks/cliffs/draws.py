@@ -395,8 +395,9 @@ def layout(found: Draw, rng: Generator) -> None:
 
 def driving(found: Draw, rng: Generator) -> None:
     """Makes the cost that of daily tours. It comes last, since it rules out many other options."""
-    others = "sites new_sites fixed_centers roads outlier_cost max_distance cost_weights".split()
-    is_used = any(found.options.get(name) is not None for name in others)
+    fixing = {"sites", "new_sites", "fixed_centers"}
+    others = {"roads", "outlier_cost", "max_distance", "cost_weights"}
+    is_used = any(found.options.get(name) is not None for name in fixing | others)
     is_flat = found.form in ("plane", "globe") and found.data.shape[1] == 2
     if is_used or not is_flat or len(found.data) > _DRIVEN_POINTS or rng.random() > 0.25:
         return

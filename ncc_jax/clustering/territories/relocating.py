@@ -52,7 +52,7 @@ def relocated(plan: ClusterReport, movable: np.ndarray, rng: np.random.Generator
 def _fees(plan: ClusterReport, costs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Returns (n,) about what the plan's poorer moves gain for as much weight."""
     instance, weights = plan.instance, plan.instance.measures[:, 0]
-    assert instance.previous is not None
+    assert instance.previous is not None and plan.moved is not None
     rows = np.flatnonzero(plan.moved & np.isin(instance.previous, plan.ids) & (weights > 0))
     homes = plan.centers[plan.ids.searchsorted(instance.previous[rows])]
     gains = (geometry.costs(instance, rows, homes) - costs[rows]) / weights[rows]
@@ -63,7 +63,7 @@ def _fees(plan: ClusterReport, costs: np.ndarray, rng: np.random.Generator) -> n
 
 def _losses(plan: ClusterReport, extra: np.ndarray) -> np.ndarray:
     """Returns (k,) what a cluster's points cost at other centers, with (n,) `extra`."""
-    first, second = geometry.nearest_distances(plan.instance, plan.centers, 2).T
-    apart = np.where(plan.distances < (first + second) / 2, second, first)
+    nearest = geometry.nearest_distances(plan.instance, plan.centers, 2)
+    apart = np.where(plan.distances < nearest.mean(axis=1), nearest[:, 1], nearest[:, 0])
     terms = geometry.terms(plan.instance, np.arange(plan.instance.n), apart)
     return np.bincount(plan.labels + 1, (terms + extra).clip(0), len(plan.ids) + 1)[1:]
