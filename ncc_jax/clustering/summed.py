@@ -140,12 +140,7 @@ def _begin(
     except NoSolutionError:
         if rivals:
             return lambda _: rivals[0]
-        # The trials never break a load again, which a centroid may need to come within reach.
-        has_reach = instance.max_distance is not None and instance.objective not in goals.AT_PLACES
-        is_free = (
-            instance.sites is None and instance.k is not None and instance.n_fixed < instance.k
-        )
-        if not (has_reach and is_free and insists) or clock.expired:
+        if not (insists and _needs_detours(instance)) or clock.expired:
             raise
         return _by_borders(instance, counts, options, clock, start, own, insists, None)
 
@@ -156,6 +151,18 @@ def _begin(
         return assignment.reassigned(instance, solution, clock) if options.refine else solution
 
     return finish
+
+
+def _needs_detours(instance: Instance) -> bool:
+    """Says whether the way to a plan may lead through broken loads, which the trials never take.
+
+    A centroid may need that to come within reach, and so may a swap where one measure is full.
+    """
+    if instance.k is None:
+        return False
+    has_reach = instance.max_distance is not None and instance.objective not in goals.AT_PLACES
+    is_free = instance.sites is None and instance.n_fixed < instance.k
+    return instance.measures.shape[1] > 1 or (has_reach and is_free)
 
 
 def _by_borders(

@@ -193,3 +193,14 @@ def test_the_search_on_borders_takes_over_where_the_trials_miss_a_radius(monkeyp
     monkeypatch.setattr("ncc_jax.clustering.pipeline.first_solution", lambda *_, **__: None)
     assert_keeps_all(instance, solution := solve(instance))
     assert solution.cost <= 1.02 * known.cost
+
+
+@pytest.mark.slow
+def test_it_takes_over_too_where_they_miss_a_second_measure_beside_a_full_one(monkeypatch):
+    points, weights, _ = towns(11, 60)
+    known = evaluate(Instance(points, weights, k=5), solve(Instance(points, k=5, capacity=12)))
+    both = np.column_stack([np.ones(60), weights])
+    instance = Instance(points, both, k=5, capacity=[12.9, known.loads.max()])
+    monkeypatch.setattr("ncc_jax.clustering.pipeline.first_solution", lambda *_, **__: None)
+    assert_keeps_all(instance, solution := solve(instance))
+    assert solution.cost <= 1.02 * known.cost
