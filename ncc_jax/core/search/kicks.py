@@ -34,7 +34,7 @@ TRADE = 2  # exchanges the limits of `mover` and `host`
 PUSH = 3  # forces one point into another cluster
 
 # The random numbers of one kick.
-_STYLE, _ANCHOR, _SIZE, _NEIGHBOUR, _PARTNER, _ROW, _TRADE, _KIND, _OUTSIDE = range(9)
+_STYLE, _ANCHOR, _SIZE, _NEIGHBOUR, _PARTNER, _ROW, _TRADE, _KIND, _OUTSIDE, _PEER = range(10)
 
 
 class Kick(NamedTuple):
@@ -92,7 +92,7 @@ def draw_kick(whole: Whole, settling: Array, seed: Array) -> Kick:
     around = nearest_clusters(look(clusters.centers, anchor))
     partner = look(around, below(seed, _NEIGHBOUR, jnp.minimum(count, Tuning.neighbours)))
     distant = tournament(1, _PARTNER)
-    partner = jnp.where(far, distant, partner)
+    partner = _peer(problem, anchor, jnp.where(far, distant, partner), far & ~mending, seed)
     if problem.outside:  # Outliers may deserve a center.
         wanted = ~mending & (uniform(seed, _OUTSIDE) < Tuning.outside_share)
         partner = jnp.where(wanted, 0, partner)
@@ -126,6 +126,25 @@ def region_size(largest: Array, chance: Array) -> Array:
     """Returns the number of clusters in a region: LANES if it is to be the `largest`."""
     extra = chance**Tuning.region_skew * (LANES + 1 - Tuning.smallest_region)
     return jnp.where(largest, LANES, Tuning.smallest_region + extra.astype(jnp.int32))
+
+
+def _peer(problem: Problem, anchor: Array, partner: Array, far: Array, seed: Array) -> Array:
+    """Returns the `partner`, or for a trade across the map one whose limits are nearer."""
+    own = row_of(problem.limits, anchor)
+
+    def apart(cluster: Array) -> Array:
+        other = row_of(problem.limits, cluster)
+        gap = jnp.abs(own.capacity - other.capacity).astype(jnp.float32).sum()
+        if own.min_load is not None:
+            gap += jnp.abs(own.min_load - other.min_load).astype(jnp.float32).sum()
+        return jnp.where((gap > 0) & (cluster >= problem.n_fixed), gap, HUGE)
+
+    def challenge(index: Array, best: Array) -> Array:
+        other = below(mix(seed, _PEER), index, problem.k)
+        return jnp.where(apart(other) < apart(best), other, best)
+
+    trades = far & _wants_trade(problem, anchor, partner, seed)
+    return repeat(trades * below(seed, _PEER, jnp.int32(Tuning.peers)), challenge, partner)
 
 
 def _wants_trade(problem: Problem, mover: Array, host: Array, seed: Array) -> Array:

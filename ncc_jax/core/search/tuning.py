@@ -110,6 +110,7 @@ class Tuning:
     neighbours = 8  # The other trials move it into one of so many nearest clusters.
     rivals = 2  # that a drawn cluster must beat to count as cheap or costly; more lose variety
     trade_share = 0.3  # of trials between clusters with unlike limits exchange those limits
+    peers = 24  # at most, of which a far trade takes the nearest in size. Others seldom pass.
     push_share = 0.1  # force one point across, which finds packings that prices do not
     stuck_push_share = 0.8  # Where no center can move, pushes are the only way on.
     mending_settle_share = 0.4  # A broken limit is often mended without moving any center.
