@@ -295,7 +295,9 @@ def _best_of(
     for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
         costs = np.array([one.solution.cost for one in found])
         agreeing = np.count_nonzero(costs <= costs.min() * (1 + Tuning.worthwhile))
-        if agreeing >= (2 if agreeing == len(found) else Tuning.agreeing_restarts) or clock.expired:
+        # Two runs may well give unlike limits out in the same poor way.
+        is_plain = agreeing == len(found) and not has_unlike_limits(start.problem)
+        if agreeing >= (2 if is_plain else Tuning.agreeing_restarts) or clock.expired:
             break
         is_scattered = np.median(costs) > costs.min() * (1 + Tuning.scattered_restarts)
         length = Tuning.restart_pairs / (runs * instance.n * k) if is_scattered else 1

@@ -6,7 +6,7 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 from scipy.spatial.distance import cdist
 
 from ncc_jax import evaluate, solve
-from ncc_jax.clustering import presolve
+from ncc_jax.clustering import pipeline, presolve
 from ncc_jax.clustering.search.completing import complete
 from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.datasets.landscapes import LANDSCAPES
@@ -204,3 +204,12 @@ def test_it_takes_over_too_where_they_miss_a_second_measure_beside_a_full_one(mo
     monkeypatch.setattr("ncc_jax.clustering.pipeline.first_solution", lambda *_, **__: None)
     assert_keeps_all(instance, solution := solve(instance))
     assert solution.cost <= 1.02 * known.cost
+
+
+@pytest.mark.parametrize(("capacity", "runs"), [([24, 24, 24], 2), ([21, 24, 30], 3)])
+def test_unlike_limits_need_a_third_run_that_agrees(monkeypatch, capacity, runs):
+    points = np.random.default_rng(0).normal(size=(60, 2)) + 20 * (np.arange(60) % 3)[:, None]
+    refined, calls = pipeline._refined, []
+    monkeypatch.setattr(pipeline, "_refined", lambda *a, **k: calls.append(1) or refined(*a, **k))
+    solve(Instance(points, capacity=capacity, max_distance=8))
+    assert len(calls) == runs

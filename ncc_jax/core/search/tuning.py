@@ -286,7 +286,7 @@ class Tuning:
     # Restarts. With unlike limits or walls, single runs can end several percent apart.
     restart_unlikeness = 0.05
     restart_pairs, most_restarts = 1.5e5, 8  # of a point and a cluster, in all runs; and runs
-    agreeing_restarts = 3  # on the best end it, and so do the first two
+    agreeing_restarts = 3  # on the best end it, and under like limits so do the first two
     scattered_restarts = 0.02  # While the median is so far above the best, runs use all the pairs.
     restart_share = 0.6  # of what is left of a time limit
     puzzle_lengths, unsettled_gain = (1, 6), 0.015  # of two annealings; the first must gain so
