@@ -65,6 +65,13 @@ def test_a_limit_on_moves_buys_more_where_centers_may_cross_the_map(shared_data,
 
 
 @pytest.mark.slow
+def test_no_point_stays_out_at_a_huge_cost_where_borders_are_hard_to_fit(shared_data):
+    question = draw(12017, shared_data / "places")
+    assert {"contiguous", "outliers at 1e+09"} <= set(question.words)
+    assert trial.answer(question.instance())[0].min() >= 0
+
+
+@pytest.mark.slow
 def test_the_launcher_lists_and_plots_the_worst(tmp_path):
     flags = {"draws": 2, "most": 40, "worst": 2, "places": tmp_path / "none", "out": tmp_path}
     printed = run("benchmarks/run_cliffs.py", **flags).stdout
