@@ -25,6 +25,15 @@ from ncc_jax.model import geometry, goals, graph
 SPARE = 0.02
 _MATRIX_POINTS = _DRIVEN_POINTS = 1500
 _STAND_IN = 999_999
+_NOT_FOR_DRIVING = (
+    "sites",
+    "new_sites",
+    "fixed_centers",
+    "roads",
+    "outlier_cost",
+    "max_distance",
+    "cost_weights",
+)
 
 
 @dataclasses.dataclass
@@ -395,9 +404,7 @@ def layout(found: Draw, rng: Generator) -> None:
 
 def driving(found: Draw, rng: Generator) -> None:
     """Makes the cost that of daily tours. It comes last, since it rules out many other options."""
-    fixing = {"sites", "new_sites", "fixed_centers"}
-    others = {"roads", "outlier_cost", "max_distance", "cost_weights"}
-    is_used = any(found.options.get(name) is not None for name in fixing | others)
+    is_used = any(found.options.get(name) is not None for name in _NOT_FOR_DRIVING)
     is_flat = found.form in ("plane", "globe") and found.data.shape[1] == 2
     if is_used or not is_flat or len(found.data) > _DRIVEN_POINTS or rng.random() > 0.25:
         return

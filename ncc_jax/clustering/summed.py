@@ -76,8 +76,15 @@ def best_found(
     if (strict := presolve.without_huge_costs(simple)) is not None:
         with contextlib.suppress(InfeasibleError, NoSolutionError), clock.sparing(0.5):
             # One round on borders is too few to give up on, when the price of that is huge.
-            tries, presses = possible_counts(strict), insists and strict.has_borders
-            finish = _begin(strict, tries, options, clock, first, start, insists=presses)
+            finish = _begin(
+                strict,
+                possible_counts(strict),
+                options,
+                clock,
+                first,
+                start,
+                insists=insists and strict.has_borders,
+            )
     finish = finish or _begin(simple, counts, options, clock, first, start, own, insists, instance)
     solution = finish(is_best)
     if simple is instance and strict is None and instance.previous is None:

@@ -333,7 +333,8 @@ class TerritorySearch:
             return [best if (turn // 2 + i) % 2 else starts.relocated(best, rng) for i in replicas]
         if self._given is not None and turn < 2:
             return [starts.given(self._given, rng) for _ in replicas]
-        if instance.max_moved is not None and turn % 8 != 8 - self._rounds_a_start:
+        ignores_today = (turn + self._rounds_a_start) % Tuning.rounds_a_free_start == 0
+        if instance.max_moved is not None and not ignores_today:
             return [starts.previous(rng) for _ in replicas]
         if instance.n <= Tuning.drawn_start_size * self._k and turn % 4:
             return [starts.drawn(rng) for _ in replicas]

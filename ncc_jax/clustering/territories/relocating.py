@@ -1,7 +1,7 @@
 """Takes centers from where they are least missed to where they gain most, under a limit on moves.
 
 The relaxed solution knows where centers belong, but moves too much to serve as a start. Annealing
-from today's plan cannot carry a center across the map. So each moved point pays a fee here, and
+from today's plan seldom takes a center across the map. So each moved point pays a fee here, and
 loads count for nothing: the annealing that follows must mend them and the limit on moves.
 """
 

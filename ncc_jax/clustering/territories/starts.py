@@ -134,10 +134,12 @@ class Starts:
 
     def relocated(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Returns a plan with some centers elsewhere, if any are free and moves are limited."""
-        instance, plan = self._instance, ClusterReport(self._instance, labels)
+        instance = self._instance
+        if instance.max_moved is None or instance.sites is not None:
+            return labels
+        plan = ClusterReport(instance, labels)
         is_free = (plan.ids >= instance.n_fixed) & ~np.isin(plan.ids, self._bonds.locks)
-        has_choice = instance.sites is None and len(plan.ids) > 1 and is_free.any()
-        if instance.max_moved is None or not has_choice:
+        if len(plan.ids) < 2 or not is_free.any():
             return labels
         return self.given(relocated(plan, np.flatnonzero(is_free), rng), rng)
 

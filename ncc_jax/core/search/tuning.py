@@ -359,6 +359,7 @@ class Tuning:
     # Today's plan gives much the same start each time. Where there are regional rounds, so many
     # whole ones share one new start, and the others are colder, to keep what regions have gained.
     rounds_a_start, kept_temperature = 4, 0.5
+    rounds_a_free_start = 8  # The last new start in so many whole rounds is not from today's plan.
     loss_noise = 0.2  # or the same clusters would go each time
     most_spots, spot_coordinates = 512, 4_000_000  # that are tried; and those times all points'
 
