@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ncc_jax.model import reasons
 from ncc_jax.routing.fleets.annealing import NO_EVENING, Annealing
 from ncc_jax.routing.fleets.pricing import Evening
 from ncc_jax.routing.fleets.tuning import Tuning
@@ -40,14 +41,34 @@ def fit(annealing: Annealing, clock: Clock, most_work: float = math.inf) -> floa
     """
     annealing.restart(annealing.routes, strict=True)
     least, stale, spent = math.inf, 0, 0.0
+    waits = np.zeros(annealing.problem.n, int)  # epochs in a row, for each required stop
     while annealing.best is None and stale < Tuning.patience and spent < most_work:
+        if stale and waits.max() >= Tuning.longest_wait:
+            _clear_route_for(annealing, int(waits.argmax()))
+            waits[:] = 0
         spent += annealing.run(
             _fitting_work(annealing), Tuning.fitting_temperature, until_feasible=True
         )
         least, stale = (annealing.faults, 0) if annealing.faults < least else (least, stale + 1)
+        waits = (waits + 1) * annealing.problem.required * np.isin(range(len(waits)), annealing.out)
         if clock.expired:
             break
     return spent
+
+
+def _clear_route_for(annealing: Annealing, stop: int) -> None:
+    """Gives a stop a vehicle to itself, whose other stops then wait for a place.
+
+    A remote stop can take nearly a whole day. No ruin removes enough of a long route for that.
+    """
+    problem, routes = annealing.problem, annealing.routes
+    suits = reasons.can_serve_alone(problem.instance, problem.order[[stop]])[problem.vehicles.rows]
+    able = [index for index, route in enumerate(routes) if suits[route.kind, 0]]
+    if (lock := problem.vehicles.locks[problem.order[stop]]) >= 0:
+        able = [index for index in able if routes[index].kind == lock]
+    if able:
+        index = annealing.rng.choice(able)
+        routes[index] = routes[index]._replace(stops=np.array([stop]))
 
 
 def thin(annealing: Annealing, fewest: int, clock: Clock, work: float) -> None:

@@ -88,6 +88,7 @@ class Tuning:
     fitting_work = 3000  # for each stop, in an epoch
     fitting_temperature = 1.0
     patience = 12  # epochs without getting closer
+    longest_wait = 3  # epochs, after which a route is cleared for a stop
     last_resort = 2.0  # seconds to find any routes, however short the time limit
     thinning_tries, thinning_stride = 3, 8  # that may fail; and one in so many spare routes goes
     fitting_share = 0.4  # of the effort, at most, for doing with fewer vehicles

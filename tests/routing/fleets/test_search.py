@@ -21,6 +21,7 @@ from ncc_jax.datasets.fleets import generate
 from ncc_jax.routing.fleets import annealing, chains, schedule, steps
 from ncc_jax.routing.fleets.problem import FleetProblem
 from ncc_jax.routing.fleets.tuning import Tuning
+from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import KERNEL_OPTIONS
 from tests.programs import copies_in_loops
 
@@ -117,6 +118,23 @@ def test_dear_vehicles_are_as_few_as_the_fewest(seed):
     alike = town.replace(fleet=None, capacity=town.capacity, vehicles=None)
     dear = town.replace(fleet=[Vehicle(town.capacity, count=60, fixed_cost=1e6)])
     assert solve_routes(dear).vehicles <= solve_routes(alike).vehicles
+
+
+def test_a_stop_that_takes_a_whole_day_gets_a_vehicle_that_was_busy_in_town():
+    towns = np.repeat([[-8, 0], [0, 8], [0, -8]], 80, axis=0)
+    points = np.vstack([towns + np.random.default_rng(0).uniform(-1, 1, (240, 2)), [49, 0]])
+    instance = RoutingInstance(
+        depot=[0, 0],
+        points=points,
+        service_times=0.1,
+        max_duration=100,
+        capacity=125,
+        vehicles=3,
+    )
+    problem = FleetProblem(instance)
+    busy = [annealing.Route(stops, 0) for stops in np.split(problem.order.argsort()[:-1], 3)]
+    schedule.fit(chain := annealing.Annealing(problem, busy, np.random.default_rng(0)), Clock(None))
+    assert evaluate(instance, [problem.order[one.stops] for one in chain.best.routes]).feasible
 
 
 def test_without_a_fleet_each_route_takes_its_best_depot():
