@@ -88,7 +88,7 @@ def thin(annealing: Annealing, fewest: int, clock: Clock, work: float) -> None:
         annealing.routes = [route for index, route in enumerate(routes) if index not in dropped]
         annealing.most = len(annealing.routes)
         work -= fit(annealing, clock, work)
-        failures += annealing.best is None
+        failures = failures + 1 if annealing.best is None else 0
         routes = routes if annealing.best is None else annealing.best.routes
     annealing.most = max(len(routes), fewest)
     annealing.restart(routes)

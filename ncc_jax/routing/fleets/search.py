@@ -39,10 +39,10 @@ def search(
     with clock.sparing(1 - Tuning.fitting_share):
         schedule.fit(annealing, clock)
         if annealing.best is not None and wants_fewest(instance):
-            schedule.thin(annealing, max(fewest, len(routes)), clock, Tuning.fitting_share * work)
+            schedule.thin(annealing, max(fewest, len(routes)), clock, Tuning.thinning_work * work)
             schedule.fit(annealing, clock)
         elif annealing.best is not None and _saves_by_fewer(problem):
-            schedule.thin(annealing, fewest, clock, Tuning.fitting_share * work)
+            schedule.thin(annealing, fewest, clock, Tuning.thinning_work * work)
             annealing.most = problem.vehicles.most
             schedule.fit(annealing, clock)
     began = clock.elapsed

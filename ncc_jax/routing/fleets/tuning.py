@@ -90,5 +90,6 @@ class Tuning:
     patience = 12  # epochs without getting closer
     longest_wait = 3  # epochs, after which a route is cleared for a stop
     last_resort = 2.0  # seconds to find any routes, however short the time limit
-    thinning_tries, thinning_stride = 3, 8  # that may fail; and one in so many spare routes goes
-    fitting_share = 0.4  # of the effort, at most, for doing with fewer vehicles
+    thinning_tries, thinning_stride = 3, 8  # may fail in a row; one in so many spare routes goes
+    fitting_share = 0.4  # of a time limit, at most, for a first plan and for fewer vehicles
+    thinning_work = 1.5  # times the usual, at most. One vehicle counts for more than any distance.
