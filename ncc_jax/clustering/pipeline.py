@@ -260,13 +260,13 @@ def refine_feasible(
         return start.solution
     runs = min(int(Tuning.restart_pairs / (instance.n * k)), Tuning.most_restarts)
     is_puzzle = _is_puzzle(start.problem)
+    # A puzzle gets a longer annealing too, if the first gains much or if restarts disagree.
+    lengths: Sequence[int] = Tuning.puzzle_lengths if is_puzzle and runs <= 1 else (1,)
     if restarts and runs > 1 and is_puzzle:
         with clock.sparing(1 - Tuning.restart_share):
-            start = _best_of(runs, instance, start, options, clock.unpaced())
-        if not clock.limited:
-            return start.solution
-    # A puzzle that is too large for restarts gets a longer annealing, if the first gains much.
-    for length in Tuning.puzzle_lengths if is_puzzle and runs <= 1 and not clock.limited else [1]:
+            start, is_confirmed = _best_of(runs, instance, start, options, clock.unpaced())
+        lengths = () if is_confirmed else Tuning.puzzle_lengths[1:]
+    for length in (1,) if clock.limited else lengths:
         before = start.solution.cost
         start = _refined(instance, start, options, clock, is_best, length)
         if start.solution.cost >= before * (1 - Tuning.unsettled_gain) or clock.stopped:
@@ -288,8 +288,12 @@ def _is_puzzle(problem: Problem) -> bool:
 
 def _best_of(
     runs: int, instance: Instance, start: Feasible, options: Options, clock: Clock
-) -> Feasible:
-    """Solves anew from other seeds until several runs agree, and for longer if they lie apart."""
+) -> tuple[Feasible, bool]:
+    """Solves anew from other seeds until several runs agree, and for longer if they lie apart.
+
+    Returns:
+        The best run, and whether another has come near it.
+    """
     options = dataclasses.replace(options, time_limit=None)
     found, k = [_refined(instance, start, options, clock)], start.solution.k
     for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
@@ -304,7 +308,9 @@ def _best_of(
         own = dataclasses.replace(options, seed=seed)
         if (first := first_solution(instance, k, own, clock, insists=False)) is not None:
             found.append(_refined(instance, first, own, clock, length=length))
-    return min(found, key=lambda one: one.solution.cost)
+    best, *others = sorted(found, key=lambda one: one.solution.cost)
+    near = best.solution.cost * (1 + Tuning.worthwhile)
+    return best, bool(others) and others[0].solution.cost <= near
 
 
 def _refined(

@@ -71,8 +71,6 @@ def best_found(
     if options.method != "ncc":
         return with_first_count(instance, counts, _baseline(instance, options, clock), clock)
     simple, finish = presolve.without_idle_limits(instance), None
-    if start is None and simple.previous is not None and not simple.has_borders:
-        start = given.from_previous(simple.previous, counts[-1])
     if (strict := presolve.without_huge_costs(simple)) is not None:
         with contextlib.suppress(InfeasibleError, NoSolutionError), clock.sparing(0.5):
             # One round on borders is too few to give up on, when the price of that is huge.
@@ -118,10 +116,13 @@ def _begin(
     """
     if instance.has_borders:
         return _by_borders(instance, counts, options, clock, start, own, insists, stated)
+    restarts = start is None  # Today's plan is only a hint, where any point may move.
+    if start is None and instance.previous is not None:
+        start = given.from_previous(instance.previous, counts[-1])
     instance = presolve.without_territories(instance)
     if options.refine and (best := assignment.proved_best(instance, counts[0], clock)):
         return lambda _: dataclasses.replace(best, bound=best.cost)
-    restarts, rivals, count = start is None, [], own if own and own in counts else counts[0]
+    rivals, count = [], own if own and own in counts else counts[0]
     if dense.applies(instance, count, options):
         annealed = dense.search(instance, count, options, clock, start)
         rivals = [] if annealed.solution is None else [annealed.solution]

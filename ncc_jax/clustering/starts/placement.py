@@ -172,7 +172,8 @@ def _improve(
     batch, stale, cost = effort / Tuning.batches, 0, math.inf
     movable = level.problem.n_fixed < level.k or level.has_heavy_points
     patience = Tuning.batches // 2 * (Tuning.timed_patience if clock.limited else 1)
-    for _ in itertools.count() if clock.limited else range(Tuning.most_batches):
+    batches = Tuning.most_batches + round(Tuning.unlike_batches * unlikeness(level.problem))
+    for _ in itertools.count() if clock.limited else range(batches):
         began, most = clock.elapsed, 0 if clock.stopped else pace.affordable(clock.left - spared)
         placed = level.run(start, min(batch, most / 2) if movable else 0, min(effort, most), rng)
         pace.record(float(placed.work) * level.unit_effort, clock.elapsed - began)

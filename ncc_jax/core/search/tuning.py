@@ -74,6 +74,7 @@ class Tuning:
     unlike_effort = 1e-3  # for each pair of clusters is added, where their limits differ widely
     placing_efforts = 0.02, 0.015, 6.0  # the least, the most for each cluster, and the most
     batches, most_batches = 2, 3  # into which the effort is cut, and at most if each one gains
+    unlike_batches = 15  # more at most, where limits differ widely and so gains go on for long
     timed_patience = 8  # batches without a gain, after which a time limit is better spent refining
     placing_gain = 0.02  # of a cluster's mean cost is a gain
     probe_effort = 0.005  # as `probe_steps`
