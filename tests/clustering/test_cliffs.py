@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 from ncc_jax import evaluate, solve
 from ncc_jax.clustering import pipeline, presolve
 from ncc_jax.clustering.search.completing import complete
+from ncc_jax.clustering.territories import annealing
+from ncc_jax.clustering.territories.borders import TerritorySearch
 from ncc_jax.core.problem import UNASSIGNED
 from ncc_jax.datasets.landscapes import LANDSCAPES
 from ncc_jax.prepare import to_problem
@@ -214,3 +216,33 @@ def test_unlike_limits_need_a_third_run_that_agrees(monkeypatch, capacity, runs,
     monkeypatch.setattr(pipeline, "_refined", lambda *a, **k: calls.append(1) or refined(*a, **k))
     solve(Instance(points, capacity=capacity, max_distance=8, previous=previous))
     assert len(calls) == runs
+
+
+@pytest.mark.slow
+def test_a_second_run_mends_a_first_that_has_settled_on_poor_territories(monkeypatch):
+    planted = np.arange(80) % 4
+    points = np.random.default_rng(0).normal(size=(80, 2)) + 20 * planted[:, None]
+    instance = Instance(points, k=4, capacity=22, smoothing=0.3)
+    find_first = TerritorySearch.find_first
+
+    def stuck(search, insists):
+        search._relax = lambda restarts: search._offer(np.arange(80) // 20)
+        search._anneal_regions = search._anneal_whole = lambda: None
+        return find_first(search, insists)
+
+    monkeypatch.setattr(TerritorySearch, "find_first", stuck)
+    assert solve(instance).cost <= 1.001 * evaluate(instance, planted).cost
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("are_crowded", [False, True])
+def test_locks_bring_in_kicks_only_where_they_move_the_centers(monkeypatch, are_crowded):
+    points, _, _ = towns(3, 150)
+    known = solve(free := Instance(points, k=12, capacity=15))
+    apart = np.unique(known.labels, return_index=True)[1]
+    rows = (points[:, 0].argsort() if are_crowded else apart)[:4]
+    locked, kicked, kicks = np.full(150, -1), annealing.kicked, []
+    locked[rows] = np.arange(4)
+    monkeypatch.setattr(annealing, "kicked", lambda *given: kicks.append(1) or kicked(*given))
+    assert_keeps_all(instance := free.replace(locked=locked), solve(instance))
+    assert bool(kicks) == are_crowded

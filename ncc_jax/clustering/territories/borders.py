@@ -5,6 +5,7 @@ plan to beat is the solution without those. Where that keeps the rules, and neit
 splits cost anything, it is the answer. Otherwise it is the first start.
 """
 
+import dataclasses
 import itertools
 import math
 from collections import deque
@@ -53,6 +54,7 @@ class TerritorySearch:
         self._rounds = self._whole_rounds = self._stale_rounds = self._draft_rounds = 0
         self._temperature = 1.0  # that has last paid
         self._costs: list[float] = []  # of the annealings from new starts
+        self._history: list[float] = []  # the best cost after each round of refining
         # Where annealings ended while there was no plan.
         self._misses: deque[np.ndarray] = deque(maxlen=Tuning.kept_misses)
         self.call: Call = self._annealer.call
@@ -65,7 +67,7 @@ class TerritorySearch:
         self._offer(instance.previous)
         self._offer(self._given)
         if self._best is None or self._options.refine:
-            self._relax()
+            self._relax(restarts=self._given is None and instance.max_moved is None)
         patience = self._usual_rounds()
         if instance.k is None and instance.sites is None:  # Another number of clusters may do.
             patience = Tuning.fewest_rounds
@@ -92,20 +94,55 @@ class TerritorySearch:
 
     def refine(self, is_best: Callable[[Solution], bool] | None = None) -> Solution:
         """Returns the best plan after the remaining rounds, or once it `is_best`."""
-        clock = self._clock
+        if self._options.refine and self._run_until(self._is_done, is_best):
+            if self._is_puzzle and self._given is None:
+                with self._clock.sparing(1 - Tuning.restart_share):
+                    self._restart()
+            self._run_until(lambda: not self._clock.limited, is_best)
         assert self._best is not None
-        while self._options.refine and not clock.expired and (clock.limited or not self._is_done()):
+        return self._best
+
+    def _run_until(
+        self, is_done: Callable[[], bool], is_best: Callable[[Solution], bool] | None = None
+    ) -> bool:
+        """Refines the best plan. Says whether it ended as it `is_done`, and for no other reason."""
+        clock = self._clock
+        while not clock.expired:
+            assert self._best is not None
+            if is_done():
+                return True
             if is_best is not None and is_best(self._best):
                 break
             clock.report("Refining", clock.progress(self._rounds / self._usual_rounds()))
             self._run_round()
-        return self._best
+            self._history.append(self._best.cost)
+        return False
 
-    def _relax(self) -> None:
+    def _restart(self) -> None:
+        """Searches anew from other seeds, until two runs agree on the best."""
+        assert self._best is not None
+        costs, spent, clock = [self._best.cost], self._rounds, self._clock.unpaced()
+        for seed in self._rng.integers(2**31, size=Tuning.most_puzzle_runs - 1).tolist():
+            agreeing = np.array(costs) <= min(costs) * (1 + Tuning.agreeing_runs)
+            is_too_long = spent + spent / len(costs) > self._affordable_rounds
+            if agreeing.sum() > 1 or is_too_long or clock.expired:
+                return
+            options = dataclasses.replace(self._options, seed=seed, time_limit=None)
+            run = TerritorySearch(self._instance, self._k, options, clock)
+            run._relax(restarts=False)
+            while run._best is None and run._rounds < self._rounds and not clock.expired:
+                run._run_round()
+            if run._best is None:
+                return
+            run._run_until(run._is_done)
+            costs.append(self._offer(check.site_labels(run._best)))
+            spent += run._rounds
+
+    def _relax(self, restarts: bool) -> None:
         instance, start = self._instance, self._given
         if start is None and instance.previous is not None:
             start = given.from_previous(instance.previous, self._k)
-        if (labels := self._starts.relaxed(start)) is None:
+        if (labels := self._starts.relaxed(start, restarts)) is None:
             return
         self._relaxed = ClusterReport(instance, labels)
         self._begin_at(labels)
@@ -130,6 +167,22 @@ class TerritorySearch:
         return known is not None and known.k >= fewest
 
     @property
+    def _needs_kicks(self) -> bool:
+        """Whether the relaxed solution says little about where the centers belong."""
+        instance, best, relaxed = self._instance, self._best, self._relaxed
+        if instance.has_layout:
+            return True
+        if instance.max_moved is not None or best is None or relaxed is None:
+            return False
+        return self._is_regional and best.cost > relaxed.cost * (1 + Tuning.far_from_relaxed)
+
+    @property
+    def _is_puzzle(self) -> bool:
+        """Whether kicks must find the places of free centers, so that runs can end far apart."""
+        has_free_centers = self._instance.sites is None and self._instance.n_fixed < self._k
+        return has_free_centers and self._is_regional and self._needs_kicks
+
+    @property
     def _trades_moves(self) -> bool:
         """Whether whole rounds serve mainly to share a limit on moves out among regions."""
         return self._instance.max_moved is not None and self._is_regional
@@ -146,6 +199,8 @@ class TerritorySearch:
         if relaxed is not None and cost <= relaxed.cost * (1 + Tuning.near_relaxed):
             # Merged points stand for their sets only roughly.
             return (relaxed.feasible and not self._instance.has_bonds) or self._stale_rounds > 0
+        if self._is_still_gaining():
+            return False
         affordable = min(Tuning.patient_steps / self._steps, Tuning.most_patience)
         patience = max(self._annealer.grain.layout_patience, affordable)
         is_settled = self._stale_rounds >= patience and self._draft is None
@@ -155,6 +210,17 @@ class TerritorySearch:
         gains = self._draft is not None or self._stale_rounds < Tuning.stale_rounds
         most = Tuning.longest_territories * usual if gains and self._is_regional else usual
         return bool(confirmations >= Tuning.confirmations or self._rounds >= most)
+
+    def _is_still_gaining(self) -> bool:
+        """Says whether to wait for more kicks, which gain in leaps with idle rounds between."""
+        history = self._history
+        if not self._is_puzzle or self._rounds >= self._affordable_rounds or not history:
+            return False
+        return history[len(history) // 2] > history[-1] * (1 + Tuning.settled_gain)
+
+    @property
+    def _affordable_rounds(self) -> float:
+        return Tuning.puzzle_steps / self._steps
 
     def _usual_rounds(self) -> int:
         rounds = Tuning.territory_effort / self._steps
@@ -196,7 +262,7 @@ class TerritorySearch:
             plan = ClusterReport(self._instance, check.site_labels(self._best))
         steps = self._steps * self._options.replicas
         lenient = Tuning.lenient_share * steps
-        may_worsen = self._instance.has_layout and self._draft is None
+        may_worsen = self._needs_kicks and self._draft is None
         while spent < steps and not self._clock.expired:
             missed = regions.violations(plan)
             leniency = Tuning.leniency * max(1 - spent / lenient, 0) if may_worsen else 0
@@ -225,8 +291,9 @@ class TerritorySearch:
         """Aims at broken limits; else at what costs most, or most more than in the relaxed plan."""
         rng, k = self._rng, len(plan.ids)
         costs = regions.point_costs(plan)
-        if self._instance.has_layout:
-            urgency = np.ones(k)
+        if self._instance.has_layout:  # Even a cluster without any distance has borders.
+            own = np.bincount(plan.labels + 1, costs)[1:]
+            urgency = own + own.mean()
         elif self._relaxed is not None and rng.random() < Tuning.regret_share:
             urgency = np.bincount(plan.labels + 1, costs - regions.point_costs(self._relaxed))[
                 1:
@@ -239,7 +306,7 @@ class TerritorySearch:
         )
         widening = Tuning.region_widening * self._draft_rounds if missed.any() else 0
         sizes = rng.integers(fewest, most + widening + 1, count)
-        kicks = self._instance.has_layout and not missed.any()
+        kicks = self._needs_kicks and not missed.any()
         apart = Tuning.parted_share if kicks else 0
         drawn = self._regions.draw(plan, missed > 0 if missed.any() else urgency, sizes, apart, rng)
         labels = to_core_labels(self._instance, plan.given, self._k)
@@ -311,7 +378,7 @@ class TerritorySearch:
         return self._instance.prices_splits and self._rng.random() < Tuning.chunk_share
 
     def _kicks(self) -> int:
-        if not self._instance.has_layout or self._rng.random() >= Tuning.kick_share:
+        if not self._needs_kicks or self._rng.random() >= Tuning.kick_share:
             return 0
         return int(self._rng.integers(Tuning.most_kicks)) + 1
 

@@ -52,8 +52,12 @@ class Starts:
         instance = self._instance
         return instance.sites is None and bool(self._bonds.locks.max() >= instance.n_fixed)
 
-    def relaxed(self, start: np.ndarray | None) -> np.ndarray | None:
-        """Solves the instance without the rules and costs that only this search knows."""
+    def relaxed(self, start: np.ndarray | None, restarts: bool = True) -> np.ndarray | None:
+        """Solves the instance without the rules and costs that only this search knows.
+
+        Args:
+            restarts: whether it may leave `start` for other ones.
+        """
         instance, options, clock = self._relaxed, self._options, self._clock
         options = dataclasses.replace(options, refine=True)
         if start is None and self._has_free_locks:
@@ -66,7 +70,7 @@ class Starts:
             if first is None:
                 return None
             # Moves across borders cannot change which cluster gets which limits.
-            restarts = start is None and pipeline.has_unlike_limits(first.problem)
+            restarts &= pipeline.has_unlike_limits(first.problem) and not self._has_free_locks
             found = pipeline.refine_feasible(instance, first, self._options, clock, restarts)
         return self.renumber(site_labels(found))
 

@@ -383,6 +383,7 @@ class Tuning:
     # solution's cost, and those that fit into a cluster have such a share of the weight.
     dear_splits, fitting_regions = 0.1, 0.8
     # Borders and splits change where the centers belong, which the relaxed solution cannot know.
+    far_from_relaxed = 0.04  # So do locks and a graph, where they add this share to its cost.
     kick_share, most_kicks = 0.7, 2  # of the annealings from the best plan begin with up to so many
     kick_kinds = 0.35, 0.35  # the shares of trades and of relocations. The rest are recuts.
     shared_out_share = 0.5  # of the dissolved clusters go to all their neighbours, and not to one
@@ -393,6 +394,10 @@ class Tuning:
     # after this share of it.
     leniency, lenient_share = 0.2, 0.65
     patient_steps, most_patience = 6e6, 8  # raise `layout_patience` where rounds are quick
+    # With free centers, a run goes on while the later half of its rounds has gained so much. Then
+    # others follow until two agree, while they are likely to fit into so many steps of a replica.
+    settled_gain, agreeing_runs = 0.006, 0.002
+    most_puzzle_runs, puzzle_steps = 3, 4e7
     corridor_toll = 30  # times as dear is a point for the next corridor, once one has used it
     bond_corridors = 8  # for each piece that must be joined, after which a start is given up
 
