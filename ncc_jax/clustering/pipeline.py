@@ -259,19 +259,27 @@ def refine_feasible(
     if clock.limited and is_best is not None and is_best(start.solution):  # Later is too late.
         return start.solution
     runs = min(int(Tuning.restart_pairs / (instance.n * k)), Tuning.most_restarts)
-    is_puzzle = _is_puzzle(start.problem)
-    # A puzzle gets a longer annealing too, if the first gains much or if restarts disagree.
-    lengths: Sequence[int] = Tuning.puzzle_lengths if is_puzzle and runs <= 1 else (1,)
-    if restarts and runs > 1 and is_puzzle:
-        with clock.sparing(1 - Tuning.restart_share):
-            start, is_confirmed = _best_of(runs, instance, start, options, clock.unpaced())
-        lengths = () if is_confirmed else Tuning.puzzle_lengths[1:]
-    for length in (1,) if clock.limited else lengths:
-        before = start.solution.cost
-        start = _refined(instance, start, options, clock, is_best, length)
-        if start.solution.cost >= before * (1 - Tuning.unsettled_gain) or clock.stopped:
-            break
-    return start.solution
+    problem, restarts = start.problem, restarts and runs > 1
+    if clock.limited:
+        if restarts and _is_puzzle(problem):
+            usual, unpaced = dataclasses.replace(options, time_limit=None), clock.unpaced()
+            with clock.sparing(1 - Tuning.restart_share):
+                first = _refined(instance, start, usual, unpaced)
+                start = _restarted(runs, instance, first, usual, unpaced)[0]
+        return _refined(instance, start, options, clock, is_best).solution
+    best = _refined(instance, start, options, clock, is_best)
+    gain = 1 - best.solution.cost / start.solution.cost if start.solution.cost else 0
+    was_misplaced = _places(problem, options) and gain > Tuning.misplaced_gain
+    if not (_is_puzzle(problem) or was_misplaced):
+        return best.solution
+    if restarts:
+        best, *others = _restarted(runs, instance, best, options, clock)
+        is_settled = _agreeing([best, *others]) > 1
+    else:
+        is_settled = runs > 1 or gain <= Tuning.unsettled_gain
+    if not (is_settled or clock.stopped):
+        best = _refined(instance, best, options, clock, is_best, Tuning.long_annealing)
+    return best.solution
 
 
 def has_unlike_limits(problem: Problem) -> bool:
@@ -286,31 +294,33 @@ def _is_puzzle(problem: Problem) -> bool:
     return bool(problem.n_fixed < problem.k and not problem.has_sites and (has_walls or is_unlike))
 
 
-def _best_of(
-    runs: int, instance: Instance, start: Feasible, options: Options, clock: Clock
-) -> tuple[Feasible, bool]:
+def _restarted(
+    runs: int, instance: Instance, first: Feasible, options: Options, clock: Clock
+) -> list[Feasible]:
     """Solves anew from other seeds until several runs agree, and for longer if they lie apart.
 
     Returns:
-        The best run, and whether another has come near it.
+        The `first` run and the others, the best first.
     """
-    options = dataclasses.replace(options, time_limit=None)
-    found, k = [_refined(instance, start, options, clock)], start.solution.k
+    found, k = [first], first.solution.k
     for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
-        costs = np.array([one.solution.cost for one in found])
-        agreeing = np.count_nonzero(costs <= costs.min() * (1 + Tuning.worthwhile))
+        costs, agreeing = [one.solution.cost for one in found], _agreeing(found)
         # Two runs may well give unlike limits out in the same poor way.
-        is_plain = agreeing == len(found) and not has_unlike_limits(start.problem)
+        is_plain = agreeing == len(found) and not has_unlike_limits(first.problem)
         if agreeing >= (2 if is_plain else Tuning.agreeing_restarts) or clock.expired:
             break
-        is_scattered = np.median(costs) > costs.min() * (1 + Tuning.scattered_restarts)
+        is_scattered = np.median(costs) > min(costs) * (1 + Tuning.scattered_restarts)
         length = Tuning.restart_pairs / (runs * instance.n * k) if is_scattered else 1
         own = dataclasses.replace(options, seed=seed)
-        if (first := first_solution(instance, k, own, clock, insists=False)) is not None:
-            found.append(_refined(instance, first, own, clock, length=length))
-    best, *others = sorted(found, key=lambda one: one.solution.cost)
-    near = best.solution.cost * (1 + Tuning.worthwhile)
-    return best, bool(others) and others[0].solution.cost <= near
+        if (start := first_solution(instance, k, own, clock, insists=False)) is not None:
+            found.append(_refined(instance, start, own, clock, length=length))
+    return sorted(found, key=lambda one: one.solution.cost)
+
+
+def _agreeing(runs: list[Feasible]) -> int:
+    """Returns how many runs have come near the best, with that one."""
+    costs = np.array([one.solution.cost for one in runs])
+    return np.count_nonzero(costs <= costs.min() * (1 + Tuning.worthwhile))
 
 
 def _refined(

@@ -246,3 +246,11 @@ def test_locks_bring_in_kicks_only_where_they_move_the_centers(monkeypatch, are_
     monkeypatch.setattr(annealing, "kicked", lambda *given: kicks.append(1) or kicked(*given))
     assert_keeps_all(instance := free.replace(locked=locked), solve(instance))
     assert bool(kicks) == are_crowded
+
+
+@pytest.mark.slow
+def test_small_clusters_that_are_hard_to_pack_cost_the_same_from_any_seed():
+    points, weights, _ = towns(1, 100)
+    instance = Instance(points, weights, k=20, capacity=1.02 * weights.sum() / 20)
+    costs = [solve(instance, seed=seed).cost for seed in range(4)]
+    assert max(costs) <= 1.02 * min(costs)

@@ -290,7 +290,11 @@ class Tuning:
     agreeing_restarts = 3  # on the best end it, and under like limits so do the first two
     scattered_restarts = 0.02  # While the median is so far above the best, runs use all the pairs.
     restart_share = 0.6  # of what is left of a time limit
-    puzzle_lengths, unsettled_gain = (1, 6), 0.015  # of two annealings; the first must gain so
+    # So can those whose refinement gains this share on the placing, which splits points at will.
+    misplaced_gain = 0.15
+    # An annealing of so many times the steps follows where no two runs agree, or where there is
+    # time for one run only and that has gained so much.
+    long_annealing, unsettled_gain = 6, 0.015
 
     # Ejection chains
     few_members = 4.5  # times the root of the dimensions. Larger clusters gain nothing from chains.
