@@ -17,7 +17,7 @@ from ncc_jax.model import goals
 from ncc_jax.model.check import check_labels, site_labels
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import Instance, changed
-from ncc_jax.model.matching import renumber
+from ncc_jax.model.matching import with_fewest_moves
 from ncc_jax.model.solution import Solution
 from ncc_jax.runtime.clock import Clock
 
@@ -89,10 +89,7 @@ def best_found(
         return solution
     labels, k = site_labels(solution), solution.k if instance.sites is None else counts[0]
     if instance.previous is not None:
-        labels = min(
-            [labels, renumber(instance, labels, instance.previous, k)],
-            key=lambda one: (one != instance.previous) @ instance.measures[:, 0],
-        )
+        labels = with_fewest_moves(instance, labels, k)
     restated = check_labels(instance, labels, k)
     assert restated is not None
     return dataclasses.replace(restated, bound=solution.bound if strict is None else None)

@@ -51,6 +51,14 @@ def renumber(
     return np.append(numbers, OUTLIER)[labels]
 
 
+def with_fewest_moves(instance: Instance, labels: np.ndarray, k: int) -> np.ndarray:
+    """Is `renumber` by the previous plan, and never moves more than `labels`, even by a hair."""
+    return min(
+        [labels, renumber(instance, labels, instance.previous, k)],
+        key=lambda one: (one != instance.previous) @ instance.measures[:, 0],
+    )
+
+
 def line_up(routes: Sequence[Sequence[int]], earlier: np.ndarray) -> list[list[int]]:
     """Puts each route in the place of the earlier one that it shares most stops with.
 

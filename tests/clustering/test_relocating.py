@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
+from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.territories.annealing import Annealer, Cooled
+from ncc_jax.clustering.territories.borders import TerritorySearch
 from ncc_jax.clustering.territories.relocating import relocated
 from ncc_jax.model.cluster_report import ClusterReport
+from ncc_jax.runtime.clock import Clock
 from tests.oracles import Instance
 
 TOWNS = np.repeat(np.arange(16), 30)
@@ -36,3 +40,16 @@ def test_only_the_movable_clusters_go():
     assert (TOWNS[labels == 5] >= 12).all()
     is_aside = (TOWNS < 12) & (TOWNS != 5)
     assert (labels == plan.given)[is_aside].all()
+
+
+@pytest.mark.slow
+def test_the_search_goes_on_under_the_numbers_that_move_least(monkeypatch):
+    plan, starts = misplaced(capacity=60), []
+    exchanged = np.select([TOWNS == 5, TOWNS == 6], [6, 5], plan.given)
+    search = TerritorySearch(plan.instance, 16, Options(), Clock())
+    search._offer(exchanged)
+    monkeypatch.setattr(
+        Annealer, "cool", lambda _, job, *__: starts.append(job) or Cooled([], job.labels[job.rows])
+    )
+    search._anneal_regions()
+    assert {(job.labels != plan.given).sum() for job in starts} == {0}

@@ -24,6 +24,7 @@ from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import check
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import OUTLIER, Instance
+from ncc_jax.model.matching import with_fewest_moves
 from ncc_jax.model.solution import Solution
 from ncc_jax.prepare import cluster_ids, to_core_labels
 from ncc_jax.runtime.clock import Clock
@@ -234,6 +235,13 @@ class TerritorySearch:
             self._clock.reserve(Tuning.last_checks * (self._clock.elapsed - began))
         return math.inf if found is None else found.cost
 
+    def _best_labels(self) -> np.ndarray:
+        """Returns the best plan to go on from. Other numbers for its clusters may free moves."""
+        assert self._best is not None
+        instance, labels = self._instance, check.site_labels(self._best)
+        is_limited = instance.max_moved is not None
+        return with_fewest_moves(instance, labels, self._k) if is_limited else labels
+
     def _run_round(self) -> None:
         before = self._best.cost if self._best else math.inf
         every = Tuning.whole_round_every if self._instance.max_moved is None else 2
@@ -258,8 +266,7 @@ class TerritorySearch:
             )
         plan, spent = self._draft, 0.0
         if plan is None:
-            assert self._best is not None
-            plan = ClusterReport(self._instance, check.site_labels(self._best))
+            plan = ClusterReport(self._instance, self._best_labels())
         steps = self._steps * self._options.replicas
         lenient = Tuning.lenient_share * steps
         may_worsen = self._needs_kicks and self._draft is None
@@ -395,8 +402,8 @@ class TerritorySearch:
         """Returns the starts for the whole map: new ones and the best plan so far in turn."""
         instance, starts, rng, turn = self._instance, self._starts, self._rng, self._whole_rounds
         replicas = range(self._options.replicas)
-        if self._best is not None and self._goes_on_from_best():
-            best = check.site_labels(self._best)
+        if self._goes_on_from_best():
+            best = self._best_labels()
             return [best if (turn // 2 + i) % 2 else starts.relocated(best, rng) for i in replicas]
         if self._given is not None and turn < 2:
             return [starts.given(self._given, rng) for _ in replicas]
