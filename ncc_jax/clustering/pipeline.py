@@ -289,9 +289,14 @@ def has_unlike_limits(problem: Problem) -> bool:
 
 def _is_puzzle(problem: Problem) -> bool:
     """Says whether a run settles early on what its trials seldom undo, such as who is how large."""
-    has_walls = _has_reach(problem) or problem.outside or problem.points.weights.ndim > 1
-    is_unlike = has_unlike_limits(problem)
-    return bool(problem.n_fixed < problem.k and not problem.has_sites and (has_walls or is_unlike))
+    if problem.has_sites or problem.n_fixed >= problem.k:
+        return False
+    objective, points = problem.objective, problem.points
+    has_walls = _has_reach(problem) or problem.outside or points.weights.ndim > 1
+    # A heavy point drags its centroid farther than the tilts foresee.
+    is_centered = objective.center == "centroid" and objective.power == 1
+    is_dragged = is_centered and np.ptp(points.cost_weights[: problem.n]) > 0
+    return bool(has_walls or is_dragged or has_unlike_limits(problem))
 
 
 def _restarted(
@@ -320,7 +325,7 @@ def _restarted(
 def _agreeing(runs: list[Feasible]) -> int:
     """Returns how many runs have come near the best, with that one."""
     costs = np.array([one.solution.cost for one in runs])
-    return np.count_nonzero(costs <= costs.min() * (1 + Tuning.worthwhile))
+    return int((costs <= costs.min() * (1 + Tuning.worthwhile)).sum())
 
 
 def _refined(
