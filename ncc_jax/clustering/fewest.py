@@ -1,5 +1,7 @@
 """The fewest clusters within a radius: a cover, cut until it fits, and then thinned out."""
 
+import dataclasses
+
 import numpy as np
 
 from ncc_jax.clustering import pipeline
@@ -30,29 +32,30 @@ def first_solution(
             stride = k - counts[0]
         while best is not None and k - 1 > failed and not clock.expired:
             wanted = max(k - stride, failed + 1)
-            found = pipeline.any_solution(
-                instance,
-                wanted,
-                options,
-                clock,
-                _ranked(best.solution.labels, best.solution.loads, instance.n_fixed),
-            )
-            if found is None:
+            if (found := _thinned(instance, best, wanted, options, clock)) is None:
                 failed, stride = wanted, max((k - wanted) // 2, 1)
             else:
-                best, k, stride = (
-                    found,
-                    wanted,
-                    2 * stride if failed < counts[0] else max((wanted - failed) // 2, 1),
-                )
+                best, k = found, wanted
+                stride = 2 * stride if failed < counts[0] else max((wanted - failed) // 2, 1)
+        for seed in np.random.default_rng(options.seed).integers(2**31, size=Tuning.count_retries):
+            if best is None or clock.expired or not counts[0] < k <= Tuning.retried_count:
+                break
+            own = dataclasses.replace(options, seed=int(seed))
+            if (found := _thinned(instance, best, k - 1, own, clock)) is not None:
+                best, k = found, k - 1
     return best and pipeline.first_solution(instance, k, options, clock, start=best.solution.labels)
 
 
-def _ranked(labels: np.ndarray, loads: np.ndarray, fixed: int) -> np.ndarray:
-    """Numbers the free clusters from the fullest down, since the last are dissolved first."""
+def _thinned(
+    instance: Instance, known: pipeline.Feasible, k: int, options: Options, clock: Clock
+) -> pipeline.Feasible | None:
+    """Seeks a solution with `k` clusters, first by dissolving the emptiest free ones."""
+    loads, fixed = known.solution.loads, instance.n_fixed
     shares = (loads / np.maximum(loads.sum(axis=0), 1e-300)).reshape(len(loads), -1).max(axis=1)
     order = np.append(np.arange(fixed), fixed + np.argsort(-shares[fixed:], kind="stable"))
-    return order.argsort()[labels]
+    return pipeline.any_solution(
+        instance, k, options, clock, order.argsort()[known.solution.labels]
+    )
 
 
 def _cut_to_fit(instance: Instance, labels: np.ndarray) -> np.ndarray:

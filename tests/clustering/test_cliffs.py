@@ -254,3 +254,26 @@ def test_small_clusters_that_are_hard_to_pack_cost_the_same_from_any_seed():
     instance = Instance(points, weights, k=20, capacity=1.02 * weights.sum() / 20)
     costs = [solve(instance, seed=seed).cost for seed in range(4)]
     assert max(costs) <= 1.02 * min(costs)
+
+
+@pytest.mark.slow
+def test_the_centered_objective_with_heavy_cost_weights_costs_the_same_from_any_seed():
+    points, weights, rng = towns(4, 120)
+    stated = {"capacity": 1.1 * weights.sum() / 8, "cost_weights": rng.lognormal(0, 2, 120)}
+    instance = Instance(points, weights, k=8, objective="centered", **stated)
+    costs = [solve(instance, seed=seed).cost for seed in range(4)]
+    assert max(costs) <= 1.02 * min(costs)
+
+
+def test_one_unlucky_try_does_not_settle_the_fewest_clusters(monkeypatch):
+    points, weights, _ = towns(0, 100)
+    instance = Instance(points, weights, capacity=weights.sum() / 4, max_distance=0.15)
+    k, seek, tried = solve(instance, refine=False).k, pipeline.any_solution, set()
+
+    def unlucky(instance, wanted, *rest):
+        fails = wanted == k and wanted not in tried
+        tried.add(wanted)
+        return None if fails else seek(instance, wanted, *rest)
+
+    monkeypatch.setattr(pipeline, "any_solution", unlucky)
+    assert solve(instance, refine=False).k == k

@@ -151,6 +151,8 @@ class Tuning:
     probe_pairs = 1e5  # as `probe_steps`
     covering_share = 0.4  # of a time limit, at most, goes to the first choice
     thinned_refining_share = 0.2  # of the rest is kept for refining, once the count is settled
+    # Among up to so many clusters, one more is a large share, so one fewer gets further tries.
+    retried_count, count_retries = 32, 4
 
     # Covering
     most_cover_pairs, fewest_sampled_sites = 2.5e7, 4096  # Beyond these, a sample stands for all.
