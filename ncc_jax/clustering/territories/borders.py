@@ -19,6 +19,7 @@ from ncc_jax.clustering.starts import given
 from ncc_jax.clustering.starts.placement import placing_call
 from ncc_jax.clustering.territories import regions
 from ncc_jax.clustering.territories.annealing import Annealer, Cooled, Job
+from ncc_jax.clustering.territories.progress import Progress, annealing_steps
 from ncc_jax.clustering.territories.starts import Starts
 from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import check
@@ -48,14 +49,13 @@ class TerritorySearch:
         self._given, self._rng = start, np.random.default_rng(options.seed)
         self._starts, self._annealer = Starts(instance, k, options, clock), Annealer(instance, k)
         self._regions = regions.Regions(instance, self._annealer.edges)
-        self._ids, self._steps = cluster_ids(instance, k), _steps(instance.n)
+        self._ids = cluster_ids(instance, k)
+        self._progress = Progress(instance.n, self._annealer.grain, instance.has_layout)
         self._best: Solution | None = None
         self._relaxed: ClusterReport | None = None
         self._draft: ClusterReport | None = None  # near the relaxed solution, until it fits
-        self._rounds = self._whole_rounds = self._stale_rounds = self._draft_rounds = 0
+        self._whole_rounds = self._draft_rounds = 0
         self._temperature = 1.0  # that has last paid
-        self._costs: list[float] = []  # of the annealings from new starts
-        self._history: list[float] = []  # the best cost after each round of refining
         # Where annealings ended while there was no plan.
         self._misses: deque[np.ndarray] = deque(maxlen=Tuning.kept_misses)
         self.call: Call = self._annealer.call
@@ -69,7 +69,7 @@ class TerritorySearch:
         self._offer(self._given)
         if self._best is None or self._options.refine:
             self._relax(restarts=self._given is None and instance.max_moved is None)
-        patience = self._usual_rounds()
+        patience = self._progress.usual_rounds
         if instance.k is None and instance.sites is None:  # Another number of clusters may do.
             patience = Tuning.fewest_rounds
         while self._best is None and self._whole_rounds < (patience if insists else 1):
@@ -96,7 +96,7 @@ class TerritorySearch:
     def refine(self, is_best: Callable[[Solution], bool] | None = None) -> Solution:
         """Returns the best plan after the remaining rounds, or once it `is_best`."""
         if self._options.refine and self._run_until(self._is_done, is_best):
-            if self._is_puzzle and self._given is None:
+            if self._kicks_centers and self._given is None:
                 with self._clock.sparing(1 - Tuning.restart_share):
                     self._restart()
             self._run_until(lambda: not self._clock.limited, is_best)
@@ -107,37 +107,37 @@ class TerritorySearch:
         self, is_done: Callable[[], bool], is_best: Callable[[Solution], bool] | None = None
     ) -> bool:
         """Refines the best plan. Says whether it ended as it `is_done`, and for no other reason."""
-        clock = self._clock
+        clock, progress = self._clock, self._progress
         while not clock.expired:
             assert self._best is not None
             if is_done():
                 return True
             if is_best is not None and is_best(self._best):
                 break
-            clock.report("Refining", clock.progress(self._rounds / self._usual_rounds()))
+            clock.report("Refining", clock.progress(progress.rounds / progress.usual_rounds))
             self._run_round()
-            self._history.append(self._best.cost)
+            progress.best_costs.append(self._cost)
         return False
 
     def _restart(self) -> None:
         """Searches anew from other seeds, until two runs agree on the best."""
-        assert self._best is not None
-        costs, spent, clock = [self._best.cost], self._rounds, self._clock.unpaced()
+        rounds, clock = self._progress.rounds, self._clock.unpaced()
+        costs, spent = [self._cost], rounds
         for seed in self._rng.integers(2**31, size=Tuning.most_puzzle_runs - 1).tolist():
             agreeing = np.array(costs) <= min(costs) * (1 + Tuning.agreeing_runs)
-            is_too_long = spent + spent / len(costs) > self._affordable_rounds
+            is_too_long = spent + spent / len(costs) > self._progress.affordable_rounds
             if agreeing.sum() > 1 or is_too_long or clock.expired:
                 return
             options = dataclasses.replace(self._options, seed=seed, time_limit=None)
             run = TerritorySearch(self._instance, self._k, options, clock)
             run._relax(restarts=False)
-            while run._best is None and run._rounds < self._rounds and not clock.expired:
+            while run._best is None and run._progress.rounds < rounds and not clock.expired:
                 run._run_round()
             if run._best is None:
                 return
             run._run_until(run._is_done)
             costs.append(self._offer(check.site_labels(run._best)))
-            spent += run._rounds
+            spent += run._progress.rounds
 
     def _relax(self, restarts: bool) -> None:
         instance, start = self._instance, self._given
@@ -161,6 +161,10 @@ class TerritorySearch:
             self._draft = draft
 
     @property
+    def _cost(self) -> float:
+        return math.inf if self._best is None else self._best.cost
+
+    @property
     def _is_regional(self) -> bool:
         """Whether there are enough clusters to anneal some apart from the others."""
         known = self._best if self._relaxed is None else self._relaxed.plan
@@ -178,7 +182,7 @@ class TerritorySearch:
         return self._is_regional and best.cost > relaxed.cost * (1 + Tuning.far_from_relaxed)
 
     @property
-    def _is_puzzle(self) -> bool:
+    def _kicks_centers(self) -> bool:
         """Whether kicks must find the places of free centers, so that runs can end far apart."""
         has_free_centers = self._instance.sites is None and self._instance.n_fixed < self._k
         return has_free_centers and self._is_regional and self._needs_kicks
@@ -194,38 +198,14 @@ class TerritorySearch:
 
     def _is_done(self) -> bool:
         """Says whether the best plan is about as good as the relaxed one, or gains no more."""
-        assert self._best is not None
-        cost, usual = self._best.cost, self._usual_rounds()
+        cost, progress = self._cost, self._progress
         relaxed = None if self._instance.has_layout else self._relaxed
         if relaxed is not None and cost <= relaxed.cost * (1 + Tuning.near_relaxed):
             # Merged points stand for their sets only roughly.
-            return (relaxed.feasible and not self._instance.has_bonds) or self._stale_rounds > 0
-        if self._is_still_gaining():
+            return (relaxed.feasible and not self._instance.has_bonds) or progress.stale_rounds > 0
+        if self._kicks_centers and progress.is_still_gaining:
             return False
-        affordable = min(Tuning.patient_steps / self._steps, Tuning.most_patience)
-        patience = max(self._annealer.grain.layout_patience, affordable)
-        is_settled = self._stale_rounds >= patience and self._draft is None
-        if self._instance.has_layout and self._is_regional and is_settled:
-            return self._rounds >= Tuning.fewest_rounds
-        confirmations = (np.array(self._costs) <= cost * (1 + Tuning.same_territories)).sum()
-        gains = self._draft is not None or self._stale_rounds < Tuning.stale_rounds
-        most = Tuning.longest_territories * usual if gains and self._is_regional else usual
-        return bool(confirmations >= Tuning.confirmations or self._rounds >= most)
-
-    def _is_still_gaining(self) -> bool:
-        """Says whether to wait for more kicks, which gain in leaps with idle rounds between."""
-        history = self._history
-        if not self._is_puzzle or self._rounds >= self._affordable_rounds or not history:
-            return False
-        return history[len(history) // 2] > history[-1] * (1 + Tuning.settled_gain)
-
-    @property
-    def _affordable_rounds(self) -> float:
-        return Tuning.puzzle_steps / self._steps
-
-    def _usual_rounds(self) -> int:
-        rounds = Tuning.territory_effort / self._steps
-        return int(np.clip(rounds, Tuning.fewest_rounds, self._annealer.grain.rounds))
+        return progress.is_settled(cost, self._is_regional, self._draft is not None)
 
     def _offer(self, labels: np.ndarray | None) -> float:
         began = self._clock.elapsed
@@ -243,31 +223,28 @@ class TerritorySearch:
         return with_fewest_moves(instance, labels, self._k) if is_limited else labels
 
     def _run_round(self) -> None:
-        before = self._best.cost if self._best else math.inf
+        before = self._cost
         every = Tuning.whole_round_every if self._instance.max_moved is None else 2
         if self._best is None and self._draft_rounds >= Tuning.draft_rounds:
             every = 2
         has_plan = self._draft is not None or self._best is not None
         is_hurried = self._best is None and self._clock.expired
-        if self._is_regional and has_plan and self._rounds % every < every - 1 and not is_hurried:
+        is_regions_turn = self._progress.rounds % every < every - 1
+        if self._is_regional and has_plan and is_regions_turn and not is_hurried:
             self._anneal_regions()
         else:
             self._anneal_whole()
-        least = self._annealer.grain.layout_gain if self._instance.has_layout else Tuning.worthwhile
-        gained = self._best is None or self._best.cost < before * (1 - least)
-        self._rounds, self._stale_rounds = self._rounds + 1, 0 if gained else self._stale_rounds + 1
+        self._progress.count(before, self._cost)
 
     def _anneal_regions(self) -> None:
         """Mends the draft for as long as it promises more than the best plan, and then that."""
         if self._draft is not None and self._best is not None:
             is_hopeless = self._draft_rounds >= 2 * Tuning.draft_rounds
-            self._draft = (
-                None if is_hopeless or self._draft.cost >= self._best.cost else self._draft
-            )
+            self._draft = None if is_hopeless or self._draft.cost >= self._cost else self._draft
         plan, spent = self._draft, 0.0
         if plan is None:
             plan = ClusterReport(self._instance, self._best_labels())
-        steps = self._steps * self._options.replicas
+        steps = self._progress.steps * self._options.replicas
         lenient = Tuning.lenient_share * steps
         may_worsen = self._needs_kicks and self._draft is None
         while spent < steps and not self._clock.expired:
@@ -288,25 +265,16 @@ class TerritorySearch:
                 if _total(after, tried.labels[rows]) >= _total(missed, plan.labels[rows]):
                     labels[rows] = plan.given[rows]
             plan = ClusterReport(self._instance, labels)
-            if leniency and self._best is not None and plan.cost < self._best.cost:
+            if leniency and plan.cost < self._cost:
                 self._offer(labels)
         self._draft_rounds += self._draft is not None
         is_mended = self._offer(plan.given) < math.inf
         self._draft = None if is_mended or self._draft is None else plan
 
     def _regional_jobs(self, plan: ClusterReport, missed: np.ndarray, leniency: float) -> list[Job]:
-        """Aims at broken limits; else at what costs most, or most more than in the relaxed plan."""
+        """Aims at broken limits, and else at the clusters that promise most."""
         rng, k = self._rng, len(plan.ids)
-        costs = regions.point_costs(plan)
-        if self._instance.has_layout:  # Even a cluster without any distance has borders.
-            own = np.bincount(plan.labels + 1, costs)[1:]
-            urgency = own + own.mean()
-        elif self._relaxed is not None and rng.random() < Tuning.regret_share:
-            urgency = np.bincount(plan.labels + 1, costs - regions.point_costs(self._relaxed))[
-                1:
-            ].clip(0)
-        else:
-            urgency = np.sqrt(np.bincount(plan.labels + 1, costs)[1:])
+        urgency = regions.urgency(plan, self._relaxed, rng)
         count = max(self._options.replicas, k // Tuning.clusters_a_region)
         fewest, most, effort = (
             Tuning.regions_with_splits if self._instance.prices_splits else Tuning.regions
@@ -318,7 +286,7 @@ class TerritorySearch:
         drawn = self._regions.draw(plan, missed > 0 if missed.any() else urgency, sizes, apart, rng)
         labels = to_core_labels(self._instance, plan.given, self._k)
         size = sum(len(rows) for rows, _ in drawn) / len(drawn)
-        steps = effort * _steps(size, base=0) * (Tuning.kicked_effort if kicks else 1)
+        steps = effort * annealing_steps(size, base=0) * (Tuning.kicked_effort if kicks else 1)
         steps *= 2 ** rng.uniform(-1, 1)
         return [
             Job(
@@ -352,12 +320,13 @@ class TerritorySearch:
         spread, growth = Tuning.temperature_doublings if turn else 0, 1 + turn / 4
         if self._clock.limited:
             growth **= rng.random()
+        steps = self._progress.steps
         jobs = [
             Job(
                 labels=to_core_labels(self._instance, labels, self._k),
                 rows=np.arange(self._instance.n),
                 ids=np.arange(len(self._ids)),
-                steps=self._steps * (growth if self._clock.limited or not self._best else 1),
+                steps=steps * (growth if self._clock.limited or not self._best else 1),
                 temperature=temperature * 2 ** rng.uniform(-spread, spread),
                 odds_factor=Tuning.strictest ** rng.random(),
                 spare_moves=1,
@@ -367,15 +336,15 @@ class TerritorySearch:
             )
             for labels in starts
         ]
-        found = self._cool(jobs, 0 if self._best else self._steps * Tuning.hurried_share)
+        found = self._cool(jobs, 0 if self._best else steps * Tuning.hurried_share)
         self._whole_rounds += 1
         for job, cooled in zip(jobs, found, strict=True):
-            before = self._best.cost if self._best else math.inf
+            before = self._cost
             cost = min((self._offer(self._ids[one]) for one in cooled.feasible), default=math.inf)
             if self._best is None:
                 self._misses.append(self._ids[cooled.last])
             if is_new:
-                self._costs.append(cost)
+                self._progress.new_costs.append(cost)
             if cost < before * (1 - Tuning.worthwhile) and (
                 is_new or job.temperature > self._temperature
             ):
@@ -415,12 +384,6 @@ class TerritorySearch:
         if self._relaxed is not None and (turn == 0 or not starts.places):
             return [starts.near(self._relaxed.given, rng) for _ in replicas]
         return starts.placed(rng)
-
-
-def _steps(n: float, base: float = Tuning.territory_steps[0]) -> float:
-    """Returns the length of one annealing of `n` points."""
-    _, factor, power = Tuning.territory_steps
-    return min(base, Tuning.territory_steps_a_pair * n**2) + factor * n**power
 
 
 def _total(missed: np.ndarray, labels: np.ndarray) -> float:

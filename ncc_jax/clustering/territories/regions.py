@@ -6,6 +6,7 @@ map, a gain in one place would be lost to bad luck in another.
 
 import numpy as np
 
+from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model import geometry, graph
 from ncc_jax.model.cluster_report import ClusterReport
 from ncc_jax.model.instance import OUTLIER, TOLERANCE, Instance
@@ -20,6 +21,19 @@ def point_costs(report: ClusterReport) -> np.ndarray:
         if instance.outlier_cost is None
         else np.where(report.labels < 0, instance.outlier_cost, costs)
     )
+
+
+def urgency(
+    plan: ClusterReport, relaxed: ClusterReport | None, rng: np.random.Generator
+) -> np.ndarray:
+    """Rates (k,) clusters by what they cost, or by how much more than in the `relaxed` plan."""
+    costs = point_costs(plan)
+    own = np.bincount(plan.labels + 1, costs)[1:]
+    if plan.instance.has_layout:  # Even a cluster without any distance has borders.
+        return own + own.mean()
+    if relaxed is not None and rng.random() < Tuning.regret_share:
+        return np.bincount(plan.labels + 1, costs - point_costs(relaxed))[1:].clip(0)
+    return np.sqrt(own)
 
 
 def missed_loads(report: ClusterReport) -> np.ndarray:
