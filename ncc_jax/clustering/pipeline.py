@@ -9,7 +9,7 @@ import numpy as np
 from ncc_jax.clustering.feasibility import cp_sat, packing
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search import ejection_chains
-from ncc_jax.clustering.search.completing import complete, distances, loads
+from ncc_jax.clustering.search.completing import complete, distances, loads, point_costs
 from ncc_jax.clustering.search.repair import repair
 from ncc_jax.clustering.search.searcher import (
     inner_limits,
@@ -28,7 +28,7 @@ from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model.check import check_labels, with_weightless_nearest
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
-from ncc_jax.prepare import to_core_labels, to_problem, with_safe_reach
+from ncc_jax.prepare import cost_unit, to_core_labels, to_problem, with_safe_reach
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import Call, prepare_all
 
@@ -270,7 +270,8 @@ def refine_feasible(
     best = _refined(instance, start, options, clock, is_best)
     gain = 1 - best.solution.cost / start.solution.cost if start.solution.cost else 0
     was_misplaced = _places(problem, options) and gain > Tuning.misplaced_gain
-    if not (_is_puzzle(problem) or was_misplaced):
+    is_doubtful = _is_puzzle(problem) or was_misplaced or _has_dear_detour(instance, best)
+    if not is_doubtful or (is_best is not None and is_best(best.solution)):
         return best.solution
     if restarts:
         best, *others = _restarted(runs, instance, best, options, clock)
@@ -299,6 +300,19 @@ def _is_puzzle(problem: Problem) -> bool:
     return bool(has_walls or is_dragged or has_unlike_limits(problem))
 
 
+def _has_dear_detour(instance: Instance, found: Feasible) -> bool:
+    """Says whether one point adds much to the cost, for want of room at its nearest open site."""
+    problem, (labels, centers, _) = found.problem, found.starts[0]
+    if not problem.has_sites:
+        return False
+    costs, opened = point_costs(problem, np.arange(problem.n), centers[labels]), np.unique(labels)
+    much = Tuning.dear_detour * found.solution.cost / cost_unit(instance)
+    return any(
+        costs[row] - point_costs(problem, np.full(len(opened), row), centers[opened]).min() > much
+        for row in np.flatnonzero((costs > much) & (labels >= problem.outside))
+    )
+
+
 def _restarted(
     runs: int, instance: Instance, first: Feasible, options: Options, clock: Clock
 ) -> list[Feasible]:
@@ -307,7 +321,7 @@ def _restarted(
     Returns:
         The `first` run and the others, the best first.
     """
-    found, k = [first], first.solution.k
+    found, k = [first], int(first.problem.k) - first.problem.outside
     for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
         costs, agreeing = [one.solution.cost for one in found], _agreeing(found)
         # Two runs may well give unlike limits out in the same poor way.
@@ -315,7 +329,9 @@ def _restarted(
         if agreeing >= (2 if is_plain else Tuning.agreeing_restarts) or clock.expired:
             break
         is_scattered = np.median(costs) > min(costs) * (1 + Tuning.scattered_restarts)
-        length = Tuning.restart_pairs / (runs * instance.n * k) if is_scattered else 1
+        length = (
+            Tuning.restart_pairs / (runs * instance.n * first.solution.k) if is_scattered else 1
+        )
         own = dataclasses.replace(options, seed=seed)
         if (start := first_solution(instance, k, own, clock, insists=False)) is not None:
             found.append(_refined(instance, start, own, clock, length=length))

@@ -277,3 +277,13 @@ def test_one_unlucky_try_does_not_settle_the_fewest_clusters(monkeypatch):
 
     monkeypatch.setattr(pipeline, "any_solution", unlucky)
     assert solve(instance, refine=False).k == k
+
+
+@pytest.mark.slow
+def test_no_seed_sends_a_point_overseas_for_want_of_room_at_its_sites():
+    rng = np.random.default_rng(1)
+    points, weights = LANDSCAPES["islands"](rng, 120), rng.integers(1, 40, 120)
+    capacity = 1.03 * weights.sum() / 30
+    instance = Instance(points, weights, k=30, capacity=capacity, sites=points[:50])
+    costs = [solve(instance, seed=seed).cost for seed in range(2)]
+    assert max(costs) <= 1.02 * min(costs)

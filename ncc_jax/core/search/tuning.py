@@ -294,6 +294,7 @@ class Tuning:
     restart_share = 0.6  # of what is left of a time limit
     # So can those whose refinement gains this share on the placing, which splits points at will.
     misplaced_gain = 0.15
+    dear_detour = 0.03  # And so can those where one point pays this share to pass a full site.
     # An annealing of so many times the steps follows where no two runs agree, or where there is
     # time for one run only and that has gained so much.
     long_annealing, unsettled_gain = 6, 0.015
