@@ -87,6 +87,8 @@ def _cheapest_seated(best: Best, seater: Seater, found: Seating, fewest: int, cl
             step = max(unit, Tuning.budget_precision * best.cost)
             failed = max(failed, best.bound - step)
             budget = min(failed + Tuning.budget_step * (best.cost - failed), best.cost - step)
+            if unit:  # What no plan can spend must not make this look like the last budget.
+                budget = unit * np.floor(budget / unit + 1e-9)
             is_last = budget >= best.cost - 2 * step + 1e-9 * step
             with clock.sparing(0.5):
                 found = seater.anneal(

@@ -12,6 +12,8 @@ from ncc_jax import (
     solve,
     solve_many,
 )
+from ncc_jax.clustering.covering import within_limits
+from ncc_jax.clustering.covering.seating import Seater
 from ncc_jax.core.search.tuning import Tuning
 from tests.clustering.covering import oracles
 
@@ -186,3 +188,19 @@ def test_a_seed_repeats_its_answer_on_any_number_of_threads(capacity, monkeypatc
     points = np.random.default_rng(2).random((400, 2))
     instance = Instance(points, min_covered=0.93, max_distance=0.14, capacity=capacity)
     np.testing.assert_array_equal(*(solve(instance, workers=count).labels for count in (1, 2)))
+
+
+@pytest.mark.slow
+def test_every_count_above_one_that_fails_gets_its_try(monkeypatch):
+    points = np.random.default_rng(0).random((300, 2))
+    instance = Instance(points, min_covered=0.6, max_distance=0.3, capacity=10)
+    anneal = Seater.anneal
+
+    def wasteful(seater, start, budget, allowed, effort=1, insists=False):
+        if insists:  # The first plan has a site to spare.
+            return anneal(seater, start, budget + 1, 0, effort)
+        return anneal(seater, start, budget, allowed, effort)
+
+    monkeypatch.setattr(Seater, "anneal", wasteful)
+    monkeypatch.setattr(within_limits, "_prove", lambda *_: None)
+    assert solve(instance).k == 0.6 * 300 / 10
