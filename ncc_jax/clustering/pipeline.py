@@ -9,7 +9,7 @@ import numpy as np
 from ncc_jax.clustering.feasibility import cp_sat, packing
 from ncc_jax.clustering.options import Options
 from ncc_jax.clustering.search import ejection_chains
-from ncc_jax.clustering.search.completing import complete, distances, loads, point_costs
+from ncc_jax.clustering.search.completing import complete, distances, loads
 from ncc_jax.clustering.search.repair import repair
 from ncc_jax.clustering.search.searcher import (
     inner_limits,
@@ -28,7 +28,7 @@ from ncc_jax.core.search.tuning import Tuning
 from ncc_jax.model.check import check_labels, with_weightless_nearest
 from ncc_jax.model.instance import Instance
 from ncc_jax.model.solution import Solution
-from ncc_jax.prepare import cost_unit, to_core_labels, to_problem, with_safe_reach
+from ncc_jax.prepare import to_core_labels, to_problem, with_safe_reach
 from ncc_jax.runtime.clock import Clock
 from ncc_jax.runtime.programs import Call, prepare_all
 
@@ -269,8 +269,7 @@ def refine_feasible(
         return _refined(instance, start, options, clock, is_best).solution
     best = _refined(instance, start, options, clock, is_best)
     gain = 1 - best.solution.cost / start.solution.cost if start.solution.cost else 0
-    was_misplaced = _places(problem, options) and gain > Tuning.misplaced_gain
-    is_doubtful = _is_puzzle(problem) or was_misplaced or _has_dear_detour(instance, best)
+    is_doubtful = _is_puzzle(problem) or gain > _usual_gain(problem, options)
     if not is_doubtful or (is_best is not None and is_best(best.solution)):
         return best.solution
     if restarts:
@@ -300,17 +299,11 @@ def _is_puzzle(problem: Problem) -> bool:
     return bool(has_walls or is_dragged or has_unlike_limits(problem))
 
 
-def _has_dear_detour(instance: Instance, found: Feasible) -> bool:
-    """Says whether one point adds much to the cost, for want of room at its nearest open site."""
-    problem, (labels, centers, _) = found.problem, found.starts[0]
-    if not problem.has_sites:
-        return False
-    costs, opened = point_costs(problem, np.arange(problem.n), centers[labels]), np.unique(labels)
-    much = Tuning.dear_detour * found.solution.cost / cost_unit(instance)
-    return any(
-        costs[row] - point_costs(problem, np.full(len(opened), row), centers[opened]).min() > much
-        for row in np.flatnonzero((costs > much) & (labels >= problem.outside))
-    )
+def _usual_gain(problem: Problem, options: Options) -> float:
+    """Returns the share that refining may save, before the start counts as a poor guide."""
+    if problem.has_sites:
+        return Tuning.gain_on_sites
+    return Tuning.gain_on_placing if _places(problem, options) else 1
 
 
 def _restarted(

@@ -292,9 +292,8 @@ class Tuning:
     agreeing_restarts = 3  # on the best end it, and under like limits so do the first two
     scattered_restarts = 0.02  # While the median is so far above the best, runs use all the pairs.
     restart_share = 0.6  # of what is left of a time limit
-    # So can those whose refinement gains this share on the placing, which splits points at will.
-    misplaced_gain = 0.15
-    dear_detour = 0.03  # And so can those where one point pays this share to pass a full site.
+    # So can those whose refinement gains such a share: the start did not foresee the packing.
+    gain_on_placing, gain_on_sites = 0.15, 1 / 3
     # An annealing of so many times the steps follows where no two runs agree, or where there is
     # time for one run only and that has gained so much.
     long_annealing, unsettled_gain = 6, 0.015
