@@ -17,7 +17,7 @@ _PLACES = {
     },
     "baselines": {"runtime": "clock"},
     "clustering": {
-        "clustering": "ncc>pipeline",
+        "clustering": "ncc>pipeline ncc>refinement",
         "clustering.feasibility": "bounds>proofs cluster_count packing exact>cp_sat",
         "clustering.search": "searching>searcher refine>trials polishing>ejection_chains repair "
         "level placing>level merging neighbours completing",
@@ -27,7 +27,7 @@ _PLACES = {
     "core": {"core": "metric>nearest", "core.search": "kicks balance exchange region cutting"},
     "core.search": {"core.search": "chains>ejection_chains"},
     "driver": {
-        "clustering": "ncc>pipeline",
+        "clustering": "ncc>pipeline ncc>refinement",
         "clustering.feasibility": "cluster_count packing",
         "clustering.search": "coarsen>merging refine>trials repair searching>searcher",
         "clustering.starts": "construction",

@@ -20,6 +20,7 @@ CLUSTERING = (
     "starts",
     "dense",
     "pipeline",
+    "refinement",
     "fewest",
     "territories",
     "summed",

@@ -89,6 +89,7 @@ import ncc_jax.routing.instance
 assert ncc_jax.solve is solve and ncc_jax.plot is plot
 assert ncc_jax.routing.instance.RoutingInstance is ncc_jax.RoutingInstance
 assert ncc_jax.solution.Solution is ncc_jax.Solution
+from ncc_jax.clustering.ncc import Feasible, refine_feasible
 from ncc_jax.clustering.placing import can_place, place_centers
 from ncc_jax.clustering.territories import TerritorySearch
 from ncc_jax.routing import baselines, tours

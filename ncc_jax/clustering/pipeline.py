@@ -1,4 +1,4 @@
-"""The method "ncc" for one number of clusters: construct, make feasible, refine."""
+"""A first solution of "ncc" for one number of clusters: starts, and their repair."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +18,6 @@ from ncc_jax.clustering.search.searcher import (
     unlikeness,
     with_one_measure,
 )
-from ncc_jax.clustering.search.trials import refine
 from ncc_jax.clustering.starts import given, interchange, placement, sites
 from ncc_jax.clustering.starts.construction import constructions
 from ncc_jax.core.loop import Construction
@@ -165,7 +164,7 @@ def first_clusterings(
         plain = with_one_measure(problem)[0].replace(objective=unbounded)
         found = constructions(plain, options, clock, later)
     prepare_all(later, clock, options.workers)
-    if _places(problem, options):
+    if places(problem, options):
         centers = [*centers, *(one.centers for one in found or ())]
         return placement.place_centers(problem, centers, options, clock)
     if found is None:
@@ -173,7 +172,7 @@ def first_clusterings(
     return [complete(problem, one.labels, one.centers) for one in found]
 
 
-def _places(problem: Problem, options: Options) -> bool:
+def places(problem: Problem, options: Options) -> bool:
     """Says whether the free centers are placed by the flow."""
     is_far_reaching = problem.outside or (options.refine and unlikeness(problem))
     wanted = (is_far_reaching and problem.n >= Tuning.tiny) or (
@@ -185,7 +184,7 @@ def _places(problem: Problem, options: Options) -> bool:
 def _later_calls(problem: Problem, options: Options) -> list[Call]:
     """Returns the programs that follow a construction, to be compiled side by side."""
     calls = [search_call(problem)] if options.refine else []
-    if _places(problem, options):
+    if places(problem, options):
         calls.append(placement.placing_call(problem))
     if options.refine and ejection_chains.wants_polish(problem):
         calls.append(ejection_chains.polish_call(problem))
@@ -200,7 +199,7 @@ def _mended(
 
     def accept(clustering: Clustering | None, problem: Problem) -> Feasible | None:
         began = clock.elapsed
-        if clustering is None or (solution := _checked(instance, problem, clustering)) is None:
+        if clustering is None or (solution := checked(instance, problem, clustering)) is None:
             return None
         clock.reserve(clock.elapsed - began)  # The refined solution takes as long to check.
         return Feasible(solution, problem, [clustering, *others])
@@ -208,7 +207,7 @@ def _mended(
     if feasible := accept(clustering, problem):
         return feasible
     repaired = repair(problem, clustering, options, clock)
-    if (feasible := accept(repaired, problem)) or not repaired or not _has_reach(problem):
+    if (feasible := accept(repaired, problem)) or not repaired or not has_reach(problem):
         return feasible
     problem = with_safe_reach(problem)
     return accept(repair(problem, repaired, options, clock), problem)
@@ -238,141 +237,13 @@ def _packed(
     return _mended(instance, problem, [packed, *others], options, clock)
 
 
-def refine_feasible(
-    instance: Instance,
-    start: Feasible,
-    options: Options,
-    clock: Clock,
-    restarts: bool,
-    is_best: Callable[[Solution], bool] | None = None,
-) -> Solution:
-    """Returns the refined solution, or the first if that is no worse.
-
-    Args:
-        restarts: whether the search may leave `start` for other ones.
-        is_best: says whether a solution is proved to be that, which ends the search.
-    """
-    k = start.solution.k
-    has_no_choice = k == 1 or (k == instance.n and not instance.n_fixed)
-    if not options.refine or (has_no_choice and not instance.extras):
-        return start.solution
-    if clock.limited and is_best is not None and is_best(start.solution):  # Later is too late.
-        return start.solution
-    runs = min(int(Tuning.restart_pairs / (instance.n * k)), Tuning.most_restarts)
-    problem, restarts = start.problem, restarts and runs > 1
-    if clock.limited:
-        if restarts and _is_puzzle(problem):
-            usual, unpaced = dataclasses.replace(options, time_limit=None), clock.unpaced()
-            with clock.sparing(1 - Tuning.restart_share):
-                first = _refined(instance, start, usual, unpaced)
-                start = _restarted(runs, instance, first, usual, unpaced)[0]
-        return _refined(instance, start, options, clock, is_best).solution
-    best = _refined(instance, start, options, clock, is_best)
-    gain = 1 - best.solution.cost / start.solution.cost if start.solution.cost else 0
-    is_doubtful = _is_puzzle(problem) or gain > _usual_gain(problem, options)
-    if not is_doubtful or (is_best is not None and is_best(best.solution)):
-        return best.solution
-    if restarts:
-        best, *others = _restarted(runs, instance, best, options, clock)
-        is_settled = _agreeing([best, *others]) > 1
-    else:
-        is_settled = runs > 1 or gain <= Tuning.unsettled_gain
-    if not (is_settled or clock.stopped):
-        best = _refined(instance, best, options, clock, is_best, Tuning.long_annealing)
-    return best.solution
-
-
-def has_unlike_limits(problem: Problem) -> bool:
-    """Says whether it is worth restarts to find which cluster gets which limits."""
-    return unlikeness(problem) > Tuning.restart_unlikeness
-
-
-def _is_puzzle(problem: Problem) -> bool:
-    """Says whether a run settles early on what its trials seldom undo, such as who is how large."""
-    if problem.has_sites or problem.n_fixed >= problem.k:
-        return False
-    objective, points = problem.objective, problem.points
-    has_walls = _has_reach(problem) or problem.outside or points.weights.ndim > 1
-    # A heavy point drags its centroid farther than the tilts foresee.
-    is_centered = objective.center == "centroid" and objective.power == 1
-    is_dragged = is_centered and np.ptp(points.cost_weights[: problem.n]) > 0
-    return bool(has_walls or is_dragged or has_unlike_limits(problem))
-
-
-def _usual_gain(problem: Problem, options: Options) -> float:
-    """Returns the share that refining may save, before the start counts as a poor guide."""
-    if problem.has_sites:
-        return Tuning.gain_on_sites
-    return Tuning.gain_on_placing if _places(problem, options) else 1
-
-
-def _restarted(
-    runs: int, instance: Instance, first: Feasible, options: Options, clock: Clock
-) -> list[Feasible]:
-    """Solves anew from other seeds until several runs agree, and for longer if they lie apart.
-
-    Returns:
-        The `first` run and the others, the best first.
-    """
-    found, k = [first], int(first.problem.k) - first.problem.outside
-    for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
-        costs, agreeing = [one.solution.cost for one in found], _agreeing(found)
-        # Two runs may well give unlike limits out in the same poor way.
-        is_plain = agreeing == len(found) and not has_unlike_limits(first.problem)
-        if agreeing >= (2 if is_plain else Tuning.agreeing_restarts) or clock.expired:
-            break
-        is_scattered = np.median(costs) > min(costs) * (1 + Tuning.scattered_restarts)
-        length = (
-            Tuning.restart_pairs / (runs * instance.n * first.solution.k) if is_scattered else 1
-        )
-        own = dataclasses.replace(options, seed=seed)
-        if (start := first_solution(instance, k, own, clock, insists=False)) is not None:
-            found.append(_refined(instance, start, own, clock, length=length))
-    return sorted(found, key=lambda one: one.solution.cost)
-
-
-def _agreeing(runs: list[Feasible]) -> int:
-    """Returns how many runs have come near the best, with that one."""
-    costs = np.array([one.solution.cost for one in runs])
-    return int((costs <= costs.min() * (1 + Tuning.worthwhile)).sum())
-
-
-def _refined(
-    instance: Instance,
-    start: Feasible,
-    options: Options,
-    clock: Clock,
-    is_best: Callable[[Solution], bool] | None = None,
-    length: float = 1,
-) -> Feasible:
-    def is_done(clustering: Clustering) -> bool:
-        solution = is_best and _checked(instance, start.problem, clustering)
-        return bool(is_best and solution and is_best(solution))
-
-    problem, polishes = start.problem, ejection_chains.wants_polish(start.problem)
-    with clock.sparing(Tuning.polishing_share if polishes else 0):
-        leaders = refine(problem, start.starts, options, clock, is_done, length)
-    if polishes:
-        leaders.insert(
-            0, ejection_chains.polish(problem, [*leaders, start.starts[0]][0], options, clock)
-        )
-    for clustering in leaders:
-        solution = _checked(instance, problem, clustering)
-        if solution is None and _has_reach(problem):  # A point lies a hair beyond the radius.
-            mended = repair(with_safe_reach(problem), clustering, options, clock)
-            clustering = mended or clustering
-            solution = _checked(instance, problem, clustering)
-        if solution is not None:
-            is_better = solution.cost < start.solution.cost
-            return Feasible(solution, problem, [clustering]) if is_better else start
-    return start
-
-
-def _has_reach(problem: Problem) -> bool:
+def has_reach(problem: Problem) -> bool:
+    """Says whether a radius limits the distances."""
     return problem.objective.reach is not None
 
 
-def _checked(instance: Instance, problem: Problem, clustering: Clustering) -> Solution | None:
+def checked(instance: Instance, problem: Problem, clustering: Clustering) -> Solution | None:
+    """Returns a clustering of the core as a solution, if it keeps the instance's limits."""
     k = int(problem.k) - problem.outside
     solution = check_labels(instance, given.to_labels(instance, problem, clustering), k)
     return None if solution is None else with_weightless_nearest(instance, solution)

@@ -10,6 +10,7 @@ from ncc_jax.clustering import assignment, candidates, dense, fewest, pipeline, 
 from ncc_jax.clustering.feasibility.cluster_count import possible_counts, with_first_count
 from ncc_jax.clustering.lower_bound.proof import Proof
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.refinement import refine_feasible
 from ncc_jax.clustering.starts import given
 from ncc_jax.core.loop import Construction
 from ncc_jax.errors import InfeasibleError, NoSolutionError
@@ -150,7 +151,7 @@ def _begin(
         return _by_borders(instance, counts, options, clock, start, own, insists, None)
 
     def finish(is_best: Callable[[Solution], bool] | None) -> Solution:
-        solution = pipeline.refine_feasible(instance, feasible, options, clock, restarts, is_best)
+        solution = refine_feasible(instance, feasible, options, clock, restarts, is_best)
         if rivals:  # One of these has the count that was wanted most.
             solution = min(solution, *rivals, key=lambda one: (one.k != count, one.cost))
         return assignment.reassigned(instance, solution, clock) if options.refine else solution

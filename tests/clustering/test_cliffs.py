@@ -6,7 +6,7 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 from scipy.spatial.distance import cdist
 
 from ncc_jax import evaluate, solve
-from ncc_jax.clustering import pipeline, presolve
+from ncc_jax.clustering import pipeline, presolve, refinement
 from ncc_jax.clustering.search.completing import complete
 from ncc_jax.clustering.territories import annealing
 from ncc_jax.clustering.territories.borders import TerritorySearch
@@ -212,8 +212,8 @@ def test_it_takes_over_too_where_they_miss_a_second_measure_beside_a_full_one(mo
 @pytest.mark.parametrize(("capacity", "runs"), [([24, 24, 24], 2), ([21, 24, 30], 3)])
 def test_unlike_limits_need_a_third_run_that_agrees(monkeypatch, capacity, runs, previous):
     points = np.random.default_rng(0).normal(size=(60, 2)) + 20 * (np.arange(60) % 3)[:, None]
-    refined, calls = pipeline._refined, []
-    monkeypatch.setattr(pipeline, "_refined", lambda *a, **k: calls.append(1) or refined(*a, **k))
+    refined, calls = refinement._refined, []
+    monkeypatch.setattr(refinement, "_refined", lambda *a, **k: calls.append(1) or refined(*a, **k))
     solve(Instance(points, capacity=capacity, max_distance=8, previous=previous))
     assert len(calls) == runs
 

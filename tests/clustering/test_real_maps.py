@@ -7,7 +7,7 @@ import pytest
 from peers import best_matching
 
 from ncc_jax import solve
-from ncc_jax.clustering import pipeline
+from ncc_jax.clustering import pipeline, refinement
 from ncc_jax.clustering.feasibility import packing
 from ncc_jax.datasets import landscapes
 from tests.oracles import Instance, assert_solves
@@ -83,7 +83,7 @@ def test_a_stalled_repair_keeps_the_placing(monkeypatch):
         return starts[-1]
 
     monkeypatch.setattr(pipeline, "repair", lambda *_: None)
-    monkeypatch.setattr(pipeline, "refine", lambda *_: [])
+    monkeypatch.setattr(refinement, "refine", lambda *_: [])
     monkeypatch.setattr(packing, "pack", noted)
     stalled = solve(instance)
     assert_solves(instance, stalled)

@@ -7,6 +7,7 @@ import numpy as np
 from ncc_jax.clustering import pipeline, presolve
 from ncc_jax.clustering.feasibility import proofs
 from ncc_jax.clustering.options import Options
+from ncc_jax.clustering.refinement import has_unlike_limits, refine_feasible
 from ncc_jax.clustering.search.completing import complete, distances
 from ncc_jax.clustering.starts import given, placement
 from ncc_jax.clustering.territories.anchors import Anchors
@@ -70,8 +71,8 @@ class Starts:
             if first is None:
                 return None
             # Moves across borders cannot change which cluster gets which limits.
-            restarts &= pipeline.has_unlike_limits(first.problem) and not self._has_free_locks
-            found = pipeline.refine_feasible(instance, first, self._options, clock, restarts)
+            restarts &= has_unlike_limits(first.problem) and not self._has_free_locks
+            found = refine_feasible(instance, first, self._options, clock, restarts)
         return self.renumber(site_labels(found))
 
     def of_whole_regions(self, relaxed: ClusterReport) -> np.ndarray | None:
