@@ -1,7 +1,5 @@
 """The fewest clusters within a radius: a cover, cut until it fits, and then thinned out."""
 
-import dataclasses
-
 import numpy as np
 
 from ncc_jax.clustering import pipeline
@@ -37,10 +35,9 @@ def first_solution(
             else:
                 best, k = found, wanted
                 stride = 2 * stride if failed < counts[0] else max((wanted - failed) // 2, 1)
-        for seed in np.random.default_rng(options.seed).integers(2**31, size=Tuning.count_retries):
+        for own in options.further_runs(Tuning.count_retries):
             if best is None or clock.expired or not counts[0] < k <= Tuning.retried_count:
                 break
-            own = dataclasses.replace(options, seed=int(seed))
             if (found := _thinned(instance, best, k - 1, own, clock)) is not None:
                 best, k = found, k - 1
     return best and pipeline.first_solution(instance, k, options, clock, start=best.solution.labels)

@@ -3,6 +3,8 @@
 import dataclasses
 import os
 
+import numpy as np
+
 from ncc_jax.core.seeding import SEEDINGS
 from ncc_jax.errors import InputError, arg
 from ncc_jax.model import validate
@@ -54,6 +56,11 @@ class Options:
     def seeds_by_shares(self) -> bool:
         """Whether `seeding` names a network or the formula, which the placing can use as well."""
         return self.seeding is not None and self.seeding not in SEEDINGS
+
+    def further_runs(self, count: int) -> list["Options"]:
+        """Returns the options for so many runs of the default effort, each from another seed."""
+        seeds = np.random.default_rng(self.seed).integers(2**31, size=count).tolist()
+        return [dataclasses.replace(self, seed=seed, time_limit=None) for seed in seeds]
 
     def __post_init__(self) -> None:
         validate.choice("method", self.method, METHODS)

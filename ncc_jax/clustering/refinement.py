@@ -1,6 +1,6 @@
 """Refines a first solution, and runs again where one run is not to be trusted."""
 
-import dataclasses
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -42,24 +42,23 @@ def refine_feasible(
         return start.solution
     runs = min(int(Tuning.restart_pairs / (instance.n * k)), Tuning.most_restarts)
     problem, restarts = start.problem, restarts and runs > 1
-    if clock.limited:
-        if restarts and _is_puzzle(problem):
-            usual, unpaced = dataclasses.replace(options, time_limit=None), clock.unpaced()
-            with clock.sparing(1 - Tuning.restart_share):
-                first = _refined(instance, start, usual, unpaced)
-                start = _restarted(runs, instance, first, usual, unpaced)[0]
-        return _refined(instance, start, options, clock, is_best).solution
-    best = _refined(instance, start, options, clock, is_best)
+    is_puzzle, usual_gain = _is_puzzle(problem), _usual_gain(problem, options)
+    saves_time = clock.limited and restarts and (is_puzzle or usual_gain < math.inf)
+    with clock.sparing(1 - Tuning.first_run_share if saves_time else 0):
+        best = _refined(instance, start, options, clock, is_best)
     gain = 1 - best.solution.cost / start.solution.cost if start.solution.cost else 0
-    is_doubtful = _is_puzzle(problem) or gain > _usual_gain(problem, options)
-    if not is_doubtful or (is_best is not None and is_best(best.solution)):
+    is_doubtful = is_puzzle or gain > usual_gain
+    if not (saves_time if clock.limited else is_doubtful):
         return best.solution
-    if restarts:
-        best, *others = _restarted(runs, instance, best, options, clock)
+    if is_best is not None and is_best(best.solution):
+        return best.solution
+    if restarts and is_doubtful:
+        with clock.sparing(1 - Tuning.restart_share):
+            best, *others = _restarted(runs, instance, best, options, clock.unpaced())
         is_settled = _agreeing([best, *others]) > 1
     else:
         is_settled = runs > 1 or gain <= Tuning.unsettled_gain
-    if not (is_settled or clock.stopped):
+    if (clock.limited or not is_settled) and not clock.expired:
         best = _refined(instance, best, options, clock, is_best, Tuning.long_annealing)
     return best.solution
 
@@ -85,7 +84,7 @@ def _usual_gain(problem: Problem, options: Options) -> float:
     """Returns the share that refining may save, before the start counts as a poor guide."""
     if problem.has_sites:
         return Tuning.gain_on_sites
-    return Tuning.gain_on_placing if places(problem, options) else 1
+    return Tuning.gain_on_placing if places(problem, options) else math.inf
 
 
 def _restarted(
@@ -98,7 +97,7 @@ def _restarted(
     """
     found, k = [first], int(first.problem.k) - first.problem.outside
     longest = Tuning.restart_pairs / (runs * instance.n * first.solution.k)
-    for seed in np.random.default_rng(options.seed).integers(2**31, size=runs - 1).tolist():
+    for own in options.further_runs(runs - 1):
         costs, agreeing = [one.solution.cost for one in found], _agreeing(found)
         # Two runs may well give unlike limits out in the same poor way.
         is_plain = agreeing == len(found) and not has_unlike_limits(first.problem)
@@ -106,7 +105,6 @@ def _restarted(
             break
         is_scattered = np.median(costs) > min(costs) * (1 + Tuning.scattered_restarts)
         length = longest if is_scattered else 1
-        own = dataclasses.replace(options, seed=seed)
         if (start := first_solution(instance, k, own, clock, insists=False)) is not None:
             found.append(_refined(instance, start, own, clock, length=length))
     return sorted(found, key=lambda one: one.solution.cost)

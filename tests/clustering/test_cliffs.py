@@ -248,23 +248,6 @@ def test_locks_bring_in_kicks_only_where_they_move_the_centers(monkeypatch, are_
     assert bool(kicks) == are_crowded
 
 
-@pytest.mark.slow
-def test_small_clusters_that_are_hard_to_pack_cost_the_same_from_any_seed():
-    points, weights, _ = towns(1, 100)
-    instance = Instance(points, weights, k=20, capacity=1.02 * weights.sum() / 20)
-    costs = [solve(instance, seed=seed).cost for seed in range(4)]
-    assert max(costs) <= 1.02 * min(costs)
-
-
-@pytest.mark.slow
-def test_the_centered_objective_with_heavy_cost_weights_costs_the_same_from_any_seed():
-    points, weights, rng = towns(4, 120)
-    stated = {"capacity": 1.1 * weights.sum() / 8, "cost_weights": rng.lognormal(0, 2, 120)}
-    instance = Instance(points, weights, k=8, objective="centered", **stated)
-    costs = [solve(instance, seed=seed).cost for seed in range(4)]
-    assert max(costs) <= 1.02 * min(costs)
-
-
 def test_one_unlucky_try_does_not_settle_the_fewest_clusters(monkeypatch):
     points, weights, _ = towns(0, 100)
     instance = Instance(points, weights, capacity=weights.sum() / 4, max_distance=0.15)
@@ -279,11 +262,37 @@ def test_one_unlucky_try_does_not_settle_the_fewest_clusters(monkeypatch):
     assert solve(instance, refine=False).k == k
 
 
-@pytest.mark.slow
-def test_no_seed_sends_a_point_overseas_for_want_of_room_at_its_sites():
+def small_tight_clusters():
+    points, weights, _ = towns(1, 100)
+    return Instance(points, weights, k=20, capacity=1.02 * weights.sum() / 20)
+
+
+def centered_with_heavy_cost_weights():
+    points, weights, rng = towns(4, 120)
+    stated = {"capacity": 1.1 * weights.sum() / 8, "cost_weights": rng.lognormal(0, 2, 120)}
+    return Instance(points, weights, k=8, objective="centered", **stated)
+
+
+def sites_on_islands(room=1.03):
     rng = np.random.default_rng(1)
     points, weights = LANDSCAPES["islands"](rng, 120), rng.integers(1, 40, 120)
-    capacity = 1.03 * weights.sum() / 30
-    instance = Instance(points, weights, k=30, capacity=capacity, sites=points[:50])
-    costs = [solve(instance, seed=seed).cost for seed in range(2)]
+    return Instance(points, weights, k=30, capacity=room * weights.sum() / 30, sites=points[:50])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "seeds"),
+    [(small_tight_clusters, 4), (centered_with_heavy_cost_weights, 4), (sites_on_islands, 2)],
+)
+def test_a_hard_packing_costs_the_same_from_any_seed(make, seeds):
+    costs = [solve(make(), seed=seed).cost for seed in range(seeds)]
     assert max(costs) <= 1.02 * min(costs)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("room", "is_hard"), [(1.03, True), (3, False)])
+def test_a_hard_packing_gets_further_runs_under_a_time_limit_too(monkeypatch, room, is_hard):
+    instance, again, calls = sites_on_islands(room), refinement._restarted, []
+    monkeypatch.setattr(refinement, "_restarted", lambda *a: calls.append(1) or again(*a))
+    assert_keeps_all(instance, solve(instance, time_limit=6))
+    assert bool(calls) == is_hard

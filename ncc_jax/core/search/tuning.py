@@ -291,7 +291,7 @@ class Tuning:
     restart_pairs, most_restarts = 1.5e5, 8  # of a point and a cluster, in all runs; and runs
     agreeing_restarts = 3  # on the best end it, and under like limits so do the first two
     scattered_restarts = 0.02  # While the median is so far above the best, runs use all the pairs.
-    restart_share = 0.6  # of what is left of a time limit
+    first_run_share, restart_share = 0.15, 0.6  # of what is left of a time limit
     # So can those whose refinement gains such a share: the start did not foresee the packing.
     gain_on_placing, gain_on_sites = 0.15, 1 / 3
     # An annealing of so many times the steps follows where no two runs agree, or where there is
