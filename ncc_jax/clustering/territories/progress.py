@@ -46,8 +46,8 @@ class Progress:
 
     def is_settled(self, cost: float, is_regional: bool, has_draft: bool) -> bool:
         """Says whether the best plan's `cost` is confirmed, or has had its rounds."""
-        affordable = min(Tuning.patient_steps / self.steps, Tuning.most_patience)
-        is_stale = self.stale_rounds >= max(self._grain.layout_patience, affordable)
+        patience = min(Tuning.patient_steps / self.steps, Tuning.most_patience)
+        is_stale = self.stale_rounds >= max(self._grain.layout_patience, patience)
         if self._has_layout and is_regional and is_stale and not has_draft:
             return self.rounds >= Tuning.fewest_rounds
         confirmations = (np.array(self.new_costs) <= cost * (1 + Tuning.same_territories)).sum()
