@@ -290,9 +290,10 @@ def test_a_hard_packing_costs_the_same_from_any_seed(make, seeds):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("room", "is_hard"), [(1.03, True), (3, False)])
+@pytest.mark.parametrize(("room", "is_hard"), [(1.03, True), (1.25, False)])
 def test_a_hard_packing_gets_further_runs_under_a_time_limit_too(monkeypatch, room, is_hard):
     instance, again, calls = sites_on_islands(room), refinement._restarted, []
     monkeypatch.setattr(refinement, "_restarted", lambda *a: calls.append(1) or again(*a))
-    assert_keeps_all(instance, solve(instance, time_limit=6))
+    assert_keeps_all(instance, solution := solve(instance, time_limit=6))
+    assert solution.gap > 0  # A proof would end the search before it looks at its gain.
     assert bool(calls) == is_hard
