@@ -94,6 +94,7 @@ def test_a_second_ctrl_c_quits_work_that_does_not_stop():
 def test_ctrl_c_while_the_libraries_load_leaves_no_traceback():
     program = (
         "import signal, sys\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # A background job ignores it.
         "sys.addaudithook(lambda event, args: event == 'import' and args[0] == 'jax'"
         " and signal.raise_signal(signal.SIGINT))\n"
         "from ncc_jax.cli import main"
